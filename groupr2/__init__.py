@@ -1,0 +1,1 @@
+"""What the service and the worker both stand on."""

@@ -1,0 +1,189 @@
+"""The prior as callers state it, and how that resolves to hyperparameters."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from groupr2.errors import invalid, pointer, quoted
+from groupr2.schemas.base import Name, Notice, Probability, Reply, Request
+from groupr2.stats.arrays import Floats
+from groupr2.stats.prior import Prior
+
+Preset = Literal["uniform", "concentrated", "distributed", "heavy_tailed", "horseshoe"]
+Coupled = Literal["coupled"]
+SMALLEST, LARGEST = 1e-6, 1e6
+Shape = Annotated[float, Field(ge=SMALLEST, le=LARGEST)]
+
+
+class R2Spec(Request):
+    """The Beta prior of R², as `mean` and `precision` or as `a1` and `a2`."""
+
+    mean: Probability | None = None
+    precision: Shape | None = None
+    a1: Shape | Coupled | None = None
+    """`coupled` is the sum of the group concentrations."""
+    a2: Shape | None = None
+
+    @model_validator(mode="after")
+    def _one_spelling(self) -> Self:
+        if (self.mean or self.precision) and (self.a1 or self.a2):
+            raise ValueError("Give r2 either as mean and precision or as a1 and a2, not both.")
+        return self
+
+
+class SigmaSpec(Request):
+    """The half-Student-t prior of the residual standard deviation."""
+
+    df: Annotated[float, Field(ge=0.1, le=LARGEST)] | None = None
+    """3 unless given."""
+    scale: Annotated[float, Field(gt=0)] | None = None
+    """In the units of the response; its standard deviation unless given."""
+
+
+class PriorSpec(Request):
+    """A preset, and whatever overrides it."""
+
+    preset: Preset = "uniform"
+    r2: R2Spec | None = None
+    group_concentration: Shape | dict[Name, Shape] | None = None
+    """a_G, or one for each group. Below 1, a few groups take most of the variance."""
+    within_concentration: Shape | dict[Name, Shape] | Coupled | None = None
+    """c_g, one for each group, or `coupled` (a_g / p_g). Below 1, a few columns take most."""
+    grouped: bool = True
+    """False gives the ungrouped R2D2 twin; results are still summed by group."""
+    sigma: SigmaSpec | None = None
+
+
+class BetaShapes(Reply):
+    a1: float
+    a2: float
+
+
+class HalfT(Reply):
+    df: float
+    scale: float | None
+
+
+class ResolvedPrior(Reply):
+    """Every hyperparameter as a number. It can be sent back as a request's `prior`."""
+
+    preset: Preset
+    r2: BetaShapes
+    group_concentration: dict[str, float]
+    within_concentration: dict[str, float]
+    grouped: bool
+    sigma: HalfT
+
+    def numeric(self, sizes: Mapping[str, int], y_sd: float = 1.0) -> Prior:
+        prior = Prior(
+            self.r2.a1,
+            self.r2.a2,
+            np.array(list(sizes.values())),
+            np.array([self.group_concentration[name] for name in sizes]),
+            np.array([self.within_concentration[name] for name in sizes]),
+            self.sigma.df,
+            (self.sigma.scale or y_sd) / y_sd,
+        )
+        return prior if self.grouped else prior.ungrouped()
+
+
+# a1, a2, a_G, c_g. The horseshoe's a1 and a_G grow with the groups, so `resolve` fills them in.
+_PRESETS: dict[Preset, tuple[float | Coupled | None, float, float | None, float]] = {
+    "uniform": (1.0, 1.0, 1.0, 1.0),
+    "concentrated": (1.0, 2.0, 1.0, 0.5),
+    "distributed": (1.0, 2.0, 0.5, 1.0),
+    "heavy_tailed": ("coupled", 0.5, 0.5, 0.5),
+    "horseshoe": (None, 0.5, None, 0.5),
+}
+
+
+def resolve(
+    spec: PriorSpec, sizes: Mapping[str, int], y_sd: float | None = None, at: str = "/prior"
+) -> ResolvedPrior:
+    """Apply `spec` to groups of these sizes. `at` is where the request holds it."""
+    a1, a2, preset_a, preset_c = _PRESETS[spec.preset]
+    counts = np.array(list(sizes.values()), dtype=np.float64)
+
+    given_a = preset_a if spec.group_concentration is None else spec.group_concentration
+    a = counts / 2 if given_a is None else _by_group(given_a, sizes, f"{at}/group_concentration")
+    given_c = preset_c if spec.within_concentration is None else spec.within_concentration
+    if isinstance(given_c, str):
+        c = a / counts
+    else:
+        c = _by_group(given_c, sizes, f"{at}/within_concentration")
+
+    r2, sigma = spec.r2 or R2Spec(), spec.sigma or SigmaSpec()
+    a1, a2 = r2.a1 or a1 or counts.sum() / 2, r2.a2 or a2
+    if isinstance(a1, str):
+        a1 = float(a.sum())
+    if r2.mean or r2.precision:
+        mean, precision = r2.mean or a1 / (a1 + a2), r2.precision or a1 + a2
+        a1, a2 = mean * precision, (1 - mean) * precision
+        if min(a1, a2) < SMALLEST:
+            raise invalid(
+                f"{at}/r2",
+                f"This mean and precision give a Beta shape below {SMALLEST:g}. "
+                "Raise the precision, or move the mean away from 0 and 1.",
+            )
+    if sigma.scale and y_sd and not 1e-12 <= sigma.scale / y_sd <= 1e12:
+        raise invalid(
+            f"{at}/sigma/scale",
+            f"The scale is in the units of the response, whose standard deviation is {y_sd:g}. "
+            "Give one within twelve orders of magnitude of that.",
+        )
+    return ResolvedPrior(
+        preset=spec.preset,
+        r2=BetaShapes(a1=a1, a2=a2),
+        group_concentration=dict(zip(sizes, a.tolist(), strict=True)),
+        within_concentration=dict(zip(sizes, (c if spec.grouped else a).tolist(), strict=True)),
+        grouped=spec.grouped,
+        sigma=HalfT(df=sigma.df or 3.0, scale=sigma.scale or y_sd),
+    )
+
+
+def _by_group(given: float | dict[str, float], sizes: Mapping[str, int], at: str) -> Floats:
+    if not isinstance(given, dict):
+        return np.full(len(sizes), given)
+    for name in given:
+        if name not in sizes:
+            raise invalid(
+                at + pointer(name), f"There is no group {quoted(name)}. Use the names in groups."
+            )
+    for name in sizes:
+        if name not in given:
+            raise invalid(
+                at, f"Group {quoted(name)} has no value. Give one for every group, or one number."
+            )
+    return np.array([given[name] for name in sizes])
+
+
+def prior_warnings(resolved: ResolvedPrior, sizes: Mapping[str, int]) -> list[Notice]:
+    """What a caller may not have meant by this prior."""
+    prior, notices = resolved.numeric(sizes), []
+    # A group of one has no inner split, so only its a_g says what its column gets.
+    split = prior.sizes > 1
+    per_column = prior.a / prior.sizes
+    flat = np.allclose(np.append(per_column, prior.c[split]), per_column[0], rtol=1e-9, atol=0)
+    if resolved.grouped and flat and len(sizes) > 1 and split.any():
+        notices.append(
+            Notice(
+                code="grouping_erased",
+                message="Coupling has erased the grouping: every group's concentration is its "
+                f"size times {per_column[0]:g}, so this prior is one Dirichlet over all columns "
+                "(plain R2D2). For the groups to matter, set group_concentration below group size "
+                "times within_concentration.",
+            )
+        )
+    mean = prior.a1 / (prior.a1 + prior.a2)
+    if mean >= 0.9 and np.isclose(prior.a1, sum(resolved.group_concentration.values())):
+        notices.append(
+            Notice(
+                code="r2_prior_near_one",
+                message=f"The prior mean of R² is {mean:.3f}, because a1 = {prior.a1:g} is the sum "
+                "of the group concentrations and grows with the number of groups. If you do not "
+                "believe that, set r2 to a mean and a precision.",
+            )
+        )
+    return notices

@@ -1,0 +1,60 @@
+"""Settings, read from `GROUPR2_*` environment variables. docs/deployment.md lists them."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+_MIB = 2**20
+_DAY = 86_400
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="GROUPR2_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    redis_url: SecretStr | None = None
+    data_dir: Path = Path("groupr2-data")
+    store_max_bytes: PositiveInt | None = None
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=1, le=65535)
+    api_keys: Annotated[list[SecretStr], NoDecode] = []
+    allow_unauthenticated: bool = False
+    log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
+
+    stan_runtime: Literal["auto", "cmdstan", "stanli"] = "auto"
+    worker_cores: PositiveInt | None = None
+    worker_slots: PositiveInt | None = None
+    quick_slots: PositiveInt = 1
+    lease_seconds: float = Field(10, ge=2)
+    job_timeout_seconds: PositiveFloat = 3600
+    job_max_bytes: PositiveInt = 8192 * _MIB
+
+    result_ttl_seconds: PositiveInt = 30 * _DAY
+    draws_ttl_seconds: PositiveInt = 7 * _DAY
+    dataset_ttl_seconds: PositiveInt = 7 * _DAY
+
+    max_body_bytes: PositiveInt = 256 * _MIB
+    max_cells: PositiveInt = 20_000_000
+    max_columns: PositiveInt = 20_000
+    max_coded_cells: PositiveInt = 100_000_000
+    max_draw_values: PositiveInt = 100_000_000
+    max_nesting: PositiveInt = 16
+    max_name_length: PositiveInt = 512
+    max_queued_jobs: PositiveInt = 1000
+    max_study_fits: PositiveInt = 100_000
+    max_wait_seconds: PositiveInt = 60
+
+    @field_validator("api_keys", mode="before")
+    @classmethod
+    def _split_keys(cls, keys: object) -> object:
+        if isinstance(keys, str):
+            return [key.strip() for key in keys.split(",") if key.strip()]
+        return keys
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _any_case(cls, level: object) -> object:
+        return level.upper() if isinstance(level, str) else level

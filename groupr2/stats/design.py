@@ -1,0 +1,82 @@
+"""From the caller's numbers to the small, standardised problem that an engine samples."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from groupr2.stats.arrays import Floats, blocks
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """All that the likelihood needs: σ^−dof · exp(−(‖y − x·b‖² + rss) / 2σ²).
+
+    `x` has min(dof, p) rows, however many the table had. It need not have full rank.
+    """
+
+    x: Floats
+    y: Floats
+    rss: float
+    dof: int
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """Columns centred and scaled to sample sd 1, and what undoes that."""
+
+    values: Floats
+    mean: Floats
+    sd: Floats
+
+
+def standardise(columns: Floats) -> Scaled:
+    mean = columns.mean(axis=0)
+    values = columns - mean
+    # A second pass, for columns such as timestamps whose mean dwarfs their spread.
+    drift = values.mean(axis=0)
+    values -= drift
+    sd = np.sqrt(np.einsum("i...,i...->...", values, values) / (len(values) - 1))
+    values /= sd
+    return Scaled(values, mean + drift, sd)
+
+
+class Design:
+    """Standardised predictors, controls and response, with the flat-prior terms projected out."""
+
+    def __init__(self, x: Floats, controls: Floats, y: Floats) -> None:
+        self.x, self.controls, self.y = standardise(x), standardise(controls), standardise(y)
+        self.n, self.p = x.shape
+        # The intercept and the controls: flat = basis · triangle.
+        flat = np.column_stack([np.ones(self.n), self.controls.values])
+        self.basis, self.triangle = np.linalg.qr(flat)
+        self.dof = self.n - flat.shape[1]
+        self.flat_x: Floats = self.basis.T @ self.x.values
+        self.flat_y: Floats = self.basis.T @ self.y.values
+
+    def projected(self, rows: slice = slice(None)) -> tuple[Floats, Floats]:
+        """Rows of x and y with the intercept and the controls regressed out."""
+        basis = self.basis[rows]
+        return self.x.values[rows] - basis @ self.flat_x, self.y.values[rows] - basis @ self.flat_y
+
+    @property
+    def wide(self) -> bool:
+        return self.dof <= self.p
+
+    @cached_property
+    def complement(self) -> Floats:
+        """An n × dof orthonormal basis of what the intercept and controls leave. For wide data."""
+        return np.linalg.qr(self.basis, mode="complete").Q[:, self.n - self.dof :]
+
+    @cached_property
+    def reduced(self) -> Reduced:
+        if self.wide:
+            rotation = self.complement.T
+            return Reduced(rotation @ self.x.values, rotation @ self.y.values, 0.0, self.dof)
+        # QR by row blocks: no second copy of a tall table, and each block stays in cache.
+        triangle = np.empty((0, self.p + 1))
+        for rows in blocks(self.n, min(self.p, 64)):
+            block = np.column_stack(self.projected(rows))
+            triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+        x, y = triangle[:-1, :-1].copy(), triangle[:-1, -1].copy()
+        return Reduced(x, y, float(triangle[-1, -1] ** 2), self.dof)

@@ -1,0 +1,1 @@
+"""The HTTP side: routes, access, errors and the report page."""

@@ -1,0 +1,1 @@
+"""The Celery side: claims jobs and runs them in a supervised process."""

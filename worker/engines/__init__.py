@@ -1,0 +1,1 @@
+"""Samplers: a reduced design, a prior and settings in, posterior draws out."""

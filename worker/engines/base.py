@@ -1,0 +1,58 @@
+"""What every engine takes and returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from groupr2.stats.arrays import Floats
+from groupr2.stats.design import Reduced
+from groupr2.stats.prior import Prior
+
+Program = Literal["noncentered", "marginal"]
+Runtime = Literal["auto", "cmdstan", "stanli"]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to sample. The draws depend on this and the problem, and on nothing else."""
+
+    chains: int
+    warmup: int
+    draws: int
+    seed: int
+    # Iterations run for each draw kept.
+    thin: int = 1
+    # The rest is Stan's alone. No program means that the engine chooses from the data.
+    target_accept: float = 0.9
+    max_tree_depth: int = 10
+    program: Program | None = None
+    runtime: Runtime = "auto"
+
+
+@dataclass(frozen=True)
+class Transitions:
+    """NUTS's own record of the kept draws, each shaped (chains, draws)."""
+
+    divergent: Floats
+    tree_depth: Floats
+    leapfrogs: Floats
+    energy: Floats
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The standardised posterior, shaped (chains, draws) or (chains, draws, p)."""
+
+    b: Floats
+    log_variances: Floats
+    sigma: Floats
+    runtime: str
+    runtime_version: str
+    program: Program | None = None
+    transitions: Transitions | None = None
+
+
+# Called from any thread, with the fraction of all iterations that is done.
+Progress = Callable[[float], None]
+# The integer is how many cores the engine may use.
+Engine = Callable[[Reduced, Prior, Plan, int, Progress], Draws]
