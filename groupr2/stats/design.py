@@ -7,6 +7,8 @@ import numpy as np
 
 from groupr2.stats.arrays import Floats, blocks
 
+_GRID = 2.0**32
+
 
 @dataclass(frozen=True)
 class Reduced:
@@ -37,7 +39,11 @@ def standardise(columns: Floats) -> Scaled:
     drift = values.mean(axis=0)
     values -= drift
     sd = np.sqrt(np.einsum("i...,i...->...", values, values) / (len(values) - 1))
-    values /= sd
+    # Rounding to 2⁻³² sd removes the last-bit noise of a change of units, which a sampler would
+    # amplify into other draws.
+    values *= _GRID / sd
+    np.rint(values, out=values)
+    values /= _GRID
     return Scaled(values, mean + drift, sd)
 
 
@@ -80,3 +86,18 @@ class Design:
             triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
         x, y = triangle[:-1, :-1].copy(), triangle[:-1, -1].copy()
         return Reduced(x, y, float(triangle[-1, -1] ** 2), self.dof)
+
+    def redundant_control(self) -> int | None:
+        """The first control that the intercept and the earlier controls already determine."""
+        small = np.abs(np.diag(self.triangle)[1:]) < 1e-7 * np.sqrt(self.n)
+        return int(small.argmax()) if small.any() else None
+
+    def fits_exactly(self) -> bool:
+        """Whether rows are left over and yet fitted with no error, which sends σ to zero."""
+        reduced = self.reduced
+        squares = reduced.rss
+        if self.wide:
+            strengths, directions = np.linalg.eigh(reduced.x @ reduced.x.T)
+            spare = directions[:, strengths < 1e-14 * max(strengths[-1], self.n)]
+            squares = np.sum((reduced.y @ (spare if spare.size else directions)) ** 2)
+        return bool(squares < 1e-14 * self.n)

@@ -6,6 +6,9 @@ import numpy as np
 
 from groupr2.stats.arrays import Floats, Ints
 
+# From this shape up, a Gamma variate does not underflow (the chance is below 10⁻²⁰).
+SAFE_SHAPE = 0.07
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -43,6 +46,8 @@ class Prior:
 
 def log_gamma(rng: np.random.Generator, shape: Floats | float, size: tuple[int, ...]) -> Floats:
     """Logs of Gamma(shape, 1) variates, finite even where the variates themselves underflow."""
+    if np.min(shape) >= SAFE_SHAPE:
+        return np.log(rng.standard_gamma(shape, size))
     return np.log(rng.standard_gamma(shape + 1.0, size)) - rng.standard_exponential(size) / shape
 
 

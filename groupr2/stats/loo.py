@@ -1,0 +1,137 @@
+"""LOO with the coefficients integrated out, and `m_eff_design`: one factorisation serves both.
+
+With P = (I + XΛX′)⁻¹ − H, where H is the hat matrix of the intercept and controls, row i's
+leave-one-out residual given λ and σ is (Py)_i / P_ii, with variance σ² / P_ii.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from groupr2.stats import ridge
+from groupr2.stats.arrays import Floats, Ints, blocks, parallel_map
+from groupr2.stats.design import Design
+from groupr2.stats.psis import psis_loo
+
+# All draws are used while that takes fewer operations than this; else fewer, but no fewer than:
+_BUDGET, _FEWEST_DRAWS = 1.3e10, 1000
+
+# P_ii and (Py)_i for some rows, each shaped (rows, draws).
+_Rows = Callable[[slice], tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True)
+class Loo:
+    """By row, on the scale of standardised y. NaN where the controls fit a row by themselves."""
+
+    elpd: Floats
+    pareto_k: Floats
+    in_sample: Floats
+
+
+def thinning(design: Design, draws: int) -> int:
+    """Every how many-th draw to factorise."""
+    m = min(design.dof, design.p)
+    each = (design.n + m) * m * max(m, design.p) + 500 * design.n
+    return max(1, min(math.ceil(draws * each / _BUDGET), draws // _FEWEST_DRAWS))
+
+
+def effective_sizes(design: Design, log_variances: Floats, starts: Ints) -> Floats:
+    """Each group's part of the hat matrix's trace, shaped (draws, groups)."""
+    solve = _solver(design)
+    parts = blocks(len(log_variances), len(design.reduced.y) ** 2 + design.p)
+    return np.vstack([np.add.reduceat(solve(log_variances[s])[0], starts, axis=1) for s in parts])
+
+
+def integrated_loo(
+    design: Design, log_variances: Floats, sigma: Floats, starts: Ints, cores: int
+) -> tuple[Loo, Floats]:
+    """PSIS-LOO and `effective_sizes`, from draws shaped (draws, p) and (draws,)."""
+    # Keep, for each draw, whichever is smaller: a covariance of b, or two numbers for each row.
+    keep = _keep_covariances if 4 * design.n > design.p**2 and not design.wide else _keep_rows
+    spent, rows_of = keep(design, log_variances, cores)
+    inverse_variance = 1 / sigma**2
+
+    def score(rows: slice) -> Floats:
+        precision, residual = rows_of(rows)
+        np.maximum(precision, 1e-15, out=precision)
+        half_squares = residual**2 * (inverse_variance / 2)
+        held_out = np.log(precision * (inverse_variance / (2 * np.pi))) / 2
+        held_out -= half_squares / precision
+        # With the row left in, its residual is (Py)_i and its variance σ²(2 − P_ii).
+        widening = 1 / (2 - precision)
+        half_squares *= widening
+        least = half_squares.min(axis=1)
+        kept = np.exp(least[:, None] - half_squares) * np.sqrt(widening)
+        in_sample = np.log(kept @ np.sqrt(inverse_variance / (2 * np.pi)) / len(sigma)) - least
+        return np.array([*psis_loo(held_out), in_sample])
+
+    scores = np.hstack(parallel_map(score, blocks(design.n, len(sigma)), cores))
+    scores[:, _free(design) < 1e-10] = np.nan
+    return Loo(*scores), np.add.reduceat(spent, starts, axis=1)
+
+
+def total(pointwise: Floats) -> tuple[float, float | None]:
+    """The sum over the rows that have a value, and its standard error."""
+    known = pointwise[~np.isnan(pointwise)]
+    error = float(np.sqrt(len(known)) * known.std(ddof=1)) if len(known) > 1 else None
+    return float(known.sum()), error
+
+
+def _free(design: Design, rows: slice = slice(None)) -> Floats:
+    """1 − H_ii."""
+    free: Floats = 1 - (design.basis[rows] ** 2).sum(axis=1)
+    return free
+
+
+def _solver(design: Design) -> Callable[[Floats], tuple[Floats, ...]]:
+    # Past this a variance shrinks nothing, and only threatens the factorisation.
+    ceiling = math.log(1e13 / design.n)
+    x, y = design.reduced.x, design.reduced.y
+    if design.wide:
+        columns = np.ascontiguousarray(x.T)
+        return lambda logs: ridge.solve_wide(columns, np.ascontiguousarray(logs), ceiling)
+    gram, xty = x.T @ x, y @ x
+    return lambda logs: ridge.solve_tall(gram, xty, np.ascontiguousarray(logs), ceiling)
+
+
+def _keep_rows(design: Design, log_variances: Floats, cores: int) -> tuple[Floats, _Rows]:
+    solve, draws = _solver(design), len(log_variances)
+    precision, residual = np.empty((2, design.n, draws))
+    x, y = (design.complement, design.reduced.y) if design.wide else design.projected()
+    x, free = np.ascontiguousarray(x), _free(design)[:, None]
+
+    def work(part: slice) -> Floats:
+        if design.wide:
+            spent, roots = solve(log_variances[part])
+            precision[:, part] = ridge.row_squares(x, roots)
+            residual[:, part] = x @ (roots @ (y @ roots)[..., None])[..., 0].T
+        else:
+            spent, means, roots = solve(log_variances[part])
+            precision[:, part] = free - ridge.row_squares(x, roots)
+            residual[:, part] = y[:, None] - x @ means.T
+        return spent
+
+    spent = parallel_map(work, blocks(draws, x.shape[1] ** 2 + design.p + design.n), cores)
+    return np.vstack(spent), lambda rows: (precision[rows].copy(), residual[rows])
+
+
+def _keep_covariances(design: Design, log_variances: Floats, cores: int) -> tuple[Floats, _Rows]:
+    solve, draws = _solver(design), len(log_variances)
+    first, second = np.triu_indices(design.p)
+    packed, means = np.empty((draws, len(first))), np.empty((draws, design.p))
+
+    def work(part: slice) -> Floats:
+        spent, means[part], roots = solve(log_variances[part])
+        packed[part] = (roots @ roots.mT)[:, first, second] * np.where(first == second, 1, 2)
+        return spent
+
+    def rows_of(rows: slice) -> tuple[Floats, Floats]:
+        # x′Σx is linear in Σ, so one matrix product serves every draw.
+        x, y = design.projected(rows)
+        leverage = (x[:, first] * x[:, second]) @ packed.T
+        return _free(design, rows)[:, None] - leverage, y[:, None] - x @ means.T
+
+    return np.vstack(parallel_map(work, blocks(draws, design.p**2), cores)), rows_of
