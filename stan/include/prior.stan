@@ -1,0 +1,32 @@
+// The Group-R2 prior of log lambda^2 and sigma, with both Dirichlets as normalised Gammas.
+real sigma = exp(sigma_shift + sigma_raw / sqrt(dof));
+vector[p] log_variances;
+real log_prior;
+{
+  // A small shape gives a log Gamma a long left tail and a wall on the right. No one step size
+  // suits both, so the tail is compressed.
+  vector[G] between = between_shift + between_scale .* between_raw
+                      - between_stretch .* log1p_exp(-between_raw);
+  vector[p] within = within_shift + within_scale .* within_raw;
+  log_prior = sum(log(between_scale + between_stretch .* inv_logit(-between_raw)));
+  if (stretch_within) {
+    within -= within_stretch .* log1p_exp(-within_raw);
+    log_prior += sum(log(within_scale + within_stretch .* inv_logit(-within_raw)));
+  }
+
+  vector[G] within_sum;
+  for (g in 1 : G) {
+    within_sum[g] = log_sum_exp(segment(within, starts[g], sizes[g]));
+  }
+  // The parameter is tau^2 over the Gammas' sum, so one group can grow without the others shrinking.
+  real between_sum = log_sum_exp(between);
+  real log_tau2 = total_shift + total_raw + between_sum;
+  vector[G] log_scale = total_shift + total_raw + between - within_sum;
+  log_variances = log_scale[group] + within;
+
+  log_prior += dot_product(a, between) + between_boost * between_sum - exp(between_sum)
+               + dot_product(c, within) + dot_product(within_boost, within_sum)
+               - sum(exp(within_sum))
+               + a1 * log_tau2 - (a1 + a2) * log1p_exp(log_tau2)
+               + student_t_lpdf(sigma | sigma_df, 0, sigma_scale) + log(sigma);
+}

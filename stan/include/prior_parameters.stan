@@ -1,0 +1,4 @@
+real total_raw;
+real sigma_raw;
+vector[G] between_raw;
+vector[p] within_raw;

@@ -1,0 +1,123 @@
+"""The posterior as the compiled steps see it, and the prior's density in log λ².
+
+With T_g = Σ_l λ²_gl and T = Σ_g T_g, that density is
+
+    Π λ²_gl^c_g · Π T_g^(a_g − p_g·c_g) · T^(a1 − Σ a_g) · (1 + T)^(−a1 − a2).
+
+Variances stay logs throughout, since small concentrations put them far below the smallest double.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import polygamma
+
+from groupr2.stats.arrays import Floats, Ints
+from groupr2.stats.compiled import inner
+from groupr2.stats.design import Reduced
+from groupr2.stats.prior import Prior
+
+# A block's update costs its size cubed, so larger groups are cut into even pieces.
+BLOCK = 21
+
+
+class Model(NamedTuple):
+    columns: Floats  # x transposed
+    y: Floats
+    rss: float
+    dof: float
+    gram: Floats  # x′x where the p × p system is the smaller one; otherwise empty
+    xty: Floats
+    group_edges: Ints
+    first_block: Ints  # of each group
+    block_edges: Ints
+    block_grams: Floats
+    a: Floats
+    c: Floats
+    # The prior's own spread of a log group variance, and of a log column variance.
+    group_spread: Floats
+    column_spread: Floats
+    group_power: Floats  # a_g − p_g·c_g
+    total_power: float  # a1 − Σ a_g
+    a1: float
+    a2: float
+    sigma_df: float
+    sigma_scale: float
+
+
+def build(reduced: Reduced, prior: Prior) -> Model:
+    columns = np.ascontiguousarray(reduced.x.T)
+    pieces = -(-prior.sizes // BLOCK)
+    starts = [
+        start + size * piece // count
+        for start, size, count in zip(prior.starts, prior.sizes, pieces, strict=True)
+        for piece in range(count)
+    ]
+    edges = np.array([*starts, prior.p])
+    widest = np.diff(edges).max()
+    grams = np.zeros((len(starts), widest, widest))
+    for gram, block in zip(grams, np.split(columns, edges[1:-1]), strict=True):
+        gram[: len(block), : len(block)] = block @ block.T
+    # A group of one has no inner split; this choice of its c makes the power of T_g vanish.
+    c = np.where(prior.sizes > 1, prior.c, prior.a)
+    return Model(
+        columns,
+        reduced.y,
+        reduced.rss,
+        float(reduced.dof),
+        columns @ columns.T if len(reduced.y) == prior.p else np.empty((0, 0)),
+        columns @ reduced.y,
+        np.append(prior.starts, prior.p),
+        np.append(0, np.cumsum(pieces)),
+        edges,
+        grams,
+        prior.a,
+        c,
+        np.sqrt(polygamma(1, prior.a)),
+        np.sqrt(polygamma(1, c)),
+        _difference(prior.a, prior.sizes * c),
+        float(_difference(prior.a1, prior.a.sum())),
+        float(prior.a1),
+        float(prior.a2),
+        float(prior.sigma_df),
+        float(prior.sigma_scale),
+    )
+
+
+def _difference(u: Floats | float, v: Floats | float) -> Floats:
+    """u − v, and exactly zero where coupling made them equal but for rounding."""
+    return np.where(np.isclose(u, v, rtol=1e-12, atol=0), 0.0, u - v)
+
+
+@inner
+def log_add(u: float, v: float) -> float:
+    gap = abs(u - v)
+    # log is about twice as fast as log1p, and only absolute error matters in a log density.
+    return max(u, v) + math.log(1.0 + math.exp(-gap)) if gap < 37.0 else max(u, v)
+
+
+@inner
+def log_sum(logs: Floats, skip: int) -> float:
+    """Log-sum-exp of all but entry `skip`."""
+    peak, total = -math.inf, 0.0
+    for i in range(len(logs)):
+        if i != skip:
+            peak = max(peak, logs[i])
+    for i in range(len(logs)):
+        if i != skip:
+            total += math.exp(logs[i] - peak)
+    return peak + math.log(total) if total else peak
+
+
+@inner
+def log_rest(logs: Floats, skip: int, total: float) -> float:
+    """`log_sum` by subtraction from the known total, unless that would cancel."""
+    share = math.exp(logs[skip] - total)
+    return total + math.log(1.0 - share) if share < 0.9 else log_sum(logs, skip)
+
+
+@inner
+def log_total_prior(log_total: float, power: float, tail: float) -> float:
+    """The log of T^power · (1 + T)^−tail."""
+    return power * log_total - tail * log_add(0.0, log_total)

@@ -1,0 +1,125 @@
+"""Which Stan program suits a problem, and the data that it is given."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import polygamma
+
+from groupr2.stats.arrays import Floats
+from groupr2.stats.design import Reduced
+from groupr2.stats.prior import Prior
+from worker.engines.base import Program
+from worker.engines.stan.pilot import Pilot, conditional, pilot
+
+StanData = dict[str, Any]
+
+_MOST_STRONG_ROWS = 60
+# A sum of Gammas with less shape than this wanders, and drags the shares' coordinates with it.
+_LEAST_SUM_SHAPE = 4.0
+# A gradient's element-wise work costs as much as this many rows of the design.
+_OVERHEAD_ROWS = 200
+
+
+def prepare(reduced: Reduced, prior: Prior, program: Program | None) -> tuple[Program, StanData]:
+    """Choose the program, unless one is given, and build its data."""
+    guess = pilot(reduced, prior)
+    shared = _prior_data(reduced, prior, guess)
+    if program != "marginal":
+        data = _noncentered_data(reduced, guess)
+        if program or not _marginal_is_cheaper(reduced, guess, data):
+            return "noncentered", shared | data
+    x, y = reduced.x, reduced.y
+    return "marginal", shared | {"m": len(y), "x": x, "y": y, "xtx": x.T @ x, "xty": y @ x}
+
+
+def _prior_data(reduced: Reduced, prior: Prior, guess: Pilot) -> StanData:
+    # A group of one has no inner split, so its concentration may as well be an easy one.
+    c = np.where(prior.sizes > 1, prior.c, _LEAST_SUM_SHAPE)
+    between_boost = max(_LEAST_SUM_SHAPE - prior.a.sum(), 0.0)
+    within_boost = np.maximum(_LEAST_SUM_SHAPE - prior.sizes * c, 0.0)
+    groups = np.repeat(np.arange(len(c)), prior.sizes)
+    return {
+        "p": prior.p,
+        "G": len(c),
+        "sizes": prior.sizes,
+        "starts": prior.starts + 1,
+        "group": groups + 1,
+        "a1": prior.a1,
+        "a2": prior.a2,
+        "a": prior.a,
+        "c": c[groups],
+        "sigma_df": prior.sigma_df,
+        "sigma_scale": prior.sigma_scale,
+        "dof": reduced.dof,
+        "rss": reduced.rss,
+        "total_shift": np.log(guess.variances.sum() / (prior.a.sum() + between_boost)),
+        "sigma_shift": np.log(guess.sigma),
+        **_log_gamma_map("between", prior.a, prior.a < 1),
+        **_log_gamma_map("within", c[groups], c[groups] < 0.5),
+        "stretch_within": int((c < 0.5).any()),
+        "between_boost": between_boost,
+        "within_boost": within_boost,
+    }
+
+
+def _log_gamma_map(name: str, shape: Floats, stretched: np.ndarray) -> StanData:
+    # The stretch sets in below e⁻³, about where data stop telling a variance from zero.
+    return {
+        f"{name}_shift": np.where(stretched, -3.0, np.log(shape)),
+        f"{name}_scale": np.where(stretched, 1.0, np.minimum(np.sqrt(polygamma(1, shape)), 1.5)),
+        f"{name}_stretch": np.where(stretched, 1 / shape - 1, 0.0),
+    }
+
+
+def _noncentered_data(reduced: Reduced, guess: Pilot) -> StanData:
+    scaled = reduced.x * np.sqrt(guess.variances)
+    stiffness, rotation = np.linalg.eigh(scaled @ scaled.T)
+    # A last row of zeros, so that there is always a weak one.
+    x = np.vstack([rotation.T[::-1] @ reduced.x, np.zeros(len(guess.b))])
+    y = np.append(rotation.T[::-1] @ reduced.y, 0.0)
+    left = np.append(np.maximum(stiffness[::-1], 0.0), 0.0)
+
+    # A trajectory's length goes with the root of the stiffness left, down to a floor.
+    counts = np.arange(1, min(len(reduced.y), _MOST_STRONG_ROWS) + 1)
+    k = int(counts[np.argmin(_gradient_rows(len(y), counts) * np.sqrt(left[counts] + 40))])
+
+    strong = conditional(Reduced(x[:k], y[:k], 1.0, 1), guess.variances)
+    precision = np.clip(guess.precision - strong.precision, 0.0, (x[k:] ** 2).sum(axis=0))
+    first, second = np.tril_indices(k)
+    pair_of = np.empty((k, k), int)
+    pair_of[first, second] = pair_of[second, first] = np.arange(len(first)) + 1
+    return {
+        "K": k,
+        "m": len(y) - k,
+        "strong_x": x[:k],
+        "strong_y": y[:k],
+        "weak_x": x[k:],
+        "weak_y": y[k:],
+        "pair_count": len(first),
+        "pairs": x[first] * x[second],
+        "pair_of": pair_of.ravel(),
+        "precision": precision,
+        # So that the stand-in has the weak rows' slope at the pilot's coefficients.
+        "pull": precision * guess.b + (y[k:] - x[k:] @ guess.b) @ x[k:],
+    }
+
+
+def _gradient_rows(rows: int, strong: Any) -> Any:
+    """The cost of a non-centred gradient, in rows of a matrix-vector product."""
+    return _OVERHEAD_ROWS + rows + strong * (strong + 12) / 2
+
+
+def _marginal_is_cheaper(reduced: Reduced, guess: Pilot, data: StanData) -> bool:
+    m, p = reduced.x.shape
+    if m < p:
+        return False
+    # The non-centred program's trajectories lengthen with the root of the condition number of
+    # the coefficients' posterior against its approximation. The marginal's stay short.
+    scales = np.sqrt(guess.variances)
+    exact, strong = reduced.x * scales, data["strong_x"] * scales
+    approximate = np.diag(1 + data["precision"] * guess.variances) + strong.T @ strong
+    whiten = np.linalg.inv(np.linalg.cholesky(approximate))
+    ratios = np.linalg.eigvalsh(whiten @ (np.eye(p) + exact.T @ exact) @ whiten.T)
+    lengthening = max(1.5, np.sqrt(ratios[-1] / max(ratios[0], 1e-12)) / 3)
+    marginal_rows = _OVERHEAD_ROWS + 0.75 * p**2
+    return bool(marginal_rows < lengthening * _gradient_rows(m, data["K"]))

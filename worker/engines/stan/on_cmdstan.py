@@ -1,0 +1,121 @@
+"""Stan through CmdStan and cmdstanpy (1.3 or 2): one compiled process for each chain."""
+
+import fcntl
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+from worker.engines.base import Plan, Progress
+from worker.engines.stan.data import StanData
+from worker.engines.stan.runtime import (
+    INIT_RADIUS,
+    REFRESH,
+    SAMPLER_COLUMNS,
+    ProgressReader,
+    Run,
+    SamplerFailure,
+)
+from worker.scratch import scratch_directory
+
+
+@cache
+def _cmdstanpy() -> ModuleType:
+    # Importing it brings in pandas, and makes a temporary directory that a killed process would
+    # leave behind. We name every file ourselves, so that directory can go at once.
+    with scratch_directory() as scratch:
+        before, tempfile.tempdir = tempfile.tempdir, str(scratch)
+        try:
+            import cmdstanpy
+        finally:
+            tempfile.tempdir = before
+    cmdstanpy.disable_logging()
+    return cmdstanpy
+
+
+def installed() -> bool:
+    """Whether there is a CmdStan that this cmdstanpy can drive."""
+    if not os.environ.get("CMDSTAN") and not (Path.home() / ".cmdstan").exists():
+        return False
+    cmdstanpy = _cmdstanpy()
+    oldest = (2, 35) if cmdstanpy.__version__.startswith("1.") else (2, 37)
+    return bool((cmdstanpy.cmdstan_version() or (0,)) >= oldest)
+
+
+@cache
+def executable(program: Path) -> Path:
+    """Compile into the user's cache, once for each text of the programs and each CmdStan."""
+    cmdstanpy, source = _cmdstanpy(), program.parent
+    texts = [path.read_bytes() for path in sorted(source.rglob("*.stan"))]
+    digest = hashlib.sha256(b"".join([cmdstanpy.cmdstan_path().encode(), *texts])).hexdigest()
+    cache_home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    directory = cache_home / "groupr2" / digest[:16]
+    built = directory / f"{program.stem}.bin"
+    if not built.exists():
+        directory.mkdir(parents=True, exist_ok=True)
+        # cmdstanpy takes no lock, and a killed compiler can leave half an executable.
+        with (directory / "lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not built.exists():
+                shutil.copytree(source, directory, dirs_exist_ok=True)
+                options = {"include-paths": [str(directory)]}
+                made = cmdstanpy.compile_stan_file(
+                    directory / program.name, force=True, stanc_options=options
+                )
+                Path(made).rename(built)
+    return built
+
+
+def run(
+    program: Path, data: StanData, wanted: Sequence[str], plan: Plan, cores: int, progress: Progress
+) -> Run:
+    try:
+        built = executable(program)
+    except (ValueError, RuntimeError) as error:
+        raise SamplerFailure(str(error)) from error
+    return run_executable(built, data, wanted, plan, cores, progress)
+
+
+def run_executable(
+    built: Path, data: StanData, wanted: Sequence[str], plan: Plan, cores: int, progress: Progress
+) -> Run:
+    cmdstanpy = _cmdstanpy()
+    with scratch_directory() as scratch:
+        cmdstanpy.write_stan_json(str(scratch / "data.json"), data)
+        try:
+            model = cmdstanpy.CmdStanModel(exe_file=built)
+            with redirect_stdout(ProgressReader(plan.chains, progress)):  # type: ignore[type-var]
+                fit = model.sample(
+                    str(scratch / "data.json"),
+                    chains=plan.chains,
+                    parallel_chains=min(plan.chains, cores),
+                    force_one_process_per_chain=True,
+                    seed=plan.seed,
+                    iter_warmup=plan.warmup,
+                    iter_sampling=plan.draws * plan.thin,
+                    thin=plan.thin,
+                    **{"adapt_delta": plan.target_accept} if plan.warmup else {},
+                    adapt_engaged=plan.warmup > 0,
+                    max_treedepth=plan.max_tree_depth,
+                    inits=INIT_RADIUS,
+                    refresh=REFRESH,
+                    sig_figs=17,
+                    output_dir=scratch,
+                    show_console=True,
+                )
+        except RuntimeError as error:
+            raise SamplerFailure(str(error)) from error
+        variables = {}
+        for name in wanted:
+            values = fit.stan_variable(name)
+            variables[name] = values.reshape(plan.chains, plan.draws, *values.shape[1:])
+        recorded = fit.method_variables()
+    variables |= {name: recorded[name].T for name in SAMPLER_COLUMNS}
+    about = model.exe_info()
+    version = ".".join(about[f"stan_version_{part}"] for part in ("major", "minor", "patch"))
+    return Run(variables, "cmdstan", version)

@@ -1,0 +1,53 @@
+"""What the two Stan runtimes share."""
+
+import io
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from groupr2.stats.arrays import Floats
+from worker.engines.base import Plan, Progress
+from worker.engines.stan.data import StanData
+
+# In a checkout the programs are in stan/; the wheel carries them inside this package.
+_CHECKOUT = Path(__file__).resolve().parents[3]
+_IN_CHECKOUT = (_CHECKOUT / "stan" / "noncentered.stan").exists()
+PROGRAMS = _CHECKOUT / "stan" if _IN_CHECKOUT else Path(__file__).parents[1] / "programs"
+
+INIT_RADIUS = 1.0
+REFRESH = 20
+SAMPLER_COLUMNS = ("divergent__", "treedepth__", "n_leapfrog__", "energy__")
+
+
+@dataclass(frozen=True)
+class Run:
+    """The variables asked for and `SAMPLER_COLUMNS`, each shaped (chains, draws, …)."""
+
+    variables: dict[str, Floats]
+    runtime: str
+    version: str
+
+
+# A program, its data, the variables wanted, how to sample, and the cores to use.
+StanRuntime = Callable[[Path, StanData, Sequence[str], Plan, int, Progress], Run]
+
+
+class SamplerFailure(Exception):
+    """Stan gave up. The message may hold paths, so it is not for callers."""
+
+
+class ProgressReader(io.TextIOBase):
+    """A text stream that turns Stan's `Iteration: 100 / 2000` lines into progress."""
+
+    _LINE = re.compile(r"Chain \[(\d+)\] Iteration: +(\d+) / (\d+)")
+
+    def __init__(self, chains: int, progress: Progress) -> None:
+        self._progress = progress
+        self._done = [0.0] * chains
+
+    def write(self, text: str) -> int:
+        for match in self._LINE.finditer(text):
+            self._done[int(match[1]) - 1] = int(match[2]) / int(match[3])
+            self._progress(sum(self._done) / len(self._done))
+        return len(text)
