@@ -10,6 +10,8 @@ Problem
 ├── UnsupportedMedia    415
 ├── InvalidInput        422
 ├── QueueFull           429
+├── Relayed             any of these, from a child process
+├── JobFailure          500, in a failed job
 └── Unavailable         503
 """
 
@@ -88,8 +90,23 @@ class QueueFull(Problem):
     status, code, title = 429, "queue_full", "Too many jobs are waiting"
 
 
+class JobFailure(Problem):
+    title = "The job failed"
+
+
 class Unavailable(Problem):
     status, code, title = 503, "store_unavailable", "Temporarily unavailable"
+
+
+class Relayed(Problem):
+    """A problem that a child process raised."""
+
+    def __init__(self, document: dict[str, Any]) -> None:
+        super().__init__(document["detail"], code=document["code"])
+        self.status, self._document = document["status"], document
+
+    def document(self) -> dict[str, Any]:
+        return self._document
 
 
 def invalid(at: str, detail: str, *, code: str | None = None) -> InvalidInput:

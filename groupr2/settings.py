@@ -47,11 +47,28 @@ class Settings(BaseSettings):
     max_study_fits: PositiveInt = 100_000
     max_wait_seconds: PositiveInt = 60
 
+    def require_redis_url(self) -> str:
+        if self.redis_url is None:
+            raise SystemExit(
+                "Set GROUPR2_REDIS_URL, or use `groupr2 serve`, which embeds a server."
+            )
+        return self.redis_url.get_secret_value()
+
+    @field_validator("redis_url")
+    @classmethod
+    def _known_scheme(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
+            raise ValueError("must start with redis://, rediss:// or unix://")
+        return url
+
     @field_validator("api_keys", mode="before")
     @classmethod
     def _split_keys(cls, keys: object) -> object:
         if isinstance(keys, str):
-            return [key.strip() for key in keys.split(",") if key.strip()]
+            listed = [key.strip() for key in keys.split(",") if key.strip()]
+            if not listed or keys.lstrip().startswith("["):
+                raise ValueError("must be one or more keys, separated by commas")
+            return listed
         return keys
 
     @field_validator("log_level", mode="before")

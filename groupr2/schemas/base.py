@@ -1,5 +1,6 @@
 """What the schemas share."""
 
+import secrets
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -24,9 +25,14 @@ class Reply(BaseModel):
 
 
 Name = Annotated[str, Field(min_length=1)]
+Id = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
 # Whole numbers up to here survive every JSON parser.
 Seed = Annotated[int, Field(ge=0, le=2**53 - 1)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
+
+
+def new_seed() -> int:
+    return secrets.randbelow(2**31)
 
 
 class Summary(Reply):
@@ -44,3 +50,18 @@ class Notice(Reply):
 
     code: str
     message: str
+
+
+class Estimate(Reply):
+    """A sum of log predictive densities over `n` rows, on the scale of the response."""
+
+    estimate: float
+    se: float | None
+    n: int
+
+
+class Histogram(Reply):
+    """`mass[i]` is the probability between `edges[i]` and `edges[i + 1]`."""
+
+    edges: list[float]
+    mass: list[float]

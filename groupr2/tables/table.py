@@ -55,3 +55,25 @@ def unpack_table(blob: bytes) -> Table:
             document["columns"], arrays["values"], strict=True
         )
     }
+
+
+def number_label(number: float, padding: int = 0) -> str:
+    """A number as a level's name."""
+    whole = number == int(number) and abs(number) < 1e16
+    return str(int(number)).zfill(padding) if whole else repr(float(number))
+
+
+def as_text(column: Column) -> Column:
+    """A numeric column as categories, in the order of their values."""
+    if column.levels is not None:
+        return column
+    distinct = np.unique(column.values[~np.isnan(column.values)])
+    positions = np.where(np.isnan(column.values), np.nan, np.searchsorted(distinct, column.values))
+    return Column(positions, tuple(number_label(v, column.padding) for v in distinct.tolist()))
+
+
+def incomplete_rows(table: Table) -> np.ndarray:
+    incomplete = np.zeros(row_count(table), dtype=bool)
+    for column in table.values():
+        incomplete |= np.isnan(column.values)
+    return incomplete

@@ -1,0 +1,42 @@
+"""A comparison: the request, what is queued, and the result."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from groupr2.schemas.base import Id, Notice, Reply, Request
+
+Criterion = Literal["test", "loo"]
+
+
+class ComparisonRequest(Request):
+    fits: Annotated[list[Id], Field(min_length=2, max_length=100)]
+    criterion: Criterion | None = None
+    """Unless given: `test` if every fit has the same test rows, and otherwise `loo`."""
+
+
+class ComparisonOrder(Reply):
+    """A validated comparison as it is queued, beside the fits' pointwise `scores`."""
+
+    fits: list[str]
+    criterion: Criterion
+    warnings: list[Notice]
+
+
+class Ranked(Reply):
+    fit: str
+    elpd: float
+    se: float | None
+    elpd_diff: float
+    """Against the best fit, so never positive."""
+    se_diff: float | None
+    """Of that difference, paired by row."""
+    verdict: Literal["best", "worse", "indistinguishable"]
+
+
+class ComparisonResult(Reply):
+    criterion: Criterion
+    n: int
+    ranking: list[Ranked]
+    verdict: str
+    warnings: list[Notice]

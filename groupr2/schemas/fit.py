@@ -1,0 +1,120 @@
+"""A fit: the request, what is queued, and the result."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from groupr2.schemas.base import Estimate, Histogram, Name, Notice, Probability, Reply
+from groupr2.schemas.coding import Coding
+from groupr2.schemas.prior import PriorSpec, ResolvedPrior
+from groupr2.schemas.sampler import Diagnostics, Posterior, ResolvedSampler, SamplerSpec
+from groupr2.schemas.table import CodingOptions, TableSpec
+
+
+class FitRequest(CodingOptions):
+    data: TableSpec
+    response: Name
+    groups: Annotated[dict[Name, list[Name]], Field(min_length=1)]
+    """Each group's columns. A text column's indicators all join its group."""
+    controls: list[Name] = Field(default_factory=list)
+    """Columns that are fitted without shrinkage."""
+    test_data: TableSpec | None = None
+    prior: PriorSpec = Field(default_factory=PriorSpec)
+    sampler: SamplerSpec = Field(default_factory=SamplerSpec)
+    interval: Probability = 0.95
+
+
+class Dropped(Reply):
+    """How many incomplete rows were left out."""
+
+    data: int
+    test_data: int
+
+
+class FitOrder(Reply):
+    """A validated fit as it is queued, beside its `data` and `test_data` tables."""
+
+    coding: Coding
+    prior: ResolvedPrior
+    y_sd: float
+    sampler: SamplerSpec
+    seed: int
+    interval: float
+    warnings: list[Notice]
+
+
+class Coefficient(Posterior):
+    name: str
+    group: str | None
+    """Null for a control."""
+    prob_positive: float
+
+
+class GroupResult(Reply):
+    name: str
+    size: int
+    share: Posterior
+    r2: Posterior
+    m_eff: Posterior
+    m_eff_design: Posterior
+
+
+class LooEstimate(Estimate):
+    p_loo: float
+    max_pareto_k: float | None
+    unreliable_rows: list[int]
+    """Rows of `data`, counted from 0, whose Pareto k exceeds 0.7 or that cannot be left out."""
+    pareto_k: list[float | None]
+    """The largest k in each of up to 500 equal runs of rows: one for each row in a small table."""
+    draws: int
+    """How many of the draws LOO and `m_eff_design` used."""
+
+
+class Elpd(Reply):
+    loo: LooEstimate
+    test: Estimate | None
+
+
+class Timing(Reply):
+    """Seconds. `total` runs from submission to the finished result."""
+
+    queued: float
+    sampling: float
+    total: float
+
+
+class Update(Reply):
+    """A quantity before and after the data."""
+
+    prior: Histogram
+    posterior: Histogram
+
+
+class Updates(Reply):
+    r2: Update
+    m_eff: Update
+
+
+class FitResult(Reply):
+    n: int
+    p: int
+    """Shrunk columns after coding; controls are not counted."""
+    response: str
+    interval: float
+    dropped_rows: Dropped
+    reference_levels: dict[str, str]
+    prior: ResolvedPrior
+    sampler: ResolvedSampler
+    coefficients: list[Coefficient]
+    intercept: Posterior
+    sigma: Posterior
+    r2: Posterior
+    bayes_r2: Posterior
+    m_eff: Posterior
+    m_eff_design: Posterior
+    groups: list[GroupResult]
+    elpd: Elpd
+    histograms: Updates
+    diagnostics: Diagnostics
+    warnings: list[Notice]
+    timing: Timing

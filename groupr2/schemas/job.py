@@ -1,0 +1,75 @@
+"""A job as callers see it, and the problem documents of replies and failed jobs."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from groupr2.schemas.base import Reply
+from groupr2.schemas.calibration import CalibrationResult
+from groupr2.schemas.comparison import ComparisonResult
+from groupr2.schemas.fit import FitResult
+from groupr2.schemas.prediction import PredictionResult
+from groupr2.schemas.prior_check import PriorCheckResult
+from groupr2.schemas.study import StudyResult
+
+Kind = Literal["fit", "prior_check", "calibration", "prediction", "comparison", "study"]
+Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
+Result = (
+    FitResult
+    | PriorCheckResult
+    | CalibrationResult
+    | PredictionResult
+    | ComparisonResult
+    | StudyResult
+)
+
+
+class Fault(Reply):
+    pointer: str
+    """A JSON pointer into the body, or `/query/…` or `/header/…`."""
+    detail: str
+
+
+class ProblemDocument(BaseModel):
+    """RFC 9457. `code` is stable; `errors` comes with a 422."""
+
+    type: str
+    title: str
+    status: int
+    code: str
+    detail: str
+    errors: list[Fault] = Field(default_factory=list)
+
+
+class Progress(Reply):
+    phase: str
+    fraction: float
+
+
+class Job(Reply):
+    id: str
+    kind: Kind
+    status: Status
+    progress: Progress
+    attempts: int
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    expires_at: datetime | None
+    error: ProblemDocument | None
+    result: Result | None = None
+    """Of the job's kind, once it has succeeded. Always null in a list."""
+
+    @property
+    def ended(self) -> bool:
+        return self.status not in ("queued", "running")
+
+
+class JobPage(Reply):
+    jobs: list[Job]
+    next_cursor: str | None
+
+
+class Health(Reply):
+    status: Literal["ok"]

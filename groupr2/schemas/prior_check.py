@@ -1,0 +1,146 @@
+"""A prior check: the request, what is queued, and the result."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from groupr2.schemas.base import Histogram, Name, Notice, Probability, Reply, Seed, Summary
+from groupr2.schemas.coding import Coding
+from groupr2.schemas.prior import PriorSpec, ResolvedPrior
+from groupr2.schemas.table import CodingOptions, TableSpec
+
+Size = Annotated[int, Field(ge=1, le=1_000_000)]
+Method = Literal["exact", "simulated"]
+
+
+class PriorCheckRequest(CodingOptions):
+    groups: Annotated[dict[Name, Size | list[Name]], Field(min_length=1)]
+    """Each group's size or, with `data`, its columns."""
+    data: TableSpec | None = None
+    prior: PriorSpec = Field(default_factory=PriorSpec)
+    draws: Annotated[int, Field(ge=100, le=1_000_000)] = 20_000
+    seed: Seed | None = None
+    interval: Probability = 0.95
+
+
+class PriorCheckOrder(Reply):
+    """A validated prior check as it is queued, beside its `data` table if it has a coding."""
+
+    sizes: dict[str, int]
+    coding: Coding | None
+    prior: ResolvedPrior
+    draws: int
+    seed: int
+    interval: float
+    warnings: list[Notice]
+
+
+class Simulated(Summary):
+    histogram: Histogram
+
+
+class Number(Reply):
+    method: Method
+    value: float
+
+
+class Fact(Reply):
+    method: Method
+    value: bool
+
+
+class Moments(Reply):
+    method: Method
+    mean: float
+    variance: float
+    raw: list[float]
+    """E[x], E[x²], E[x³] and E[x⁴]."""
+
+
+class Covariance(Reply):
+    method: Method
+    matrix: list[list[float]]
+    """In the order of `groups`."""
+
+
+class Marginal(Reply):
+    """A variance's prior. If exact, it is beta prime with `shape1` and `shape2`."""
+
+    method: Method
+    shape1: float | None
+    shape2: float | None
+    log: Summary
+    """Its natural log, simulated: the variance itself may have no mean."""
+
+
+class Density(Reply):
+    """A coefficient's prior at σ = 1, on standardised columns. It is symmetric about zero."""
+
+    method: Method
+    grid: list[float]
+    density: list[float]
+
+
+class ShrinkageMoments(Reply):
+    """E[κ] and E[κ²], given each of several values of τ²_g."""
+
+    method: Method
+    group_variance: list[float]
+    mean: list[float]
+    second_moment: list[float]
+
+
+class GroupTheory(Reply):
+    r2_moments: Moments
+    mean_m_eff: Number
+    group_variance: Marginal
+    column_variance: Marginal
+    log_variance_correlation: Number | None
+    """Of log φ_g ψ_gl between two columns of the group; null for a group of one."""
+    variance_covariance: Number | None
+    coefficient_density: Density
+    pole_at_zero: Fact
+    tail_exponent: Number
+    """The density falls off as |b| to the minus this; the Cauchy's is 2."""
+    horseshoe: Fact
+    kappa_given_group_variance: ShrinkageMoments
+
+
+class GroupCheck(Reply):
+    name: str
+    size: int
+    share: Simulated
+    r2: Simulated
+    m_eff: Simulated
+    kappa: Simulated
+    m_eff_design: Simulated | None
+    theory: GroupTheory
+
+
+class Gigg(Reply):
+    """What the GIGG prior implies with the same a_g and c_g, and a global scale of 1."""
+
+    draws: int
+    r2: Simulated
+    m_eff: Simulated
+
+
+class PriorCheckResult(Reply):
+    p: int
+    draws: int
+    seed: int
+    interval: float
+    prior: ResolvedPrior
+    r2: Simulated
+    m_eff: Simulated
+    kappa: Simulated
+    """The shrinkage factor 1 / (1 + λ²) of a column taken at random."""
+    bayes_r2: Simulated | None
+    m_eff_design: Simulated | None
+    design_draws: int | None
+    """How many draws `bayes_r2` and `m_eff_design` used. All three are null without `data`."""
+    groups: list[GroupCheck]
+    group_r2_covariance: Covariance | None
+    """Null for more than 200 groups."""
+    gigg: Gigg
+    warnings: list[Notice]

@@ -1,0 +1,35 @@
+"""Tables in requests, and how their columns are to be used."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, WithJsonSchema, model_validator
+
+from groupr2.schemas.base import Id, Name, Request
+
+# Cells are checked by `groupr2.tables`, which sees only the columns in use and can name the row.
+Cell = Annotated[
+    Any, WithJsonSchema({"anyOf": [{"type": t} for t in ("number", "string", "boolean", "null")]})
+]
+
+
+class TableSpec(Request):
+    """Exactly one of `columns`, `rows` and `dataset`. Columns that no field names are ignored."""
+
+    columns: dict[str, list[Cell]] | None = None
+    rows: list[dict[str, Cell]] | None = None
+    dataset: Id | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if sum(form is not None for form in (self.columns, self.rows, self.dataset)) != 1:
+            raise ValueError("Give a table as exactly one of columns, rows and dataset.")
+        return self
+
+
+class CodingOptions(Request):
+    categorical: list[Name] = Field(default_factory=list)
+    """Columns to treat as categories although they look numeric."""
+    reference_levels: dict[Name, str | float] = Field(default_factory=dict)
+    """For a categorical column, the level that the others are set against."""
+    drop_incomplete: bool = False
+    """Drop the rows that lack a value in a column in use, rather than refuse them."""

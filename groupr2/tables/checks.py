@@ -1,0 +1,93 @@
+"""What every table must satisfy, and what new rows must satisfy to fit a coding."""
+
+import numpy as np
+
+from groupr2.errors import InvalidInput, invalid, quoted
+from groupr2.schemas.base import Notice
+from groupr2.schemas.coding import Coding
+from groupr2.stats.arrays import Ints
+from groupr2.tables.encode import complete, level_positions
+from groupr2.tables.place import Place, row_name, suggestion
+from groupr2.tables.table import Column, Table, as_text, row_count
+
+# Coefficients are ratios of such values, and their squares must stay finite.
+_LARGEST = 1e60
+
+
+def complete_rows(
+    table: Table, place: Place, *, drop: bool | None
+) -> tuple[Table, Ints, list[Notice]]:
+    """The complete rows and their positions. `drop` is None where the caller has no such choice."""
+    rows = row_count(table)
+    kept, positions = complete(table)
+    if len(positions) == rows:
+        return kept, positions, []
+    if drop and len(positions):
+        message = (
+            f"{rows - len(positions)} of the {rows} rows of {place.field} lacked a value in a "
+            "column in use, and were dropped."
+        )
+        return kept, positions, [Notice(code="rows_dropped", message=message)]
+
+    if not len(positions):
+        remedy = "No row is complete, so fill the cells in or leave such columns out."
+    elif drop is None:
+        remedy = "Fill them in, or leave those rows out."
+    else:
+        remedy = f"Fill them in, or set drop_incomplete to fit the {len(positions)} complete rows."
+    faults = []
+    for name, column in sorted(table.items(), key=lambda item: -item[1].missing):
+        if column.missing:
+            row = int(np.isnan(column.values).argmax())
+            detail = (
+                f"Column {quoted(name)} is missing {column.missing} of {rows} values (null, NaN "
+                f"or empty), first in {row_name(row)}. {remedy}"
+            )
+            faults.append((place.cell(name, row), detail))
+    raise InvalidInput(faults)
+
+
+def check_numeric(column: Column, name: str, rows: Ints, place: Place, remedy: str = "") -> None:
+    if column.levels is not None:
+        words = np.array([not any(map(str.isdigit, label)) for label in column.levels])
+        at = int(words[column.values.astype(int)].argmax())
+        fault = f"the text {quoted(column.levels[int(column.values[at])])}"
+    elif abs(column.values[at := int(np.abs(column.values).argmax())]) > _LARGEST:
+        fault, remedy = f"{column.values[at]:g}", f"Keep values within ±{_LARGEST:g}."
+    else:
+        return
+    raise invalid(
+        place.cell(name, int(rows[at])),
+        f"Column {quoted(name)} holds {fault} in {row_name(rows[at])}. {remedy}",
+    )
+
+
+def check_new_rows(
+    coding: Coding, table: Table, place: Place, *, drop: bool | None = None
+) -> list[Notice]:
+    if not row_count(table):
+        raise invalid(place.table, "The table has no rows. Give at least one.")
+    table, rows, notices = complete_rows(table, place, drop=drop)
+    levels_of = {variable.name: variable.levels for variable in coding.variables}
+    faults = []
+    for name, column in table.items():
+        try:
+            if (levels := levels_of.get(name)) is None:
+                check_numeric(column, name, rows, place, "Send numbers, as in the training data.")
+            else:
+                _check_seen(as_text(column), levels, name, rows, place)
+        except InvalidInput as error:
+            faults += error.faults
+    if faults:
+        raise InvalidInput(faults)
+    return notices
+
+
+def _check_seen(column: Column, levels: list[str], name: str, rows: Ints, place: Place) -> None:
+    if len(unseen := np.flatnonzero(level_positions(column, levels) < 0)):
+        row, label = int(rows[unseen[0]]), (column.levels or ())[int(column.values[unseen[0]])]
+        raise invalid(
+            place.cell(name, row),
+            f"Column {quoted(name)} has the level {quoted(label)} in {row_name(row)}, which the "
+            f"training data lack. Recode it, or leave its rows out.{suggestion(label, levels)}",
+        )

@@ -1,0 +1,62 @@
+"""Typed tables to design matrices, by a coding that was learnt once."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from groupr2.schemas.coding import Coding
+from groupr2.stats.arrays import Floats, Ints
+from groupr2.stats.design import Design
+from groupr2.tables.table import Column, Table, as_text, incomplete_rows, row_count
+
+
+def complete(table: Table) -> tuple[Table, Ints]:
+    """The rows that lack no value, and their positions in the table."""
+    kept = np.flatnonzero(~incomplete_rows(table))
+    if len(kept) == row_count(table):
+        return table, kept
+    return {name: column.take(kept) for name, column in table.items()}, kept
+
+
+def level_finder(levels: Sequence[str]) -> Callable[[str], int]:
+    """Looks up a level's position, or −1. A JSON 20 finds the level that a file spelt 020."""
+    by_text = {level: i for i, level in enumerate(levels)}
+    by_number: dict[float | None, int] = {}
+    for i, number in enumerate(map(_number, levels)):
+        by_number[number] = -1 if number is None or number in by_number else i
+    return lambda label: by_text.get(label, by_number.get(_number(label), -1))
+
+
+def level_positions(column: Column, levels: Sequence[str]) -> Ints:
+    """Each row's position in `levels`, or −1. The column must have no missing cell."""
+    text, find = as_text(column), level_finder(levels)
+    return np.array([find(label) for label in text.levels or ()])[text.values.astype(np.int64)]
+
+
+def encode(coding: Coding, table: Table) -> Floats:
+    """The shrunk columns and then the controls, for a table whose rows are complete."""
+    x, at = np.zeros((row_count(table), len(coding.terms)), order="F"), 0
+    for variable in coding.variables:
+        column = table[variable.name]
+        if variable.levels is None:
+            x[:, at] = column.values
+        else:
+            positions = level_positions(column, variable.levels)
+            rows = np.flatnonzero(positions)
+            x[rows, at + positions[rows] - 1] = 1.0
+        at += len(variable.terms)
+    return x
+
+
+def design_of(coding: Coding, table: Table) -> Design:
+    x = encode(coding, table)
+    # A prior check has no response, and uses nothing that depends on one.
+    y = x[:, 0] if coding.response is None else table[coding.response].values
+    return Design(x[:, : coding.p], x[:, coding.p :], y)
+
+
+def _number(label: str) -> float | None:
+    try:
+        return float(label)
+    except ValueError:
+        return None

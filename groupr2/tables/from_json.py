@@ -1,0 +1,97 @@
+"""The columns in use of a table that was sent as JSON."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from groupr2.errors import InvalidInput, invalid, quoted
+from groupr2.tables.place import Place, row_name
+from groupr2.tables.table import Column, Table, number_label, text_column
+
+# What JSON libraries write for a missing or infinite number when they refuse to write the token.
+_MISSING = {"", "nan"}
+_INFINITE = {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity")}
+
+
+def column_names(place: Place) -> Collection[str]:
+    if place.spec.columns is not None:
+        return place.spec.columns
+    return dict.fromkeys(name for row in place.spec.rows or [] for name in row)
+
+
+def read_json(place: Place, names: Sequence[str], categorical: Collection[str]) -> Table:
+    columns, rows = place.spec.columns, place.spec.rows or []
+    if columns is not None:
+        usual = Counter(len(columns[name]) for name in names).most_common(1)[0][0]
+        ragged = [
+            (
+                place.column(name),
+                f"Column {quoted(name)} has {len(columns[name])} values, where others have "
+                f"{usual}. Give every column one value for each row.",
+            )
+            for name in names
+            if len(columns[name]) != usual
+        ]
+        if ragged:
+            raise InvalidInput(ragged)
+    return {
+        name: _column(
+            [row.get(name) for row in rows] if columns is None else columns[name],
+            name,
+            place,
+            name in categorical,
+        )
+        for name in names
+    }
+
+
+def _column(cells: list[Any], name: str, place: Place, categorical: bool) -> Column:
+    kinds = set(map(type, cells))
+    if kinds <= {int, float, bool, type(None)}:
+        try:
+            values = np.array(cells, dtype=np.float64)
+            if not np.isinf(values).any():
+                return Column(values)
+        except OverflowError:
+            pass
+    # Text, or something wrong: look at each cell.
+    clean = [_cell(cell, name, row, place) for row, cell in enumerate(cells)]
+    texts = [row for row, cell in enumerate(clean) if isinstance(cell, str)]
+    numbers = [row for row, cell in enumerate(clean) if isinstance(cell, float)]
+    if not texts:
+        return Column(np.array(clean, dtype=np.float64))
+    if numbers and not categorical:
+        row, rest = (texts[0], "numbers") if len(texts) <= len(numbers) else (numbers[0], "text")
+        raise invalid(
+            place.cell(name, row),
+            f"Column {quoted(name)} is mostly {rest}, but {row_name(row)} holds "
+            f"{quoted(cells[row])}. Correct the cell, or list the column in categorical.",
+        )
+    return text_column([number_label(cell) if isinstance(cell, float) else cell for cell in clean])
+
+
+def _cell(cell: object, name: str, row: int, place: Place) -> str | float | None:
+    if cell is None or cell != cell:
+        return None
+    fault = "a number that is not finite"
+    if isinstance(cell, str):
+        word = cell.strip().lower()
+        if word in _MISSING:
+            return None
+        if not cell.isascii() and any("\ud800" <= letter <= "\udfff" for letter in cell):
+            fault = "a lone surrogate, which is not valid Unicode"
+        elif word not in _INFINITE:
+            return cell
+    elif isinstance(cell, int | float):
+        if -1e308 < cell < 1e308 and math.isfinite(cell):
+            return float(cell)
+    else:
+        fault = "a list or an object"
+    raise invalid(
+        place.cell(name, row),
+        f"Column {quoted(name)} holds {fault} in {row_name(row)}. "
+        "Replace it with a finite number or a text, or leave the row out.",
+    )

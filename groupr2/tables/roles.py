@@ -1,0 +1,56 @@
+"""The columns that a request names, each in exactly one role."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from groupr2.errors import InvalidInput, pointer, quoted
+from groupr2.schemas.table import CodingOptions
+
+
+@dataclass(frozen=True)
+class Roles:
+    response: str | None
+    # Each predictor's group, in the design's order; None for a control.
+    predictors: dict[str, str | None]
+    # Where the request names each column.
+    pointers: dict[str, str]
+    options: CodingOptions
+
+
+def assign_roles(
+    groups: Mapping[str, Sequence[str]],
+    options: CodingOptions,
+    response: str | None = None,
+    controls: Sequence[str] = (),
+) -> Roles:
+    mentions: list[tuple[str, str, str, str | None]] = []
+    if response is not None:
+        mentions.append((response, "/response", "the response", None))
+    faults = []
+    for group, names in groups.items():
+        if not names:
+            detail = f"Group {quoted(group)} is empty. Give it a column, or remove it."
+            faults.append((pointer("groups", group), detail))
+        role = f"in group {quoted(group)}"
+        mentions += [(n, pointer("groups", group, i), role, group) for i, n in enumerate(names)]
+    mentions += [(n, pointer("controls", i), "a control", None) for i, n in enumerate(controls)]
+
+    first_role: dict[str, str] = {}
+    for name, at, role, _ in mentions:
+        if name in first_role:
+            faults.append(
+                (at, f"Column {quoted(name)} is {first_role[name]} and again {role}. Keep one.")
+            )
+        first_role.setdefault(name, role)
+    predictors = {name: group for name, _, _, group in mentions if name != response}
+
+    declared = [(name, pointer("categorical", i)) for i, name in enumerate(options.categorical)]
+    declared += [(name, pointer("reference_levels", name)) for name in options.reference_levels]
+    faults += [
+        (at, f"Column {quoted(name)} is in no group and is no control. Add it, or remove it here.")
+        for name, at in declared
+        if name not in predictors
+    ]
+    if faults:
+        raise InvalidInput(faults)
+    return Roles(response, predictors, {name: at for name, at, _, _ in mentions}, options)
