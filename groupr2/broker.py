@@ -1,0 +1,75 @@
+"""Celery's part: a message wakes a worker, which then claims whatever has waited longest.
+
+Messages name no job. So a lost or doubled one needs no bookkeeping, only enough messages for
+the units that wait, and a job that lost its worker keeps its place at the head of the line.
+"""
+
+import asyncio
+import logging
+from urllib.parse import parse_qs, urlsplit
+
+from celery import Celery
+
+from groupr2.settings import Settings
+from groupr2.store import claims
+from groupr2.store.connection import PREFIX, TIMEOUT, Store
+from groupr2.store.jobs import Queue
+
+TASK = "groupr2.run_next"
+_KEY_PREFIX = f"{PREFIX}celery:"
+_MOST_AT_ONCE = 64
+
+log = logging.getLogger(__name__)
+
+
+def create_celery(settings: Settings) -> Celery:
+    app = Celery("groupr2", set_as_current=False)
+    app.conf.update(
+        broker_url=_broker_url(settings.require_redis_url()),
+        broker_transport_options={
+            "global_keyprefix": _KEY_PREFIX,
+            "socket_timeout": TIMEOUT,
+            "socket_connect_timeout": TIMEOUT,
+            "socket_keepalive": not settings.require_redis_url().startswith("unix"),
+        },
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_channel_error_retry=True,
+        accept_content=["json"],
+        task_serializer="json",
+        task_ignore_result=True,
+        task_publish_retry=False,
+        # Acknowledged on receipt: leases redeliver, which Celery does too late or too often.
+        task_acks_late=False,
+        worker_prefetch_multiplier=1,
+        worker_disable_prefetch=True,
+        worker_enable_remote_control=False,
+        worker_hijack_root_logger=False,
+        worker_redirect_stdouts=False,
+    )
+    return app
+
+
+async def wake_workers(store: Store, celery: Celery, queue: Queue) -> None:
+    """Best effort: every worker's sweep calls this again."""
+
+    def publish(count: int) -> None:
+        for _ in range(count):
+            celery.send_task(TASK, args=[queue], queue=queue, ignore_result=True)
+
+    try:
+        if count := await claims.unannounced(store, queue, _KEY_PREFIX + queue):
+            await asyncio.to_thread(publish, min(count, _MOST_AT_ONCE))
+    except Exception as error:
+        log.warning("could not wake a worker", extra={"cause": type(error).__name__})
+
+
+def _broker_url(url: str) -> str:
+    """Kombu spells a socket and its database differently from redis-py, and trusts any server."""
+    parts = urlsplit(url)
+    query = parse_qs(parts.query)
+    if parts.scheme == "unix":
+        return f"redis+socket://{parts.netloc}{parts.path}?virtual_host={query.get('db', [0])[0]}"
+    if parts.scheme == "rediss" and "ssl_cert_reqs" not in query:
+        return f"{url}{'&' if parts.query else '?'}ssl_cert_reqs=required"
+    return url

@@ -1,0 +1,102 @@
+"""Jobs as workers see them: claim, renew, and end by compare-and-set on the claim's token."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from groupr2.errors import JobFailure, Problem
+from groupr2.schemas.job import Kind
+from groupr2.store.connection import PREFIX, Store, guarded, new_id
+from groupr2.store.jobs import Queue
+
+_HEARTBEAT_SECONDS = 5
+_WORKER_LOST = JobFailure(
+    "The job's worker died or stopped answering on its last attempt of three. Submit it again.",
+    code="worker_lost",
+)
+
+
+@dataclass(frozen=True)
+class Claim:
+    id: str
+    kind: Kind
+    # Below `parts`, one of the job's parts; at `parts`, the step that yields the result.
+    part: int
+    parts: int
+    attempt: int
+    token: str
+    inputs: str
+    # Seconds from submission to the first claim, and to this one.
+    queued: float
+    age: float
+
+    @property
+    def proof(self) -> dict[str, str | int]:
+        return {"id": self.id, "part": self.part, "token": self.token}
+
+
+@guarded
+async def claim(store: Store, queue: Queue) -> Claim | None:
+    """Take whatever has waited longest."""
+    token = new_id()
+    answer = await store.run("claim", queue=queue, token=token, lease=store.settings.lease_seconds)
+    return None if answer is None else Claim(token=token, **json.loads(answer))
+
+
+@guarded
+async def inputs(store: Store, claim: Claim) -> dict[str, bytes] | None:
+    """None if the job ended meanwhile. A job's last step also gets its parts' results, in order."""
+    names = claim.inputs.split() + ["parts"] * (claim.part == claim.parts > 0)
+    blobs = {name: await store.read(f"{PREFIX}job:{claim.id}:in:{name}") for name in names}
+    found = {name: blob for name, blob in blobs.items() if blob is not None}
+    return found if len(found) == len(names) else None
+
+
+@guarded
+async def renew(store: Store, claim: Claim, progress: tuple[str, float] | None) -> bool:
+    """False if the claim is void: the job was cancelled, or given to another worker."""
+    # A job with parts counts its progress in finished parts.
+    shown = {"phase": progress[0], "fraction": progress[1]} if progress and not claim.parts else {}
+    return bool(
+        await store.run("renew", b"", lease=store.settings.lease_seconds, **claim.proof, **shown)
+    )
+
+
+@guarded
+async def commit(store: Store, claim: Claim, result: bytes, outputs: Mapping[str, bytes]) -> bool:
+    return bool(await store.run("commit", result, blobs=await store.stage(outputs), **claim.proof))
+
+
+@guarded
+async def give_up(
+    store: Store, claim: Claim, how: Literal["fail", "retry", "release"], why: Problem | None = None
+) -> None:
+    problem = json.dumps(why and why.document())
+    await store.run("give_up", b"", how=how, problem=problem, **claim.proof)
+
+
+@guarded
+async def sweep(store: Store, queue: Queue, worker: str) -> list[str]:
+    """Say that this worker lives, and take back lapsed claims. Returns the ids of their jobs."""
+    lost = await store.run(
+        "sweep",
+        queue=queue,
+        worker=worker,
+        heartbeat=_HEARTBEAT_SECONDS,
+        lease=store.settings.lease_seconds,
+        problem=json.dumps(_WORKER_LOST.document()),
+    )
+    return [job_id.decode() for job_id in lost]
+
+
+@guarded
+async def sign_off(store: Store, queue: Queue, worker: str) -> None:
+    await store.redis.zrem(f"{PREFIX}workers:{queue}", worker)
+
+
+@guarded
+async def unannounced(store: Store, queue: Queue, broker_list: str) -> int:
+    """How many more units wait than Celery has messages for."""
+    waiting = await store.redis.zcard(f"{PREFIX}waiting:{queue}")
+    return int(waiting and max(0, waiting - await store.redis.llen(broker_list)))

@@ -1,0 +1,94 @@
+"""The connection, its scripts, and large values kept as chunks."""
+
+import json
+import logging
+import secrets
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from functools import wraps
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+from redis import RedisError
+from redis.asyncio import Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from groupr2.errors import Unavailable
+from groupr2.settings import Settings
+
+PREFIX = "groupr2:"
+FORMAT = 1
+TIMEOUT = 3.0
+
+# Small enough that no one command holds up other callers, or nears the timeout.
+_CHUNK = 2**21
+_LUA = Path(__file__).parent / "lua"
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+log = logging.getLogger(__name__)
+
+
+class Store:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        # No retries: a command that timed out may have run, and only its caller knows if it may
+        # run twice.
+        self.redis: Any = Redis.from_url(
+            settings.require_redis_url(),
+            socket_timeout=TIMEOUT,
+            socket_connect_timeout=TIMEOUT,
+            retry=Retry(NoBackoff(), 0),
+            max_connections=4096,
+            protocol=2,
+        )
+        prelude = (_LUA / "prelude.lua").read_text()
+        self._scripts = {
+            path.stem: self.redis.register_script(prelude + path.read_text())
+            for path in _LUA.glob("*.lua")
+        }
+
+    async def run(self, script: str, payload: bytes = b"", **arguments: object) -> Any:
+        return await self._scripts[script](args=[json.dumps(arguments), payload])
+
+    async def stage(self, blobs: Mapping[str, bytes]) -> dict[str, dict[str, object]]:
+        """Write blobs under temporary keys, for a script to adopt all at once."""
+        staged: dict[str, dict[str, object]] = {}
+        for name, blob in blobs.items():
+            key, starts = f"{PREFIX}staged:{secrets.token_hex(16)}", range(0, len(blob), _CHUNK)
+            for index, start in enumerate(starts):
+                await self.run("stage", blob[start : start + _CHUNK], key=key, index=index)
+            staged[name] = {"key": key, "chunks": len(starts)}
+        return staged
+
+    async def read(self, key: str) -> bytes | None:
+        """A blob, or None if it is gone or goes while it is being read."""
+        count = await self.redis.hlen(key)
+        chunks = [await self.redis.hget(key, index) for index in range(count)]
+        return b"".join(chunks) if count and None not in chunks else None
+
+    async def close(self) -> None:
+        await self.redis.aclose()
+
+
+def guarded(function: Callable[_P, Awaitable[_T]]) -> Callable[_P, Coroutine[Any, Any, _T]]:
+    """Turn every failure to reach Redis into `Unavailable`."""
+
+    @wraps(function)
+    async def call(*args: _P.args, **kwargs: _P.kwargs) -> _T:
+        try:
+            return await function(*args, **kwargs)
+        except (RedisError, OSError) as error:
+            log.warning("store unavailable", extra={"cause": type(error).__name__})
+            raise Unavailable("The job store is not answering. Try again shortly.") from error
+
+    return call
+
+
+def new_id() -> str:
+    return secrets.token_hex(16)
+
+
+def check_format(version: bytes) -> None:
+    if int(version) > FORMAT:
+        raise Unavailable("A newer release stored this. Finish the upgrade.", code="newer_format")

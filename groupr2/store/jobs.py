@@ -1,0 +1,189 @@
+"""Jobs as their owners see them: submit, read, list, cancel and delete."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+from groupr2.errors import NotFound, Unavailable, invalid
+from groupr2.schemas.job import Kind, Status
+from groupr2.store import capacity
+from groupr2.store.connection import FORMAT, PREFIX, Store, check_format, guarded, new_id
+
+Queue = Literal["sampling", "quick"]
+QUEUES: tuple[Queue, ...] = ("sampling", "quick")
+
+_TIMES = ("created_at", "started_at", "finished_at", "expires_at")
+_FIELDS = ("format", "owner", "kind", "status", "phase", "fraction", "attempts", "error", *_TIMES)
+_PAGE = 200
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A validated request. The worker gets `order`, a JSON document, among its inputs."""
+
+    queue: Queue
+    order: bytes
+    inputs: Mapping[str, bytes] = field(default_factory=dict)
+    # At least the bytes that the result and outputs will take.
+    reserve: int = 2**16
+    parts: int = 0
+
+
+@dataclass(frozen=True)
+class Idempotency:
+    key: str
+    digest: str
+
+
+@dataclass(frozen=True)
+class Record:
+    """A job. The result stays the JSON that the worker wrote, so that polls need not parse it."""
+
+    fields: dict[str, Any]
+    result: bytes | None
+
+    @property
+    def ended(self) -> bool:
+        return self.fields["status"] not in ("queued", "running")
+
+    def json(self) -> bytes:
+        head = json.dumps(self.fields, separators=(",", ":"))[:-1].encode()
+        return b'%s,"result":%s}' % (head, self.result or b"null")
+
+
+@guarded
+async def submit(
+    store: Store, owner: str, kind: Kind, submission: Submission, idempotency: Idempotency | None
+) -> str:
+    """Store the job, its inputs and its place in line at once, and return its id."""
+    inputs = {"order": submission.order, **submission.inputs}
+    room = await capacity.room_after(store, sum(map(len, inputs.values())), submission.reserve)
+    job_id, settings = new_id(), store.settings
+    answer = await store.run(
+        "submit",
+        id=job_id,
+        format=FORMAT,
+        owner=owner,
+        kind=kind,
+        queue=submission.queue,
+        parts=submission.parts,
+        blobs=await store.stage(inputs),
+        reserve=submission.reserve,
+        room=room,
+        max_jobs=settings.max_queued_jobs,
+        result_ttl=settings.result_ttl_seconds,
+        bulk_ttl=settings.draws_ttl_seconds,
+        idempotency=_idempotency_key(owner, idempotency) if idempotency else "",
+        digest=idempotency and idempotency.digest,
+    )
+    match answer[0]:
+        case b"created":
+            return job_id
+        case b"earlier" if idempotency:
+            return _same_request(answer[1], idempotency)
+        case b"queue_full":
+            raise capacity.queue_full(store)
+        case b"store_full":
+            raise capacity.store_full()
+    raise Unavailable("The job store lost the upload. Send it again.")
+
+
+@guarded
+async def earlier(store: Store, owner: str, idempotency: Idempotency) -> str | None:
+    """The job that this key already made."""
+    stored = await store.redis.get(_idempotency_key(owner, idempotency))
+    return None if stored is None else _same_request(stored, idempotency)
+
+
+@guarded
+async def get(store: Store, owner: str, job_id: str) -> Record:
+    *values, result = await store.redis.hmget(f"{PREFIX}job:{job_id}", (*_FIELDS, "result"))
+    # Another owner's job looks exactly like none.
+    if values[1] != owner.encode():
+        raise _no_job()
+    return _record(job_id, values, result)
+
+
+@guarded
+async def page(
+    store: Store,
+    owner: str,
+    status: Status | None,
+    kind: Kind | None,
+    limit: int,
+    cursor: str | None,
+) -> tuple[list[Record], str | None]:
+    """Newest first, without results, and the cursor of the next page if there is one."""
+    found: list[tuple[Record, str]] = []
+    while len(found) <= limit:
+        entries = await store.redis.zrevrangebyscore(
+            f"{PREFIX}jobs:{owner}", f"({cursor}" if cursor else "+inf", "-inf", 0, _PAGE, True
+        )
+        if not entries:
+            return [record for record, _ in found], None
+        async with store.redis.pipeline(transaction=False) as batch:
+            for job_id, _ in entries:
+                batch.hmget(f"{PREFIX}job:{job_id.decode()}", _FIELDS)
+            rows = await batch.execute()
+        for (job_id, created), values in zip(entries, rows, strict=True):
+            cursor = f"{created:.0f}"
+            if values[0] is not None:
+                record = _record(job_id.decode(), values, None)
+                if status in (None, record.fields["status"]) and kind in (
+                    None,
+                    record.fields["kind"],
+                ):
+                    found.append((record, cursor))
+    return [record for record, _ in found[:limit]], found[limit - 1][1]
+
+
+@guarded
+async def stop(store: Store, owner: str, job_id: str, *, delete: bool) -> None:
+    """Cancel the job unless it has ended, and perhaps delete all that it stored."""
+    if not await store.run("stop", id=job_id, owner=owner, delete=delete):
+        raise _no_job()
+
+
+@guarded
+async def output(store: Store, job_id: str, name: str) -> bytes | None:
+    """None once it has expired. The caller has already found the job with `get`."""
+    return await store.read(f"{PREFIX}job:{job_id}:out:{name}")
+
+
+def _record(job_id: str, values: list[Any], result: bytes | None) -> Record:
+    version, _, kind, status, phase, fraction, attempts, error, *times = values
+    check_format(version)
+    fields = {
+        "id": job_id,
+        "kind": kind.decode(),
+        "status": status.decode(),
+        "progress": {"phase": phase.decode(), "fraction": float(fraction)},
+        "attempts": int(attempts),
+        "error": error and json.loads(error),
+    }
+    for name, micros in zip(_TIMES, times, strict=True):
+        moment = micros and datetime.fromtimestamp(int(micros) / 1e6, UTC)
+        fields[name] = moment and moment.isoformat(timespec="microseconds")[:-6] + "Z"
+    return Record(fields, result)
+
+
+def _idempotency_key(owner: str, idempotency: Idempotency) -> str:
+    return f"{PREFIX}idempotency:{owner}:{hashlib.sha256(idempotency.key.encode()).hexdigest()}"
+
+
+def _same_request(stored: bytes, idempotency: Idempotency) -> str:
+    job_id, digest = stored.decode().split()
+    if digest != idempotency.digest:
+        raise invalid(
+            "/header/Idempotency-Key",
+            "This Idempotency-Key was used for another request. Send that body, or a new key.",
+            code="idempotency_key_reused",
+        )
+    return job_id
+
+
+def _no_job() -> NotFound:
+    return NotFound("There is no such job. It may have expired or been deleted.")

@@ -1,0 +1,137 @@
+"""Running an engine, judging the run, and trying again with what should cure it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from groupr2.errors import JobFailure
+from groupr2.schemas.base import Notice
+from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, Diagnostics, EngineName, SamplerSpec
+from groupr2.stats.design import Design
+from groupr2.stats.diagnostics import energy_bfmi
+from groupr2.stats.posterior import Posterior, posterior
+from groupr2.stats.prior import Prior
+from groupr2.stats.summaries import Figures, summarise
+from worker import verdict
+from worker.engines import gibbs, stan
+from worker.engines.base import Draws, Engine, Plan, Progress, Runtime
+from worker.engines.stan.runtime import SamplerFailure
+
+ENGINES: dict[EngineName, Engine] = {"stan": stan.sample, "gibbs": gibbs.sample}
+
+# The share of a fit's progress at which each of its runs starts and ends.
+_MILESTONES = (0.02, 0.8, 0.87, 0.9)
+# The marginal program's cubic cost is bearable up to here.
+_MARGINAL_MOST_COLUMNS = 60
+
+
+@dataclass(frozen=True)
+class Run:
+    plan: Plan
+    draws: Draws
+    posterior: Posterior
+    figures: dict[str, Figures]
+    diagnostics: Diagnostics
+    seconds: float
+
+
+def plan_from(spec: SamplerSpec, seed: int, runtime: Runtime) -> Plan:
+    tuning = spec.model_dump(exclude={"engine", "seed"}, exclude_none=True)
+    defaults = Plan(CHAINS, WARMUP[spec.engine], DRAWS, seed, runtime=runtime)
+    return replace(defaults, **tuning)
+
+
+def run_once(
+    engine: EngineName,
+    design: Design,
+    prior: Prior,
+    plan: Plan,
+    interval: float,
+    cores: int,
+    progress: Progress,
+) -> Run:
+    reduced, started = design.reduced, time.monotonic()
+    try:
+        draws = ENGINES[engine](reduced, prior, plan, cores, progress)
+    except SamplerFailure as error:
+        raise JobFailure(
+            "Stan stopped without draws on each of three attempts. Try the gibbs engine, and have "
+            "the operator check the worker's Stan runtime.",
+            code="sampler_failed",
+        ) from error
+    seconds = time.monotonic() - started
+    # A stream of its own: the engines use [seed] and [seed, chain].
+    rng = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=[1]))
+    quantities = posterior(design, prior.sizes, draws.b, draws.log_variances, draws.sigma, rng)
+    figures = {name: summarise(values, interval, cores) for name, values in quantities.items()}
+    return Run(plan, draws, quantities, figures, _diagnose(plan, draws, figures), seconds)
+
+
+def run_until_converged(
+    once: Callable[[Plan, Progress], Run],
+    plan: Plan,
+    design: Design,
+    deadline: float,
+    report: Callable[[str, float], None],
+) -> tuple[Run, list[float], list[Notice]]:
+    """The last run, the seconds that each run sampled for, and what was changed between them.
+
+    A deadline in the past allows one run only.
+    """
+    seconds, notices = list[float](), []
+    while True:
+        phase = "resampling" if seconds else "sampling"
+        start, end = _MILESTONES[len(seconds) : len(seconds) + 2]
+        report(phase, start)
+        run = once(plan, lambda done: report(phase, start + (end - start) * done))  # noqa: B023
+        seconds.append(run.seconds)
+        if run.diagnostics.converged or len(seconds) == len(_MILESTONES) - 1:
+            return run, seconds, notices
+        cure, cost = _cure(run, design)
+        # With a margin, since overrunning the deadline would lose this run too.
+        if time.time() + 2 * cost * run.seconds > deadline:
+            return run, seconds, notices
+        notices.append(verdict.retry_notice(run.diagnostics, plan, cure))
+        plan = cure
+        del run
+
+
+def _diagnose(plan: Plan, draws: Draws, figures: dict[str, Figures]) -> Diagnostics:
+    def worst(name: str, pick: Callable[[np.ndarray], np.floating]) -> float | None:
+        values = np.concatenate([each[name] for each in figures.values()])
+        return float(pick(known)) if len(known := values[~np.isnan(values)]) else None
+
+    nuts = draws.transitions
+    has_energy = nuts is not None and bool(np.ptp(nuts.energy, axis=1).min() > 0)
+    found = Diagnostics(
+        converged=False,
+        max_rhat=worst("rhat", np.max),
+        min_ess_bulk=worst("ess_bulk", np.min),
+        min_ess_tail=worst("ess_tail", np.min),
+        divergences=int(nuts.divergent.sum()) if nuts else 0,
+        max_tree_depth=int(nuts.tree_depth.max()) if nuts else None,
+        tree_depth_hits=int((nuts.tree_depth >= plan.max_tree_depth).sum()) if nuts else None,
+        min_ebfmi=float(energy_bfmi(nuts.energy).min()) if nuts and has_energy else None,
+    )
+    return found.model_copy(update={"converged": not verdict.failures(found, plan)})
+
+
+def _cure(run: Run, design: Design) -> tuple[Plan, float]:
+    """The settings to try next, and about how many times longer they will take."""
+    plan, cost = replace(run.plan, warmup=2 * run.plan.warmup), 1.2
+    failed = verdict.failures(run.diagnostics, run.plan)
+    if "divergences" in failed:
+        plan, cost = replace(plan, target_accept=round(1 - (1 - plan.target_accept) / 5, 4)), 2.5
+    if failed.keys() - {"divergences"}:
+        # Thinning gives more iterations in the storage that the job reserved.
+        thin = 3 if (run.diagnostics.max_rhat or 1) < 1.03 else 5
+        plan, cost = replace(plan, thin=plan.thin * thin), cost * thin
+    if (run.diagnostics.tree_depth_hits or 0) > 0.05 * plan.chains * plan.draws:
+        plan, cost = replace(plan, max_tree_depth=plan.max_tree_depth + 1), cost * 2
+    hard = "divergences" in failed or plan.max_tree_depth > run.plan.max_tree_depth
+    small = not design.wide and design.p <= _MARGINAL_MOST_COLUMNS
+    if hard and small and run.draws.program == "noncentered":
+        plan, cost = replace(plan, program="marginal"), cost * 10
+    return plan, cost

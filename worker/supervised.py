@@ -1,0 +1,98 @@
+"""A task's handle on its runner process, which stays warm between jobs."""
+
+import asyncio
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import psutil
+
+from groupr2.errors import Relayed
+from groupr2.store.jobs import Queue
+from worker import frames
+from worker.scratch import clear_scratch
+
+# Chains are the parallelism. Threaded BLAS would oversubscribe the cores, and make the numbers
+# depend on how many there are.
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "OMP", "MKL")}
+_ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
+
+log = logging.getLogger(__name__)
+
+
+class RunnerDied(Exception):
+    pass
+
+
+class Runner:
+    def __init__(self, queue: Queue) -> None:
+        self._queue = queue
+        self._process: asyncio.subprocess.Process | None = None
+        self.busy = False
+
+    async def start(self) -> asyncio.subprocess.Process:
+        if self._process is not None and not self._alive():
+            await self.kill()
+        if self._process is None:
+            self._process = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", "-m", "worker.runner", self._queue),
+                stdin=asyncio.subprocess.PIPE,
+                stdout=asyncio.subprocess.PIPE,
+                env=os.environ | _ONE_THREAD,
+                start_new_session=True,
+                limit=2**22,
+            )
+        return self._process
+
+    async def run(
+        self,
+        header: Mapping[str, Any],
+        inputs: Mapping[str, bytes],
+        on_progress: Callable[[str, float], None],
+    ) -> dict[str, bytes]:
+        """The job's outputs. If this is cancelled the runner stays `busy`, and must be killed."""
+        process = await self.start()
+        assert process.stdin and process.stdout
+        self.busy = True
+        try:
+            for piece in frames.encode(header, inputs):
+                for start in range(0, len(piece), 2**20):
+                    process.stdin.write(piece[start : start + 2**20])
+                    await process.stdin.drain()
+            while "progress" in (frame := await frames.receive(process.stdout))[0]:
+                on_progress(*frame[0]["progress"])
+        except (asyncio.IncompleteReadError, ConnectionError) as error:
+            raise RunnerDied from error
+        self.busy = False
+        if "problem" in frame[0]:
+            log.error("the job raised", extra=frame[0]["log"])
+            raise Relayed(frame[0]["problem"])
+        return frame[1]
+
+    def memory(self) -> int:
+        """Resident bytes, CmdStan's chains included."""
+        if self._process is not None:
+            with suppress(psutil.Error):
+                leader = psutil.Process(self._process.pid)
+                return sum(p.memory_info().rss for p in [leader, *leader.children(recursive=True)])
+        return 0
+
+    async def kill(self) -> None:
+        if (process := self._process) is not None:
+            self._process, self.busy = None, False
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            await process.communicate(b"")
+            clear_scratch()
+
+    def _alive(self) -> bool:
+        # The event loop does not run between tasks, so it may not have heard of a death yet.
+        assert self._process
+        with suppress(psutil.Error):
+            zombie = psutil.Process(self._process.pid).status() == psutil.STATUS_ZOMBIE
+            return self._process.returncode is None and not zombie
+        return False

@@ -1,0 +1,81 @@
+"""What counts as converged, and the warnings that say what to change when a fit is not."""
+
+from dataclasses import asdict
+
+from groupr2.schemas.base import Notice
+from groupr2.schemas.fit import LooEstimate
+from groupr2.schemas.sampler import Diagnostics
+from worker.engines.base import Plan
+
+_MAX_RHAT, _ESS_PER_CHAIN, _DIVERGENT_SHARE, _MIN_EBFMI = 1.01, 100, 0.001, 0.3
+
+
+def failures(found: Diagnostics, plan: Plan) -> dict[str, str]:
+    """By warning code, each check that the run failed."""
+    failed, total = {}, plan.chains * plan.draws
+    if found.max_rhat is None:
+        failed["diagnostics_unavailable"] = (
+            f"Convergence cannot be judged from {plan.chains} chain(s) of {plan.draws} draws."
+        )
+    elif found.max_rhat > _MAX_RHAT:
+        failed["high_rhat"] = (
+            f"The chains disagree: R-hat is {found.max_rhat:.3f}, over {_MAX_RHAT}."
+        )
+    sizes = [size for size in (found.min_ess_bulk, found.min_ess_tail) if size is not None]
+    if sizes and min(sizes) < (needed := _ESS_PER_CHAIN * plan.chains):
+        failed["low_ess"] = (
+            f"The smallest effective sample size is {min(sizes):.0f}, under {needed}."
+        )
+    if found.divergences >= _DIVERGENT_SHARE * total:
+        failed["divergences"] = f"{found.divergences} of {total} draws diverged."
+    return failed
+
+
+def sampling_warnings(found: Diagnostics, plan: Plan) -> list[Notice]:
+    gibbs = "" if found.max_tree_depth is None else ', or set sampler.engine to "gibbs"'
+    longer = f"Raise sampler.draws or sampler.thin, or any very small concentration{gibbs}."
+    remedies = {
+        "diagnostics_unavailable": "Use at least 2 chains of a few hundred draws.",
+        "high_rhat": longer,
+        "low_ess": longer,
+        "divergences": f"Raise sampler.target_accept above {plan.target_accept:g}{gibbs}.",
+    }
+    messages = {code: f"{what} {remedies[code]}" for code, what in failures(found, plan).items()}
+    if found.tree_depth_hits:
+        messages["tree_depth"] = (
+            f"{found.tree_depth_hits} draws reached the tree depth of {plan.max_tree_depth}, which "
+            f"slows mixing. Raise sampler.max_tree_depth{gibbs}."
+        )
+    if found.min_ebfmi is not None and found.min_ebfmi < _MIN_EBFMI:
+        messages["low_ebfmi"] = (
+            f"E-BFMI is {found.min_ebfmi:.2f}, so the tails may be underexplored. "
+            f"Raise sampler.warmup{gibbs}."
+        )
+    return [Notice(code=code, message=message) for code, message in messages.items()]
+
+
+def retry_notice(found: Diagnostics, before: Plan, after: Plan) -> Notice:
+    old = asdict(before)
+    changes = ", ".join(f"{k} = {v}" for k, v in asdict(after).items() if v != old[k])
+    what = " ".join(failures(found, before).values())
+    return Notice(
+        code="sampler_retried",
+        message=f"A run was set aside. {what} It was repeated with {changes}.",
+    )
+
+
+def loo_warnings(loo: LooEstimate, rows: int) -> list[Notice]:
+    messages = {}
+    if alone := rows - loo.n:
+        messages["loo_rows_left_out"] = (
+            f"{alone} row(s) are fitted exactly by the controls and cannot be predicted from the "
+            "rest, so LOO leaves them out. Merge rare levels, or move that control into a group."
+        )
+    if high := len(loo.unreliable_rows) - alone:
+        messages["high_pareto_k"] = (
+            f"{high} row(s) have Pareto k above 0.7, so LOO may be optimistic. Check "
+            "elpd.loo.unreliable_rows for outliers, or judge the fit on test_data."
+        )
+    if loo.max_pareto_k is None:
+        messages["loo_unchecked"] = "There are too few draws to check LOO. Raise sampler.draws."
+    return [Notice(code=code, message=message) for code, message in messages.items()]

@@ -1,0 +1,33 @@
+"""Compile, or load from the cache, all that a job would otherwise wait for.
+
+`python -m worker.warm` does it ahead of time, CmdStan's executables included.
+"""
+
+import numpy as np
+
+from groupr2.stats.design import Design
+from groupr2.stats.loo import integrated_loo
+from groupr2.stats.prior import Prior
+from worker.engines import gibbs
+from worker.engines.base import Plan
+from worker.engines.stan import on_cmdstan
+from worker.engines.stan.runtime import PROGRAMS
+
+
+def warm_up() -> None:
+    rng, p = np.random.default_rng(0), 6
+    prior = Prior(1.0, 1.0, np.array([p]), np.ones(1), np.ones(1))
+    # One wide and one tall. LOO goes first, since a Stan fit needs only that.
+    for n in (5, 8):
+        design = Design(rng.normal(size=(n, p)), np.empty((n, 0)), rng.normal(size=n))
+        integrated_loo(design, np.zeros((2, p)), np.ones(2), prior.starts, 1)
+    gibbs.sample(
+        design.reduced, prior, Plan(chains=1, warmup=1, draws=1, seed=0), 1, lambda _: None
+    )
+
+
+if __name__ == "__main__":
+    warm_up()
+    if on_cmdstan.installed():
+        for program in PROGRAMS.glob("*.stan"):
+            on_cmdstan.executable(program)
