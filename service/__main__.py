@@ -1,0 +1,21 @@
+"""`python -m service`, as `groupr2 api` and `groupr2 serve` run it."""
+
+import uvicorn
+
+from groupr2.logs import configure_logging
+from groupr2.settings import Settings
+from service.app import create_app
+
+settings = Settings()
+settings.check_exposure()
+configure_logging(settings.log_level)
+uvicorn.run(
+    create_app(settings),
+    host=settings.host,
+    port=settings.port,
+    log_config=None,
+    access_log=False,
+    server_header=False,
+    ws="none",
+    timeout_graceful_shutdown=3,
+)

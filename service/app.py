@@ -1,0 +1,40 @@
+"""The FastAPI application."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from groupr2.broker import create_celery
+from groupr2.settings import Settings
+from groupr2.store.connection import Store
+from service import openapi, problems
+from service.gate import Gate
+from service.receive import CHILDREN_AT_ONCE
+from service.routes import datasets, jobs, operations, results
+
+
+def create_app(settings: Settings) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, object]]:
+        store, children = Store(settings), asyncio.Semaphore(CHILDREN_AT_ONCE)
+        yield {"store": store, "celery": create_celery(settings), "children": children}
+        await store.close()
+
+    app = FastAPI(
+        title="groupr2",
+        version=version("groupr2"),
+        summary="Bayesian linear regression with the Group-R2 prior",
+        lifespan=lifespan,
+        redoc_url=None,
+        routes=[
+            r for module in (jobs, results, datasets, operations) for r in module.router.routes
+        ],
+        exception_handlers=dict.fromkeys(problems.TRANSLATED, problems.translate),
+    )
+    app.add_middleware(Gate, settings=settings)
+    app.openapi = cache(lambda: openapi.document(app))  # type: ignore[method-assign]
+    return app

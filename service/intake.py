@@ -1,0 +1,156 @@
+"""What validating a request needs: the caller's stored things, and the limits."""
+
+from collections.abc import Awaitable, Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from pydantic import BaseModel
+
+from groupr2.errors import Conflict, InvalidInput, NotFound, invalid, quoted
+from groupr2.limits import enforce, enforce_design, enforce_names
+from groupr2.schemas.base import Notice
+from groupr2.schemas.coding import Coding
+from groupr2.schemas.dataset import Dataset
+from groupr2.schemas.fit import FitResult
+from groupr2.schemas.job import Kind
+from groupr2.store import datasets, jobs
+from groupr2.store.connection import Store
+from groupr2.store.jobs import Submission
+from groupr2.tables.checks import check_new_rows
+from groupr2.tables.from_json import column_names, read_json
+from groupr2.tables.learn import learn_coding
+from groupr2.tables.place import Place, suggestion
+from groupr2.tables.roles import Roles
+from groupr2.tables.table import Table, row_count, unpack_table
+
+_Request = TypeVar("_Request", bound=BaseModel)
+
+# About 20 ms of work.
+_LIGHT_CELLS = 150_000
+
+
+class TooHeavy(Exception):
+    """This request would hold up the event loop, and must be handled in a child process."""
+
+
+@dataclass(frozen=True)
+class Intake:
+    store: Store
+    owner: str
+    isolated: bool = False
+
+    def weigh(self, cells: float) -> None:
+        if cells > _LIGHT_CELLS and not self.isolated:
+            raise TooHeavy
+
+    def check_sizes(self, sizes: Mapping[str, int]) -> None:
+        enforce_names(self.store.settings, sizes)
+        enforce_design(self.store.settings, 0, sum(sizes.values()))
+
+    async def training(self, place: Place, roles: Roles) -> tuple[Table, Coding, list[Notice]]:
+        enforce_names(
+            self.store.settings, [*roles.pointers, *filter(None, roles.predictors.values())]
+        )
+        enforce_design(self.store.settings, 0, len(roles.predictors))
+        table = await self._table(place, roles.pointers, roles.options.categorical)
+        coding, notices = learn_coding(table, roles, place)
+        enforce_names(
+            self.store.settings, [level for v in coding.variables for level in v.levels or ()]
+        )
+        self._check_coded(table, coding)
+        return table, coding, notices
+
+    async def new_rows(
+        self, place: Place, coding: Coding, *, scored: bool, drop: bool | None = None
+    ) -> tuple[Table, list[Notice]]:
+        """Rows to code like the training data. Unless `scored`, they may lack the response."""
+        wanted = dict.fromkeys(
+            [coding.response or "", *(v.name for v in coding.variables)], place.table
+        )
+        optional = None if scored else coding.response
+        table = await self._table(place, wanted, coding.categorical, optional)
+        self._check_coded(table, coding)
+        return table, check_new_rows(coding, table, place, drop=drop)
+
+    async def fit(self, fit_id: str, at: str) -> FitResult:
+        try:
+            record = await jobs.get(self.store, self.owner, fit_id)
+        except NotFound:
+            raise invalid(at, f"There is no job {quoted(fit_id)}. Give a fit's id.") from None
+        if record.fields["kind"] != "fit":
+            raise invalid(at, f"Job {fit_id} is a {record.fields['kind']}. Give a fit's id.")
+        if not record.ended:
+            raise Conflict(f"Fit {fit_id} is still {record.fields['status']}. Wait for it to end.")
+        if record.result is None:
+            raise invalid(
+                at, f"Fit {fit_id} is {record.fields['status']}. Give one that succeeded."
+            )
+        self.weigh(len(record.result) / 10)
+        return FitResult.model_validate_json(record.result)
+
+    async def output(self, fit_id: str, name: str, at: str) -> bytes:
+        if (blob := await jobs.output(self.store, fit_id, name)) is None:
+            detail = f"The {name} of fit {fit_id} have expired. Fit it again, with the same seed."
+            raise invalid(at, detail, code="expired")
+        return blob
+
+    def _check_coded(self, table: Table, coding: Coding) -> None:
+        enforce_design(self.store.settings, row_count(table), len(coding.terms))
+        self.weigh(row_count(table) * len(coding.terms))
+
+    async def _table(
+        self,
+        place: Place,
+        wanted: Mapping[str, str],
+        categorical: Collection[str],
+        optional: str | None = None,
+    ) -> Table:
+        """The `wanted` columns, each given with the pointer at which to report its absence."""
+        stored = await self._dataset(place, place.spec.dataset) if place.spec.dataset else None
+        present = column_names(place) if stored is None else stored
+        if not present:
+            raise invalid(place.table, "The table is empty. Give it columns and rows.")
+        if absent := [name for name in wanted if name not in present and name != optional]:
+            raise InvalidInput(
+                [
+                    (
+                        wanted[name],
+                        f"There is no column {quoted(name)} in {place.field}."
+                        + (suggestion(name, present) or " Add it, or use one that it has."),
+                    )
+                    for name in absent[:20]
+                ]
+            )
+        names = [name for name in wanted if name in present]
+        if stored is not None:
+            return {name: stored[name] for name in names}
+        # Rows may leave their cells out, so a small body can still make a large table.
+        cells = len(place.spec.rows or ()) * len(names)
+        enforce(self.store.settings, "max_cells", cells, "cells", "Send fewer rows or columns.")
+        self.weigh(cells)
+        return read_json(place, names, set(categorical))
+
+    async def _dataset(self, place: Place, dataset_id: str) -> Table:
+        try:
+            about = Dataset.model_validate_json(
+                await datasets.about(self.store, self.owner, dataset_id)
+            )
+            self.weigh(about.rows * len(about.columns))
+            return unpack_table(await datasets.table(self.store, self.owner, dataset_id))
+        except NotFound:
+            detail = (
+                f"There is no dataset {quoted(dataset_id)}. It may have expired: upload it again."
+            )
+            raise invalid(f"{place.table}/dataset", detail) from None
+
+
+@dataclass(frozen=True)
+class JobKind(Generic[_Request]):
+    """A kind of job as the API sees it. `prepare` refuses all that can be known to be wrong."""
+
+    name: Kind
+    path: str
+    summary: str
+    request: type[_Request]
+    prepare: Callable[[Intake, _Request], Awaitable[Submission]]
+    example: dict[str, Any]

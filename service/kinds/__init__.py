@@ -1,0 +1,11 @@
+"""Each kind of job: its path, its request, and the checks that come before it is queued."""
+
+from typing import Any
+
+from service.intake import JobKind
+from service.kinds import calibration, comparison, fit, prediction, prior_check, study
+
+KINDS: dict[str, JobKind[Any]] = {
+    module.KIND.name: module.KIND
+    for module in (fit, prior_check, calibration, prediction, comparison, study)
+}

@@ -1,0 +1,67 @@
+"""What is checked before a fit is queued."""
+
+from groupr2.limits import enforce_draws
+from groupr2.schemas.base import seed_or_new
+from groupr2.schemas.fit import FitOrder, FitRequest
+from groupr2.schemas.prior import prior_warnings, resolve
+from groupr2.store.jobs import Submission
+from groupr2.tables.encode import complete, design_of
+from groupr2.tables.learn import check_identified
+from groupr2.tables.place import Place
+from groupr2.tables.roles import assign_roles
+from groupr2.tables.table import pack_table, row_count
+from service.intake import Intake, JobKind
+
+
+async def prepare(intake: Intake, request: FitRequest) -> Submission:
+    roles = assign_roles(request.groups, request, request.response, request.controls)
+    table, coding, notices = await intake.training(Place("data", request.data), roles)
+    draws, columns, rows = request.sampler.total_draws, len(coding.terms), row_count(table)
+    enforce_draws(intake.store.settings, draws, columns)
+    inputs = {"data": pack_table(table)}
+    if request.test_data:
+        place = Place("test_data", request.test_data)
+        test, more = await intake.new_rows(place, coding, scored=True, drop=request.drop_incomplete)
+        inputs["test_data"], notices, rows = (
+            pack_table(test),
+            notices + more,
+            rows + row_count(test),
+        )
+    design = design_of(coding, complete(table)[0])
+    check_identified(design, coding, roles)
+    y_sd = float(design.y.sd)
+    prior = resolve(request.prior, coding.sizes, y_sd)
+    order = FitOrder(
+        coding=coding,
+        prior=prior,
+        y_sd=y_sd,
+        sampler=request.sampler,
+        seed=seed_or_new(request.sampler.seed),
+        interval=request.interval,
+        warnings=notices + prior_warnings(prior, coding.sizes),
+    ).model_dump_json()
+    quantities = columns + 3 * len(coding.sizes) + 10
+    reserve = (8 * draws + 500) * quantities + 16 * rows + 3 * len(order) + 2**16
+    return Submission("sampling", order.encode(), inputs, reserve)
+
+
+KIND = JobKind(
+    "fit",
+    "/fits",
+    "Fit the model",
+    FitRequest,
+    prepare,
+    {
+        "data": {
+            "columns": {
+                "yield": [4.1, 5.3, 3.8, 6.0, 5.1, 4.4, 6.3, 3.5],
+                "rain": [61, 75, 55, 88, 70, 66, 90, 58],
+                "sun": [7.2, 6.1, 8.0, 6.5, 7.7, 5.9, 7.0, 6.4],
+                "soil": ["clay", "loam", "sand", "loam", "clay", "sand", "loam", "clay"],
+            }
+        },
+        "response": "yield",
+        "groups": {"weather": ["rain", "sun"], "ground": ["soil"]},
+        "sampler": {"seed": 1},
+    },
+)

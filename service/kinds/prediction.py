@@ -1,0 +1,40 @@
+"""What is checked before a prediction is queued."""
+
+from groupr2.limits import enforce
+from groupr2.schemas.base import Notice
+from groupr2.schemas.prediction import PredictionOrder, PredictionRequest
+from groupr2.store.jobs import Submission
+from groupr2.stored import StoredDraws
+from groupr2.tables.place import Place
+from groupr2.tables.table import pack_table, row_count
+from service.intake import Intake, JobKind
+
+
+async def prepare(intake: Intake, request: PredictionRequest) -> Submission:
+    fit = await intake.fit(request.fit, "/fit")
+    count = fit.sampler.chains * fit.sampler.draws
+    intake.weigh(count * (len(fit.coefficients) + 3 * len(fit.groups)) / 10)
+    # The job takes a copy, so that it runs even if the fit is deleted while it waits.
+    draws = await intake.output(request.fit, "draws", "/fit")
+    coding = StoredDraws.unpack(draws).coding
+    table, notices = await intake.new_rows(Place("data", request.data), coding, scored=False)
+    rows = row_count(table)
+    enforce(intake.store.settings, "max_prediction_rows", rows, "rows", "Send them in batches.")
+    if not fit.diagnostics.converged:
+        message = "The fit did not converge, so its predictions may be off. See its warnings."
+        notices.append(Notice(code="fit_not_converged", message=message))
+    order = PredictionOrder(fit=request.fit, interval=request.interval, warnings=notices)
+    inputs = {"data": pack_table(table), "draws": draws}
+    # A long prediction would keep the quick queue from being quick.
+    queue = "quick" if rows * count < 2e8 else "sampling"
+    return Submission(queue, order.model_dump_json().encode(), inputs, 2**16 + 350 * rows)
+
+
+KIND = JobKind(
+    "prediction",
+    "/predictions",
+    "Predict new rows from a stored fit",
+    PredictionRequest,
+    prepare,
+    {"fit": "FIT_ID", "data": {"rows": [{"rain": 72, "sun": 7.0, "soil": "loam"}]}},
+)

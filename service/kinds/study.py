@@ -1,0 +1,40 @@
+"""What is checked before a study is queued."""
+
+from groupr2.errors import pointer
+from groupr2.limits import enforce, enforce_design, enforce_draws
+from groupr2.schemas.base import seed_or_new
+from groupr2.schemas.prior import resolve
+from groupr2.schemas.study import StudyRequest
+from groupr2.store.jobs import Submission
+from service.intake import Intake, JobKind
+
+
+async def prepare(intake: Intake, request: StudyRequest) -> Submission:
+    settings, sampler = intake.store.settings, request.sampler
+    enforce(settings, "max_study_fits", 2 * request.parts, "fits", "Split the study in several.")
+    enforce_design(settings, request.n + request.n_test, request.p)
+    enforce_draws(settings, sampler.chains * sampler.draws, request.p)
+    intake.weigh(len(request.priors) * len(request.sizes))
+    for i, prior in enumerate(request.priors):
+        resolve(prior, request.sizes, 1.0, pointer("priors", i))
+    order = request.model_copy(update={"seed": seed_or_new(request.seed)}).model_dump_json()
+    cells = len(request.scenarios) * len(request.priors)
+    reserve = 2000 * request.parts + (12_000 + 50 * len(request.sizes)) * cells
+    return Submission("sampling", order.encode(), reserve=reserve, parts=request.parts)
+
+
+KIND = JobKind(
+    "study",
+    "/studies",
+    "Run the paper's simulation study: does grouping pay?",
+    StudyRequest,
+    prepare,
+    {
+        "scenarios": ["distributed"],
+        "priors": [{"preset": "uniform"}],
+        "n": 100,
+        "p": 30,
+        "replications": 4,
+        "seed": 1,
+    },
+)

@@ -1,0 +1,70 @@
+"""The OpenAPI document: what routes declare, and what FastAPI cannot see for itself."""
+
+from typing import Any
+
+from fastapi import APIRouter, FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic.json_schema import models_json_schema
+
+from groupr2.schemas.job import ProblemDocument
+from service.kinds import KINDS
+from service.problems import MEDIA_TYPE
+
+_REFERENCE = "#/components/schemas/{model}"
+_ERRORS = {
+    400: "The body is not JSON.",
+    401: "The service has API keys, and the request has none of them.",
+    404: "There is no such thing, or it is another key's.",
+    409: "The job has not succeeded, or is not of a kind that has this.",
+    410: "The draws have expired.",
+    413: "Past a size limit; `detail` names the setting.",
+    415: "The body is compressed, or not marked as JSON.",
+    422: "Something in the request is wrong; `errors` says where, and what to change.",
+    429: "Too many jobs are unfinished. See `Retry-After`.",
+    503: "Redis is away or nearly full, or no worker is alive. See `Retry-After`.",
+}
+
+
+def _header(name: str, description: str, example: str) -> dict[str, Any]:
+    schema = {"type": "string"}
+    return {
+        "name": name,
+        "in": "header",
+        "description": description,
+        "schema": schema,
+        "example": example,
+    }
+
+
+PREFER = _header("Prefer", "`wait=N` holds the reply until the job ends, up to a cap.", "wait=30")
+IDEMPOTENCY_KEY = _header("Idempotency-Key", "The same key and body give the same job.", "order-1")
+
+
+def new_router(tag: str) -> APIRouter:
+    # A route's name is its operation id, and so the function's name in a generated client.
+    return APIRouter(tags=[tag], generate_unique_id_function=lambda route: route.name)
+
+
+def reference(model: type) -> dict[str, str]:
+    return {"$ref": _REFERENCE.format(model=model.__name__)}
+
+
+def errors(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    content = {MEDIA_TYPE: {"schema": reference(ProblemDocument)}}
+    return {status: {"description": _ERRORS[status], "content": content} for status in statuses}
+
+
+def document(app: FastAPI) -> dict[str, Any]:
+    schema = get_openapi(
+        title=app.title, version=app.version, summary=app.summary, routes=app.routes
+    )
+    # Submissions read their own bodies, so their models are added here.
+    models = [(kind.request, "validation") for kind in KINDS.values()]
+    _, requests = models_json_schema(models, ref_template=_REFERENCE)  # type: ignore[arg-type]
+    schema["components"]["schemas"] |= requests["$defs"]
+    schema["components"]["securitySchemes"] = {"bearer": {"type": "http", "scheme": "bearer"}}
+    for path, operations in schema["paths"].items():
+        for operation in operations.values():
+            if path.startswith("/v1/"):
+                operation["security"] = [{}, {"bearer": []}]
+    return schema

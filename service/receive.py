@@ -1,0 +1,103 @@
+"""Receiving a body within the limits, and having it accepted where it stalls no one."""
+
+import asyncio
+import json
+import logging
+import os
+import sys
+from contextlib import suppress
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any
+
+from fastapi import Request
+
+from groupr2.errors import Problem, Relayed, TooLarge, Unavailable, UnsupportedMedia
+from groupr2.limits import enforce
+from groupr2.store import capacity
+from groupr2.store.connection import Store
+from service.accept import accept_job
+from service.body import Census
+from service.intake import Intake, TooHeavy
+
+_LIGHT_BYTES = 2**20
+CHILDREN_AT_ONCE = 2
+
+log = logging.getLogger(__name__)
+
+
+async def receive_job(request: Request, kind: str) -> str:
+    store: Store = request.state.store
+    media = request.headers.get("content-type", "application/json").partition(";")[0]
+    # This also keeps a web page from posting a form to a service that has no keys.
+    if not media.strip().lower().endswith("json"):
+        raise UnsupportedMedia("Send the body as JSON, with Content-Type: application/json.")
+    if (key := request.headers.get("idempotency-key") or None) is None:
+        await capacity.check_queue(store)
+    with SpooledTemporaryFile(2 * _LIGHT_BYTES) as spool:
+        start = await _spool(request, spool, {"kind": kind, "key": key}, Census(store.settings))
+        if spool.tell() <= _LIGHT_BYTES:
+            spool.seek(start)
+            with suppress(TooHeavy):
+                return await accept_job(Intake(store, request.state.owner), spool.read(), kind, key)
+        return await _in_child(request, spool)
+
+
+async def receive_dataset(request: Request, options: dict[str, Any]) -> str:
+    with SpooledTemporaryFile(2 * _LIGHT_BYTES) as spool:
+        await _spool(request, spool, {"options": options}, None)
+        return await _in_child(request, spool)
+
+
+async def _spool(
+    request: Request, spool: IO[bytes], order: dict[str, Any], census: Census | None
+) -> int:
+    """Write a child's input: the order, and then the body. Returns where the body starts."""
+
+    def check(size: int) -> None:
+        remedy = "Send only the columns in use, or upload Parquet to /v1/datasets."
+        enforce(request.state.store.settings, "max_body_bytes", size, "bytes in the body", remedy)
+
+    if request.headers.get("content-encoding", "identity").lower() != "identity":
+        raise UnsupportedMedia("Send the body uncompressed, without Content-Encoding.")
+    check(int(request.headers.get("content-length", 0)))
+    start = spool.write(json.dumps(order | {"owner": request.state.owner}).encode() + b"\n")
+    async for chunk in request.stream():
+        check(spool.tell() - start + len(chunk))
+        if census:
+            census.feed(chunk)
+        try:
+            spool.write(chunk)
+        except OSError as error:
+            raise Unavailable("There is no room to receive the body.", code="disk_full") from error
+    return start
+
+
+async def _in_child(request: Request, spool: IO[bytes]) -> str:
+    descriptor = spool.fileno()
+    spool.flush()
+    # On the descriptor itself, since the buffered file may seek within its buffer only.
+    os.lseek(descriptor, 0, os.SEEK_SET)
+    async with request.state.children:
+        child = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", "service.child"),
+            stdin=descriptor,
+            stdout=asyncio.subprocess.PIPE,
+            stderr=asyncio.subprocess.DEVNULL,
+        )
+        try:
+            printed, _ = await child.communicate()
+        finally:
+            with suppress(ProcessLookupError):
+                child.kill()
+    if not printed.endswith(b"\n"):
+        raise TooLarge(
+            "Reading this body took more memory than the service has for it "
+            "(GROUPR2_INTAKE_MAX_BYTES), or crashed the reader. Send a smaller table, or CSV."
+        )
+    answer = json.loads(printed)
+    if "log" in answer:
+        log.error("accepting a body raised", extra=answer["log"])
+        raise Problem("The service hit a fault, which it has logged.")
+    if "problem" in answer:
+        raise Relayed(answer["problem"])
+    return str(answer["id"])

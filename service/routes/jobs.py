@@ -1,0 +1,120 @@
+"""Submitting, polling, listing and stopping jobs."""
+
+import asyncio
+import re
+import time
+from contextlib import suppress
+from typing import Annotated, Any
+
+from fastapi import Path, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
+
+from groupr2.broker import wake_workers
+from groupr2.errors import Unavailable
+from groupr2.schemas.job import Job, JobPage, Kind, Status
+from groupr2.store import jobs
+from service.intake import JobKind
+from service.kinds import KINDS
+from service.openapi import IDEMPOTENCY_KEY, PREFER, errors, new_router, reference
+from service.receive import receive_job
+
+router = new_router("jobs")
+
+JobId = Annotated[str, Path(examples=["JOB_ID"])]
+_JSON = "application/json"
+_WAIT = re.compile(r'(?:^|[,;\s])wait\s*=\s*"?([0-9]{1,30})', re.IGNORECASE)
+
+
+@router.get(
+    "/v1/jobs/{job_id}",
+    summary="Poll a job: its status, progress and result",
+    response_model=Job,
+    responses=errors(401, 404, 422, 503),
+    openapi_extra={"parameters": [PREFER]},
+)
+async def get_job(request: Request, job_id: JobId) -> Response:
+    return await _reply(request, job_id, 200, {})
+
+
+class Listing(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    status: Status | None = None
+    kind: Kind | None = None
+    limit: int = Field(50, ge=1, le=1000, examples=[10])
+    cursor: str | None = Field(None, pattern=r"^[0-9]{1,18}$")
+
+
+@router.get(
+    "/v1/jobs",
+    summary="List jobs, newest first and without results",
+    response_model=JobPage,
+    responses=errors(401, 422, 503),
+)
+async def list_jobs(request: Request, listing: Annotated[Listing, Query()]) -> dict[str, Any]:
+    records, cursor = await jobs.page(request.state.store, request.state.owner, **dict(listing))
+    return {"jobs": [record.fields for record in records], "next_cursor": cursor}
+
+
+@router.post(
+    "/v1/jobs/{job_id}/cancel",
+    summary="Stop a job; one that has ended stays as it is",
+    response_model=Job,
+    responses=errors(401, 404, 422, 503),
+)
+async def cancel_job(request: Request, job_id: JobId) -> Response:
+    await jobs.stop(request.state.store, request.state.owner, job_id, delete=False)
+    return await _reply(request, job_id, 200, {})
+
+
+@router.delete(
+    "/v1/jobs/{job_id}",
+    summary="Stop a job and remove all that it stored",
+    status_code=204,
+    responses=errors(401, 404, 422, 503),
+)
+async def delete_job(request: Request, job_id: JobId) -> None:
+    await jobs.stop(request.state.store, request.state.owner, job_id, delete=True)
+
+
+def _add_submission(kind: JobKind[Any]) -> None:
+    async def submit(request: Request) -> Response:
+        request.state.job_id = job_id = await receive_job(request, kind.name)
+        for queue in jobs.QUEUES:
+            await wake_workers(request.state.store, request.state.celery, queue)
+        headers = {"Location": f"/v1/jobs/{job_id}", "Retry-After": "1"}
+        return await _reply(request, job_id, 202, headers)
+
+    content = {_JSON: {"schema": reference(kind.request), "example": kind.example}}
+    router.post(
+        f"/v1{kind.path}",
+        name=f"submit_{kind.name}",
+        summary=kind.summary,
+        status_code=202,
+        response_model=Job,
+        responses=errors(400, 401, 409, 413, 415, 422, 429, 503),
+        openapi_extra={
+            "parameters": [PREFER, IDEMPOTENCY_KEY],
+            "requestBody": {"required": True, "content": content},
+        },
+    )(submit)
+
+
+for _kind in KINDS.values():
+    _add_submission(_kind)
+
+
+async def _reply(request: Request, job_id: str, status: int, headers: dict[str, str]) -> Response:
+    store, owner = request.state.store, request.state.owner
+    record = await jobs.get(store, owner, job_id)
+    if wanted := _WAIT.search(request.headers.get("prefer", "")):
+        started, patience = time.monotonic(), min(int(wanted[1]), store.settings.max_wait_seconds)
+        headers["Preference-Applied"] = f"wait={patience}"
+        # Through an outage, the last state seen is still the best answer.
+        with suppress(Unavailable):
+            while not record.ended and (waited := time.monotonic() - started) < patience:
+                await asyncio.sleep(min(0.01 + waited / 100, 0.25))
+                record = await jobs.get(store, owner, job_id)
+    if not record.ended:
+        headers["Retry-After"] = "1"
+    return Response(record.json(), status, headers, _JSON)
