@@ -1,6 +1,8 @@
 """The size limits, each a setting, and the refusal that names it."""
 
-from groupr2.errors import TooLarge
+from collections.abc import Iterable
+
+from groupr2.errors import TooLarge, quoted
 from groupr2.settings import Settings
 
 
@@ -24,3 +26,14 @@ def enforce_design(settings: Settings, rows: int, columns: int) -> None:
     remedy = "Use fewer columns, or merge the rare levels of text columns."
     enforce(settings, "max_columns", columns, "coded columns", remedy)
     enforce(settings, "max_coded_cells", rows * columns, "cells once coded", remedy)
+
+
+def enforce_names(settings: Settings, names: Iterable[str]) -> None:
+    longest = max(names, key=len, default="")
+    what = f"characters in the name {quoted(longest)}"
+    enforce(settings, "max_name_length", len(longest), what, "Shorten it.")
+
+
+def enforce_draws(settings: Settings, draws: int, columns: int) -> None:
+    what = "values to draw (chains × draws × columns)"
+    enforce(settings, "max_draw_values", draws * columns, what, "Keep fewer draws.")

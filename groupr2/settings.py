@@ -1,5 +1,6 @@
 """Settings, read from `GROUPR2_*` environment variables. docs/deployment.md lists them."""
 
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,6 +9,12 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 _MIB = 2**20
 _DAY = 86_400
+
+# Chains are the parallelism. Threaded BLAS would oversubscribe the cores, and make the numbers
+# depend on how many there are.
+ONE_BLAS_THREAD = dict.fromkeys(
+    ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
 
 
 class Settings(BaseSettings):
@@ -37,6 +44,7 @@ class Settings(BaseSettings):
     dataset_ttl_seconds: PositiveInt = 7 * _DAY
 
     max_body_bytes: PositiveInt = 256 * _MIB
+    intake_max_bytes: PositiveInt = 8192 * _MIB
     max_cells: PositiveInt = 20_000_000
     max_columns: PositiveInt = 20_000
     max_coded_cells: PositiveInt = 100_000_000
@@ -45,6 +53,7 @@ class Settings(BaseSettings):
     max_name_length: PositiveInt = 512
     max_queued_jobs: PositiveInt = 1000
     max_study_fits: PositiveInt = 100_000
+    max_prediction_rows: PositiveInt = 1_000_000
     max_wait_seconds: PositiveInt = 60
 
     def require_redis_url(self) -> str:
@@ -53,6 +62,17 @@ class Settings(BaseSettings):
                 "Set GROUPR2_REDIS_URL, or use `groupr2 serve`, which embeds a server."
             )
         return self.redis_url.get_secret_value()
+
+    def check_exposure(self) -> None:
+        try:
+            loopback = self.host == "localhost" or ip_address(self.host).is_loopback
+        except ValueError:
+            loopback = False
+        if not (loopback or self.api_keys or self.allow_unauthenticated):
+            raise SystemExit(
+                f"Listening on {self.host} would let other machines in. Set GROUPR2_API_KEYS, "
+                "or GROUPR2_ALLOW_UNAUTHENTICATED=true if something else guards the service."
+            )
 
     @field_validator("redis_url")
     @classmethod

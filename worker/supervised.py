@@ -12,14 +12,10 @@ from typing import Any
 import psutil
 
 from groupr2.errors import Relayed
+from groupr2.settings import ONE_BLAS_THREAD
 from groupr2.store.jobs import Queue
 from worker import frames
 from worker.scratch import clear_scratch
-
-# Chains are the parallelism. Threaded BLAS would oversubscribe the cores, and make the numbers
-# depend on how many there are.
-_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "OMP", "MKL")}
-_ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +38,7 @@ class Runner:
                 *(sys.executable, "-P", "-m", "worker.runner", self._queue),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
-                env=os.environ | _ONE_THREAD,
+                env=os.environ | ONE_BLAS_THREAD,
                 start_new_session=True,
                 limit=2**22,
             )

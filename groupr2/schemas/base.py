@@ -31,8 +31,9 @@ Seed = Annotated[int, Field(ge=0, le=2**53 - 1)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 
 
-def new_seed() -> int:
-    return secrets.randbelow(2**31)
+def seed_or_new(seed: int | None) -> int:
+    """Chosen on submission, so that every attempt at a job gives the same numbers."""
+    return secrets.randbelow(2**31) if seed is None else seed
 
 
 class Summary(Reply):

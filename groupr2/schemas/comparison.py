@@ -12,7 +12,7 @@ Criterion = Literal["test", "loo"]
 class ComparisonRequest(Request):
     fits: Annotated[list[Id], Field(min_length=2, max_length=100)]
     criterion: Criterion | None = None
-    """Unless given: `test` if every fit has the same test rows, and otherwise `loo`."""
+    """Unless given: `test` if every fit has test data, and otherwise `loo`."""
 
 
 class ComparisonOrder(Reply):

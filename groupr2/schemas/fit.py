@@ -48,6 +48,8 @@ class Coefficient(Posterior):
     group: str | None
     """Null for a control."""
     prob_positive: float
+    column_sd: float
+    """Times this, a coefficient is the effect of one standard deviation of its column."""
 
 
 class GroupResult(Reply):

@@ -15,8 +15,8 @@ Cell = Annotated[
 class TableSpec(Request):
     """Exactly one of `columns`, `rows` and `dataset`. Columns that no field names are ignored."""
 
-    columns: dict[str, list[Cell]] | None = None
-    rows: list[dict[str, Cell]] | None = None
+    columns: Annotated[dict[str, list[Cell]], Field(fail_fast=True)] | None = None
+    rows: Annotated[list[dict[str, Cell]], Field(fail_fast=True)] | None = None
     dataset: Id | None = None
 
     @model_validator(mode="after")

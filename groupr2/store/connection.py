@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import secrets
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from functools import wraps
@@ -22,6 +23,7 @@ TIMEOUT = 3.0
 
 # Small enough that no one command holds up other callers, or nears the timeout.
 _CHUNK = 2**21
+_ID = re.compile(r"[0-9a-f]{32}")
 _LUA = Path(__file__).parent / "lua"
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -87,6 +89,11 @@ def guarded(function: Callable[_P, Awaitable[_T]]) -> Callable[_P, Coroutine[Any
 
 def new_id() -> str:
     return secrets.token_hex(16)
+
+
+def is_id(text: str) -> bool:
+    """Anything else must not become part of a key, where it could name another key."""
+    return _ID.fullmatch(text) is not None
 
 
 def check_format(version: bytes) -> None:

@@ -3,7 +3,7 @@
 from groupr2.errors import NotFound, Unavailable
 from groupr2.schemas.dataset import Dataset
 from groupr2.store import capacity
-from groupr2.store.connection import FORMAT, PREFIX, Store, check_format, guarded
+from groupr2.store.connection import FORMAT, PREFIX, Store, check_format, guarded, is_id
 
 
 @guarded
@@ -32,8 +32,10 @@ async def about(store: Store, owner: str, dataset_id: str) -> bytes:
 
 
 @guarded
-async def table(store: Store, owner: str, dataset_id: str) -> bytes | None:
-    return await store.read(f"{_key(owner, dataset_id)}:table")
+async def table(store: Store, owner: str, dataset_id: str) -> bytes:
+    if (blob := await store.read(f"{_key(owner, dataset_id)}:table")) is None:
+        raise _no_dataset()
+    return blob
 
 
 @guarded
@@ -44,6 +46,8 @@ async def delete(store: Store, owner: str, dataset_id: str) -> None:
 
 
 def _key(owner: str, dataset_id: str) -> str:
+    if not is_id(dataset_id):
+        raise _no_dataset()
     return f"{PREFIX}dataset:{owner}:{dataset_id}"
 
 

@@ -10,7 +10,7 @@ from typing import Any, Literal
 from groupr2.errors import NotFound, Unavailable, invalid
 from groupr2.schemas.job import Kind, Status
 from groupr2.store import capacity
-from groupr2.store.connection import FORMAT, PREFIX, Store, check_format, guarded, new_id
+from groupr2.store.connection import FORMAT, PREFIX, Store, check_format, guarded, is_id, new_id
 
 Queue = Literal["sampling", "quick"]
 QUEUES: tuple[Queue, ...] = ("sampling", "quick")
@@ -100,6 +100,8 @@ async def earlier(store: Store, owner: str, idempotency: Idempotency) -> str | N
 
 @guarded
 async def get(store: Store, owner: str, job_id: str) -> Record:
+    if not is_id(job_id):
+        raise _no_job()
     *values, result = await store.redis.hmget(f"{PREFIX}job:{job_id}", (*_FIELDS, "result"))
     # Another owner's job looks exactly like none.
     if values[1] != owner.encode():
@@ -143,7 +145,7 @@ async def page(
 @guarded
 async def stop(store: Store, owner: str, job_id: str, *, delete: bool) -> None:
     """Cancel the job unless it has ended, and perhaps delete all that it stored."""
-    if not await store.run("stop", id=job_id, owner=owner, delete=delete):
+    if not is_id(job_id) or not await store.run("stop", id=job_id, owner=owner, delete=delete):
         raise _no_job()
 
 

@@ -9,8 +9,9 @@ from groupr2.errors import InvalidInput, invalid, pointer, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding, Variable
 from groupr2.stats.arrays import Ints
+from groupr2.stats.design import Design
 from groupr2.tables.checks import check_numeric, complete_rows
-from groupr2.tables.encode import design_of, level_finder
+from groupr2.tables.encode import level_finder
 from groupr2.tables.place import Place, row_name, suggestion
 from groupr2.tables.roles import Roles
 from groupr2.tables.table import Column, Table, as_text, number_label
@@ -45,9 +46,8 @@ def learn_coding(table: Table, roles: Roles, place: Place) -> tuple[Coding, list
     return coding, notices
 
 
-def check_identified(coding: Coding, table: Table, roles: Roles) -> None:
-    """Refuse the complete rows of a table whose posterior would be improper."""
-    design = design_of(coding, table)
+def check_identified(design: Design, coding: Coding, roles: Roles) -> None:
+    """Refuse a design whose posterior would be improper."""
     if (redundant := design.redundant_control()) is not None:
         owners = [(v.name, t) for v in coding.variables if v.group is None for t in v.terms]
         name, term = owners[redundant]

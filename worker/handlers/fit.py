@@ -62,7 +62,7 @@ def run(task: Task) -> Outputs:
     test_estimate = estimate(scores.pointwise["test"]) if "test" in scores.pointwise else None
     warnings = verdict.sampling_warnings(fitted.diagnostics, fitted.plan)
     warnings += verdict.loo_warnings(loo_estimate, design.n) + retries + order.warnings
-    fields = _summaries(order, fitted, spent, task.cores) | {
+    fields = _summaries(order, design, fitted, spent, task.cores) | {
         "n": design.n,
         "p": design.p,
         "response": response,
@@ -97,8 +97,12 @@ def score(design: Design, prior: Prior, draws: Draws, cores: int) -> tuple[Loo, 
     return loo, spent.reshape(*sigma.shape, -1)
 
 
-def _summaries(order: FitOrder, fitted: Run, spent: Floats, cores: int) -> dict[str, Any]:
+def _summaries(
+    order: FitOrder, design: Design, fitted: Run, spent: Floats, cores: int
+) -> dict[str, Any]:
+    column_sd = np.append(design.x.sd, design.controls.sd)
     figures = fitted.figures | {
+        "coefficients": fitted.figures["coefficients"] | {"column_sd": column_sd},
         "m_eff_design": summarise(spent.sum(axis=2), order.interval),
         "group_m_eff_design": summarise(spent, order.interval, cores),
     }

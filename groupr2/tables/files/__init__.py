@@ -1,7 +1,7 @@
 """Uploaded files to typed tables. The format is recognised by content."""
 
-from groupr2.errors import invalid, quoted
-from groupr2.limits import enforce
+from groupr2.errors import invalid
+from groupr2.limits import enforce_names
 from groupr2.schemas.dataset import ReadOptions
 from groupr2.settings import Settings
 from groupr2.tables.files.delimited import read_delimited
@@ -28,7 +28,5 @@ def read_file(content: bytes, options: ReadOptions, settings: Settings) -> Read:
         read = read_xlsx(content, options, settings)
     else:
         read = read_delimited(content, options, settings)
-    longest = max(read.table, key=len)
-    what = f"characters in the name {quoted(longest)}"
-    enforce(settings, "max_name_length", len(longest), what, "Shorten it.")
+    enforce_names(settings, read.table)
     return read

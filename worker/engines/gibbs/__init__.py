@@ -6,7 +6,7 @@ from importlib.metadata import version
 import numpy as np
 
 from groupr2.stats.arrays import Floats, parallel_map
-from groupr2.stats.compiled import compiled, inner
+from groupr2.stats.compiled import compiled
 from groupr2.stats.design import Reduced
 from groupr2.stats.prior import Prior
 from worker.engines.base import Draws, Plan, Progress

@@ -1,0 +1,3 @@
+from groupr2.cli import main
+
+main(prog_name="groupr2")

@@ -1,0 +1,127 @@
+"""Talking to a service, which may be a temporary one, and ending with the right exit code."""
+
+import os
+import secrets
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import click
+import httpx
+from rich.console import Console
+from rich.progress import Progress
+
+from groupr2.cli.display import printable
+from groupr2.cli.supervisor import dying_with_parent, python_module
+
+JOB_FAILED, BAD_INPUT, UNAVAILABLE, INTERRUPTED = 1, 2, 3, 130
+_PATIENCE_SECONDS = 60
+
+
+class Failure(click.ClickException):
+    def __init__(self, exit_code: int, message: str) -> None:
+        super().__init__("\n".join(map(printable, message.split("\n"))))
+        self.exit_code = exit_code
+
+
+@contextmanager
+def connect(url: str | None, api_key: str | None) -> Iterator[httpx.Client]:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with ExitStack() as stack:
+            local = url is None
+            if url is None:
+                api_key = secrets.token_hex(16)
+                url = stack.enter_context(_temporary_service(api_key))
+            headers = {"Authorization": f"Bearer {api_key}"} if api_key else {}
+            timeout = httpx.Timeout(600, connect=10)
+            yield stack.enter_context(
+                httpx.Client(base_url=url, headers=headers, timeout=timeout, trust_env=not local)
+            )
+    except KeyboardInterrupt:
+        raise Failure(INTERRUPTED, "Interrupted.") from None
+    except (httpx.TransportError, httpx.InvalidURL) as error:
+        raise Failure(UNAVAILABLE, f"Cannot reach the service: {error}. Check --url.") from None
+
+
+def call(client: httpx.Client, method: str, path: str, **request: Any) -> Any:
+    reply = client.request(method, path, **request)
+    if "json" not in reply.headers.get("content-type", ""):
+        raise Failure(
+            UNAVAILABLE, f"The reply ({reply.status_code}) is not groupr2's. Check --url."
+        )
+    document = reply.json()
+    if reply.is_success:
+        return document
+    details = [fault["detail"] for fault in document.get("errors") or [document]]
+    code = BAD_INPUT if reply.status_code in (400, 413, 415, 422) else UNAVAILABLE
+    raise Failure(code, "\n".join(map(str, details)))
+
+
+def run_job(client: httpx.Client, path: str, body: dict[str, Any]) -> dict[str, Any]:
+    """Submit, show progress until the job ends, and return it. Ctrl-C cancels it."""
+    job: dict[str, Any] = call(client, "POST", path, json=body)
+    console, heard = Console(stderr=True), time.monotonic()
+    try:
+        with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+            line = bar.add_task("queued", total=1)
+            while job["status"] in ("queued", "running"):
+                time.sleep(0.15)
+                try:
+                    job, heard = call(client, "GET", f"/v1/jobs/{job['id']}"), time.monotonic()
+                except (httpx.TransportError, Failure):
+                    # The job survives a restart of the service, so wait for one.
+                    if time.monotonic() - heard > _PATIENCE_SECONDS:
+                        raise
+                progress = job["progress"]
+                bar.update(line, description=progress["phase"], completed=progress["fraction"])
+    except KeyboardInterrupt:
+        client.post(f"/v1/jobs/{job['id']}/cancel")
+        raise Failure(INTERRUPTED, f"Job {job['id']} was cancelled.") from None
+    if job["status"] != "succeeded":
+        why = job["error"]["detail"] if job["error"] else "It was cancelled."
+        raise Failure(JOB_FAILED, f"Job {job['id']} did not succeed. {why}")
+    return job
+
+
+@contextmanager
+def _temporary_service(api_key: str) -> Iterator[str]:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    url, own = f"http://127.0.0.1:{port}", {"GROUPR2_API_KEYS": api_key, "GROUPR2_REDIS_URL": ""}
+    with tempfile.TemporaryDirectory(prefix="groupr2-") as directory:
+        log = Path(directory) / "log"
+        flags = "--host", "127.0.0.1", "--port", str(port), "--data-dir", directory
+        with log.open("w") as stream:
+            # In a session of its own, so that Ctrl-C reaches only this command.
+            process = subprocess.Popen(
+                python_module("groupr2", "serve", *flags),
+                env=os.environ | own,
+                stderr=stream,
+                start_new_session=True,
+                preexec_fn=dying_with_parent(signal.SIGTERM),
+            )
+        try:
+            deadline = time.monotonic() + 2 * _PATIENCE_SECONDS
+            while not _ready(url):
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise Failure(
+                        UNAVAILABLE, f"The service did not start:\n{log.read_text()[-2000:]}"
+                    )
+                time.sleep(0.2)
+            yield url
+        finally:
+            process.terminate()
+            process.wait()
+
+
+def _ready(url: str) -> bool:
+    with suppress(httpx.TransportError):
+        return httpx.get(f"{url}/readyz", trust_env=False).is_success
+    return False

@@ -1,0 +1,86 @@
+"""Keeping child processes alive, and leaving none behind."""
+
+import ctypes
+import logging
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+_GRACE_SECONDS = 8.0
+_PR_SET_PDEATHSIG = 1
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Child:
+    name: str
+    command: Sequence[str]
+    # The others need it in order to stop cleanly: Ctrl-C does not reach it, and it stops last.
+    essential: bool = False
+    process: subprocess.Popen[bytes] | None = None
+    started: float = float("-inf")
+    # The least time from one start to the next. It grows while the child keeps dying young.
+    spacing: float = 0.5
+
+
+def dying_with_parent(signal_number: int) -> Callable[[], object] | None:
+    """A `preexec_fn` by which Linux signals the child even if its parent gets kill -9."""
+    if sys.platform != "linux":
+        return None
+    prctl = ctypes.CDLL(None).prctl
+    return lambda: prctl(_PR_SET_PDEATHSIG, int(signal_number))
+
+
+def supervise(children: Sequence[Child]) -> None:
+    """Run until SIGTERM, SIGINT or SIGHUP."""
+    received: list[int] = []
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        # Under nohup, a hang-up is to stay ignored.
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda number, _: received.append(number))
+    try:
+        while not received:
+            for child in children:
+                _tend(child)
+            time.sleep(0.1)
+    finally:
+        _stop([child for child in children if not child.essential], _GRACE_SECONDS)
+        _stop([child for child in children if child.essential], 2 * _GRACE_SECONDS)
+
+
+def _tend(child: Child) -> None:
+    age = time.monotonic() - child.started
+    if child.process is not None and (code := child.process.poll()) is not None:
+        log.warning("child died", extra={"child": child.name, "exit_code": code})
+        child.process, child.spacing = None, min(2 * child.spacing, 8) if age < 10 else 0.5
+    if child.process is None and age >= child.spacing:
+        child.started = time.monotonic()
+        child.process = subprocess.Popen(
+            child.command,
+            stdin=subprocess.DEVNULL,
+            stdout=sys.stderr,
+            start_new_session=child.essential,
+            preexec_fn=dying_with_parent(signal.SIGKILL),
+        )
+
+
+def _stop(children: Sequence[Child], seconds: float) -> None:
+    processes = [child.process for child in children if child.process]
+    for process in processes:
+        process.terminate()
+    deadline = time.monotonic() + seconds
+    for process in processes:
+        try:
+            process.wait(max(0.0, deadline - time.monotonic()))
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def python_module(*arguments: str) -> list[str]:
+    # -P: a `service` or `worker` folder in the caller's directory must not be taken for ours.
+    return [sys.executable, "-P", "-m", *arguments]
