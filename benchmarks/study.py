@@ -1,0 +1,45 @@
+"""The paper's grid through the service, as the tables of docs/study.md.
+
+`python -m benchmarks.study [DIRECTORY]` keeps its jobs in the directory, so a run that was
+interrupted carries on where it stopped.
+"""
+
+import json
+import os
+import sys
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from api_tests.harness import Deployment
+from benchmarks import print_table
+from benchmarks.cases import heavy_tailed
+from groupr2.stats.simulation import SCENARIOS
+
+PRIORS = {f"a_G = {a}": heavy_tailed(a) for a in (0.1, 0.5, 1)}
+PRIORS |= {name: {"preset": name} for name in ("uniform", "concentrated", "distributed")}
+# Short chains, since the grid is 4,800 fits. `longer` shows what that costs.
+SAMPLER = {100: {"warmup": 100, "draws": 750}, 500: {"warmup": 75, "draws": 300}}
+SPREAD = ["distributed", "random_distributed", "random_coefficients"]
+
+
+def studies():
+    priors = list(PRIORS.values())
+    for p, r2 in product((100, 500), (0.8, 0.25)):
+        base = {"p": p, "r2": r2, "replications": 20, "seed": 1, "sampler": SAMPLER[p]}
+        yield f"grid {p} {r2}", base | {"scenarios": SCENARIOS, "priors": priors}
+        if r2 == 0.8:
+            other = {"scenarios": SPREAD, "priors": priors[:3], "twin_a1": "per_column"}
+            yield f"twin {p} {r2}", base | other
+        if (p, r2) == (500, 0.8):
+            yield "longer", base | {"priors": priors[:1], "sampler": {"draws": 1500}}
+
+
+def run(directory):
+    with Deployment(directory, worker_slots=os.cpu_count()) as deployment:
+        _, api = deployment.serve()
+        for name, request in studies():
+            if not (saved := directory / f"{name}.json").exists():
+                job_id = api.submit("studies", request, headers={"Idempotency-Key": name})
+                saved.write_text(json.dumps(api.finished(job_id, 86_400)))
