@@ -171,13 +171,17 @@ class Deployment:
     def serve(self, *, data="data", command=GROUPR2, **settings):
         port = free_port()
         flags = "--port", port, "--data-dir", self.directory / data
-        return self.launch([*command, "serve", *flags], **settings), self.client(port).wait_until_ready()
+        return self.launch([*command, "serve", *flags], **settings), self.client(
+            port
+        ).wait_until_ready()
 
     def store(self, *flags):
         """Start a server for all that is launched after it. Returns it and a client of it."""
         port = free_port()
         durable = "--appendonly", "yes", "--appendfsync", "always", "--save", ""
-        process = self.launch([get_binary_path(), "--port", port, "--bind", "127.0.0.1", *durable, *flags])
+        process = self.launch(
+            [get_binary_path(), "--port", port, "--bind", "127.0.0.1", *durable, *flags]
+        )
         self.settings["redis_url"] = f"redis://127.0.0.1:{port}/0"
         self._clients.append(client := redis.Redis("127.0.0.1", port, socket_timeout=5))
         eventually(client.ping, what="Redis")
@@ -185,7 +189,10 @@ class Deployment:
 
     def api(self, **settings):
         port = free_port()
-        process, client = self.launch([*GROUPR2, "api", "--port", port], **settings), self.client(port)
+        process, client = (
+            self.launch([*GROUPR2, "api", "--port", port], **settings),
+            self.client(port),
+        )
         eventually(lambda: client.get("/healthz"), what="/healthz")
         return process, client
 

@@ -6,14 +6,9 @@ interrupted carries on where it stopped.
 
 import json
 import os
-import sys
 from itertools import product
-from pathlib import Path
-
-import numpy as np
 
 from api_tests.harness import Deployment
-from benchmarks import print_table
 from benchmarks.cases import heavy_tailed
 from groupr2.stats.simulation import SCENARIOS
 

@@ -110,7 +110,8 @@ def _message(error: ErrorDetails, field: str, model: type[BaseModel]) -> str:
             known = [
                 name for each in objects for name in each.get("properties", ()) if name != field
             ]
-            return f"There is no field {quoted(field)} here.{suggestion(field, known) or ' Remove it.'}"
+            remedy = suggestion(field, known) or " Remove it."
+            return f"There is no field {quoted(field)} here.{remedy}"
         case "missing":
             return f"The field {quoted(field)} is required. Add it."
         case "model_type":

@@ -26,7 +26,7 @@ def _labels(draws: StoredDraws, name: str) -> tuple[str, list[str]] | None:
 
 def _table(draws: StoredDraws) -> Any:
     chain, draw = np.indices(draws.posterior["sigma"].shape)
-    columns = {"chain": chain, "draw": draw}
+    columns: dict[str, Any] = {"chain": chain, "draw": draw}
     for name, values in (draws.posterior | draws.sample_stats).items():
         # A caller's name always stands in brackets, so no spreadsheet takes it for a formula
         # and it cannot collide with one of ours.

@@ -1,8 +1,9 @@
-"""The public tables and reference posteriors, which are kept beside the project, not in it."""
+"""What some tests need from outside: system tools, and the public tables beside the project."""
 
 import csv
 import json
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -10,14 +11,18 @@ import pytest
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+def lacking(what):
+    # .ci/run sets this, so that something missing cannot pass as a row of skips.
+    (pytest.fail if os.environ.get("REQUIRE_ALL_TESTS") else pytest.skip)(f"needs {what}")
+
+
+def tool(name):
+    return shutil.which(name) or lacking(name)
+
+
 def shared_path(relative):
     path = SHARED / relative
-    if not path.exists():
-        # .ci/run sets this, so that a missing folder cannot pass as a row of skips.
-        if os.environ.get("REQUIRE_ALL_TESTS"):
-            pytest.fail(f"../shared/{relative} is missing")
-        pytest.skip(f"needs ../shared/{relative}")
-    return path
+    return path if path.exists() else lacking(f"../shared/{relative}")
 
 
 def shared_json(relative):

@@ -5,6 +5,7 @@ import logging
 import mmap
 import os
 import socket
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -70,7 +71,7 @@ class _Slot:
         self, app: Celery, settings: Settings, queue: Queue, cores: int, leaving: mmap.mmap
     ) -> None:
         self._app, self._queue, self._cores = app, queue, cores
-        self._leaving = lambda: bool(leaving[0])
+        self._leaving: Callable[[], bool] = lambda: bool(leaving[0])
         self._store, self._runner = Store(settings), Runner(queue)
         self.loop = asyncio.new_event_loop()
         self.loop.run_until_complete(self._runner.start())

@@ -80,7 +80,7 @@ def run_until_converged(
 
     A deadline in the past allows one run only.
     """
-    seconds, notices = list[float](), []
+    seconds, notices = list[float](), list[Notice]()
     while True:
         phase = "resampling" if seconds else "sampling"
         start, end = _MILESTONES[len(seconds) : len(seconds) + 2]

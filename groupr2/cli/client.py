@@ -27,7 +27,7 @@ _PATIENCE_SECONDS = 60
 class Failure(click.ClickException):
     def __init__(self, exit_code: int, message: str) -> None:
         super().__init__("\n".join(map(printable, message.split("\n"))))
-        self.exit_code = exit_code
+        self.exit_code = exit_code  # type: ignore[misc]
 
 
 @contextmanager

@@ -1,19 +1,20 @@
 """How numba compiles this project's inner loops: cached on disk, without the GIL."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from numba import njit
 
 _F = TypeVar("_F", bound=Callable[..., object])
 
 # Reordering sums lets loops vectorise. Infinities and NaN keep their meaning: steps rely on it.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "cache": True,
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
 }
+_INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
 
 
 def compiled(function: _F) -> _F:
@@ -22,4 +23,4 @@ def compiled(function: _F) -> _F:
 
 def inner(function: _F) -> _F:
     """For a function that allocates nothing: it skips the atomic reference count on every view."""
-    return cast(_F, njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
+    return cast(_F, njit(**_OPTIONS, **_INNER)(function))

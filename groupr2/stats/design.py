@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +68,7 @@ class Design:
 
     @property
     def wide(self) -> bool:
-        return self.dof <= self.p
+        return bool(self.dof <= self.p)
 
     @cached_property
     def complement(self) -> Floats:
@@ -80,7 +81,7 @@ class Design:
             rotation = self.complement.T
             return Reduced(rotation @ self.x.values, rotation @ self.y.values, 0.0, self.dof)
         # QR by row blocks: no second copy of a tall table, and each block stays in cache.
-        triangle = np.empty((0, self.p + 1))
+        triangle: Any = np.empty((0, self.p + 1))
         for rows in blocks(self.n, min(self.p, 64)):
             block = np.column_stack(self.projected(rows))
             triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")

@@ -30,7 +30,8 @@ def convergence(draws: Floats) -> tuple[Floats, Floats, Floats]:
     tail = np.fmin(_ess((halves <= low) * 1.0), _ess((halves <= high) * 1.0))
     if chains == 1:
         return unknown, _ess(scores), tail
-    median = sorted_quantiles(ordered, [0.5])[0, :, None, None]
+    middle = ordered.shape[1] // 2
+    median = (ordered[:, middle - 1] + ordered[:, middle])[:, None, None] / 2
     folded, _ = _normal_scores(np.abs(halves - median))
     return np.fmax(_rhat(scores), _rhat(folded)), _ess(scores), tail
 
@@ -50,7 +51,8 @@ def sorted_quantiles(ordered: Floats, levels: list[float]) -> Floats:
     """`np.quantile` along a last axis that is already sorted; the levels become the first axis."""
     position = np.array(levels) * (ordered.shape[-1] - 1)
     below, above = ordered[..., np.floor(position).astype(int)], np.ceil(position).astype(int)
-    return np.moveaxis(below + (position % 1) * (ordered[..., above] - below), -1, 0)
+    quantiles: Floats = below + (position % 1) * (ordered[..., above] - below)
+    return np.moveaxis(quantiles, -1, 0)
 
 
 def _split(draws: Floats) -> Floats:

@@ -32,7 +32,7 @@ def psis_loo(log_density: Floats, r_eff: float = 1.0) -> tuple[Floats, Floats]:
         k, scale = _fit_pareto(raw - cutoff)
         levels = (np.arange(tail) + 0.5) / tail
         quantiles = scale[:, None] * np.expm1(-k[:, None] * np.log1p(-levels)) / k[:, None]
-    fitted = np.isfinite(quantiles).all(axis=1)
+    fitted = np.isfinite(quantiles.sum(axis=1))
     smooth = np.where(fitted[:, None], np.minimum(cutoff + quantiles, 1.0), raw)
     # A raw weight times its density is the same for every draw, so only the tail needs a sum.
     ratio = np.divide(smooth, raw, out=np.ones_like(raw), where=raw > 1e-300)

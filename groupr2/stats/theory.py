@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import betaincinv, betaln, expit, logsumexp, polygamma
+from scipy.special import betaln, expit, loggamma, logsumexp, polygamma
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.prior import Prior
@@ -115,27 +115,33 @@ def shrinkage_moment(size: int, c: float, group_variance: float, order: int) -> 
 
 
 def mean_m_eff(prior: Prior) -> Floats:
-    """Each group's prior mean of m_eff, by quadrature.
+    """Each group's prior mean of m_eff."""
+    kinds = np.column_stack([prior.sizes, prior.a, prior.c])
+    distinct, kind_of = np.unique(kinds, axis=0, return_inverse=True)
+    means = np.array([size * _mean_unshrunk(prior, size, a, c) for size, a, c in distinct])
+    by_group: Floats = means[kind_of]
+    return by_group
 
-    Σ_l λ²/(1 + λ²) has mean E[φ]·E[R²]·E*[1 / (1 − R² + R²φψ)], where E* adds 1 to the first
-    shape of each Beta. That takes the near-zero mass of small concentrations out of the integral.
+
+def _mean_unshrunk(prior: Prior, size: float, a: float, c: float) -> float:
+    """E[λ²/(1 + λ²)], as the Mellin–Barnes integral of E[λ^2s]·π/sin πs up a line in the plane.
+
+    E[λ^2s] is a ratio of gamma functions, so three dimensions become one, whatever the shapes.
     """
-    t = np.linspace(-2.7, 2.7, 73)
-    levels = expit(np.pi * np.sinh(t))
-    weights = np.cosh(t) * levels * (1 - levels)
-    weights /= weights.sum()
 
-    def nodes(first: float, second: float) -> Floats:
-        return np.asarray(betaincinv(first, second, levels)) if second > 0 else np.ones(len(t))
+    def log_integrand(s: np.ndarray) -> np.ndarray:
+        logs: np.ndarray = np.log(np.pi / np.sin(np.pi * s))
+        logs += loggamma(prior.a2 - s) - loggamma(prior.a2)
+        for shape, sign in ((prior.a1, 1), (a, 1), (prior.a.sum(), -1), (c, 1), (size * c, -1)):
+            logs += sign * (loggamma(shape + s) - loggamma(shape))
+        return logs
 
-    unexplained = nodes(prior.a2, prior.a1 + 1)[:, None]
-    kinds, kind_of = np.unique(
-        np.array([prior.sizes, prior.a, prior.c]).T, axis=0, return_inverse=True
-    )
-    factors = np.empty(len(kinds))
-    for i, (size, a, c) in enumerate(kinds):
-        shares = np.outer(nodes(a + 1, prior.a.sum() - a), nodes(c + 1, (size - 1) * c)).ravel()
-        values = 1 / (unexplained + (1 - unexplained) * shares)
-        factors[i] = weights @ values @ np.outer(weights, weights).ravel()
-    means: Floats = group_r2_moment(prior, 1) * factors[kind_of]
-    return means
+    # The line runs between two poles, through the saddle, where the terms do not cancel.
+    pole = min(prior.a2, 1.0)
+    candidates = pole * np.linspace(0.02, 0.98, 25)
+    real = candidates[log_integrand(candidates).argmin()]
+    # Nodes crowd towards the poles, and further out are spaced evenly.
+    u = np.arange(0.5, 700) * 0.08
+    t = 0.3 * np.arcsinh(min(real, pole - real) / 0.3 * np.sinh(u))
+    slope = 0.3 * np.tanh(t / 0.3) / np.tanh(u)
+    return float(0.08 / np.pi * slope @ np.exp(log_integrand(real + 1j * t)).real)

@@ -3,7 +3,7 @@
 from groupr2.limits import enforce
 from groupr2.schemas.base import Notice
 from groupr2.schemas.prediction import PredictionOrder, PredictionRequest
-from groupr2.store.jobs import Submission
+from groupr2.store.jobs import Queue, Submission
 from groupr2.stored import StoredDraws
 from groupr2.tables.place import Place
 from groupr2.tables.table import pack_table, row_count
@@ -26,7 +26,7 @@ async def prepare(intake: Intake, request: PredictionRequest) -> Submission:
     order = PredictionOrder(fit=request.fit, interval=request.interval, warnings=notices)
     inputs = {"data": pack_table(table), "draws": draws}
     # A long prediction would keep the quick queue from being quick.
-    queue = "quick" if rows * count < 2e8 else "sampling"
+    queue: Queue = "quick" if rows * count < 2e8 else "sampling"
     return Submission(queue, order.model_dump_json().encode(), inputs, 2**16 + 350 * rows)
 
 

@@ -113,7 +113,7 @@ def _settle(name: str, cells: Any, used: set[str], delimiter: str | None) -> str
     raise invalid(
         "/query/decimal",
         f"{quoted(example)} in column {quoted(name)} may be {as_fraction} or {as_whole}, and "
-        "nothing else in the file says which. Pass decimal=, or decimal=. to name the decimal mark.",
+        "nothing else in the file says which. Name the decimal mark: decimal=, or decimal=.",
         code="ambiguous_file",
     )
 

@@ -85,11 +85,9 @@ def _find_header(rows: Iterator[Row], given: int | None) -> tuple[Row, Iterator[
     words = [not any(NUMBER_START.match(cell) for cell in cells) for _, cells in head]
     wide = [2 * count > max(counts) for count in counts]
     at = wide.index(True)
-    # A title of several cells gives way to a fuller row of words with numbers below it.
-    while (
-        at + 2 < len(head) and words[at + 1] and counts[at + 1] > counts[at] and not words[at + 2]
-    ):
-        at += 1
+    # A title of several cells gives way to a fuller row of words, if that is above the numbers.
+    numbers = next((i for i in range(at + 1, len(head)) if wide[i] and not words[i]), at + 1)
+    at = max(range(at, numbers), key=counts.__getitem__)
     number, cells = head[at]
     if _looks_like_data(cells, [cells for _, cells in head[at + 1 :]]):
         raise invalid(

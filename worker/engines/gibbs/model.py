@@ -76,7 +76,7 @@ def build(reduced: Reduced, prior: Prior) -> Model:
         c,
         np.sqrt(polygamma(1, prior.a)),
         np.sqrt(polygamma(1, c)),
-        _difference(prior.a, prior.sizes * c),
+        _difference(prior.a, c * prior.sizes),
         float(_difference(prior.a1, prior.a.sum())),
         float(prior.a1),
         float(prior.a2),

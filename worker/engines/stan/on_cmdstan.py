@@ -89,7 +89,7 @@ def run_executable(
         cmdstanpy.write_stan_json(str(scratch / "data.json"), data)
         try:
             model = cmdstanpy.CmdStanModel(exe_file=built)
-            with redirect_stdout(ProgressReader(plan.chains, progress)):  # type: ignore[type-var]
+            with redirect_stdout(ProgressReader(plan.chains, progress)):
                 fit = model.sample(
                     str(scratch / "data.json"),
                     chains=plan.chains,

@@ -30,7 +30,7 @@ def run(
 ) -> Run:
     try:
         model = stanli.Model(mir=translate(program), data=data)
-        with redirect_stdout(ProgressReader(plan.chains, progress)):  # type: ignore[type-var]
+        with redirect_stdout(ProgressReader(plan.chains, progress)):
             fit = model.sample(
                 chains=plan.chains,
                 parallel_chains=min(plan.chains, cores),

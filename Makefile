@@ -1,0 +1,69 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile
+LOCK = uv pip compile --quiet pyproject.toml --universal --python-version 3.11 --no-header --no-annotate
+KERNELS = $(wildcard groupr2/stats/*.py worker/engines/gibbs/*.py)
+
+.PHONY: demo serve test lint chaos sbc bench study figures openapi lock
+
+demo: $(VENV)/compiled
+	$(BIN)/groupr2 fit examples/harvest.csv --response yield --control year \
+		--group weather=rain,sun,warmth --group soil=soil --group 'genes=g_*' --seed 1
+
+serve: $(VENV)/compiled
+	$(BIN)/groupr2 serve $(ARGS)
+
+test: $(VENV)/dev $(VENV)/compiled
+	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+chaos: $(VENV)/dev $(VENV)/compiled
+	$(BIN)/pytest -q -s -m slow api_tests/test_chaos.py
+
+sbc: $(VENV)/dev $(VENV)/compiled
+	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_calibration.py
+
+# `make bench-engines` runs benchmarks/engines.py, and so on.
+bench: bench-engines bench-convergence bench-scaling bench-service
+bench-engines: $(VENV)/bench
+bench-%: $(VENV)/dev $(VENV)/compiled
+	$(BIN)/python -m benchmarks.$*
+
+study: bench-study
+
+figures: $(VENV)/dev $(VENV)/compiled
+	$(BIN)/python -m docs.draw_figures
+
+openapi: $(VENV)/run
+	$(BIN)/python -m service.app > docs/openapi.json
+
+# Needs uv. The form that it writes holds versions only.
+lock:
+	$(LOCK) --group dev -o requirements/dev.txt
+	$(LOCK) -c requirements/dev.txt -o requirements/run.txt
+	$(LOCK) -c requirements/dev.txt --group bench -o requirements/bench.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: set PYTHON.")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/run: requirements/run.txt pyproject.toml | $(BIN)/python
+	$(PIP) -r $< -e .
+	@touch $@
+
+$(VENV)/dev $(VENV)/bench: $(VENV)/%: requirements/%.txt $(VENV)/run
+	$(PIP) -r $<
+	@touch $@
+
+# numba's cache does not notice a change in a function that another file calls, so it starts anew.
+$(VENV)/compiled: $(VENV)/run $(KERNELS)
+	@echo "Compiling the samplers, once."
+	@find groupr2 worker -name '*.nb[ic]' -delete
+	@$(BIN)/python -m worker.warm
+	@touch $@

@@ -1,0 +1,112 @@
+import json
+import os
+import pty
+import signal
+import subprocess
+from contextlib import suppress
+
+import pytest
+
+from api_tests.harness import GROUPR2, ROOT, environment, eventually, free_port
+
+HARVEST = ROOT / "examples" / "harvest.csv"
+FIT = ["fit", HARVEST, "--response", "yield", "--group", "genes=g_*", "--group", "land=soil,rain"]
+ENDLESS = [*FIT, "--warmup", "1000000", "--chains", "64"]
+
+
+def start(url, *arguments, **streams):
+    command = [*GROUPR2, *map(str, arguments), *(["--url", str(url)] if url else [])]
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "env": environment()} | streams
+    return subprocess.Popen(command, text=True, **streams)
+
+
+def run(*arguments, **streams):
+    with start(*arguments, **streams) as process:
+        out, err = process.communicate(timeout=240)
+    return process.returncode, out, err
+
+
+def running_job(api):
+    return eventually(lambda: api.get("/v1/jobs?status=running").json()["jobs"])[0]["id"]
+
+
+def test_without_a_url_a_temporary_service_fits_and_is_gone(tmp_path):
+    code, out, err = run(None, *FIT, "--seed", 1, env=environment() | {"TMPDIR": str(tmp_path)})
+    assert (code, err) == (0, "") and out.startswith("Converged")
+    assert "soil[loam]" in out and "g_8" in out and "LOO ELPD" in out
+    assert not list(tmp_path.iterdir())
+
+
+def test_json_and_the_flags_that_shape_a_fit(api, tmp_path):
+    flags = (
+        "--control year --categorical year --reference soil=sand --prior concentrated --ungrouped"
+    )
+    files = "--test", HARVEST, "--report", tmp_path / "report.html"
+    code, out, _ = run(api.base_url, *FIT, *flags.split(), *files, "--engine", "gibbs", "--json")
+    result = json.loads(out)
+    assert code == 0 and result["reference_levels"] == {"soil": "sand", "year": "2021"}
+    assert (result["p"], result["elpd"]["test"]["n"], result["prior"]["grouped"]) == (
+        11,
+        150,
+        False,
+    )
+    assert "Fit of yield" in (tmp_path / "report.html").read_text()
+
+
+def test_names_stay_text_in_a_terminal(api, tmp_path):
+    (file := tmp_path / "odd.csv").write_text(
+        HARVEST.read_text().replace("g_1", "g_[/b]\x1b[2J:cat:")
+    )
+    code, out, _ = run(api.base_url, "fit", file, *FIT[2:], "--engine", "gibbs")
+    assert code == 0 and r"g_[/b]\x1b[2J:cat:" in out
+
+
+def test_prior_check_takes_sizes_or_a_file(api):
+    code, out, err = run(
+        api.base_url, "prior-check", "--group", "a=10", "--group", "b=10", "--prior", "horseshoe"
+    )
+    assert code == 0 and "kappa" in out and "erased" in err
+    code, out, _ = run(api.base_url, "prior-check", HARVEST, *FIT[4:], "--json", "--draws", 200)
+    assert code == 0 and json.loads(out)["m_eff_design"]["mean"] > 1
+
+
+@pytest.mark.parametrize(
+    ("extra", "said"),
+    [
+        (["--group", "x=rian"], "mean 'rain'"),
+        (["--group", "x=z*"], "No column matches"),
+        (["--group", "x"], "NAME=VALUE"),
+    ],
+)
+def test_bad_input_exits_with_2(api, extra, said):
+    code, out, err = run(api.base_url, *FIT, *extra)
+    assert (code, out) == (2, "") and said in err
+
+
+def test_no_service_exits_with_3():
+    code, _, err = run(f"http://127.0.0.1:{free_port()}", *FIT)
+    assert code == 3 and "Cannot reach" in err
+
+
+def test_a_job_that_does_not_succeed_exits_with_1(api):
+    with start(api.base_url, *ENDLESS) as process:
+        api.post(f"/v1/jobs/{running_job(api)}/cancel")
+        assert "did not succeed" in process.communicate(timeout=60)[1]
+    assert process.returncode == 1
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_cancels_the_job(api):
+    ours, theirs = pty.openpty()
+    with start(
+        api.base_url, *ENDLESS, stderr=theirs, env=environment() | {"TERM": "xterm"}
+    ) as process:
+        os.close(theirs)
+        job_id, shown = running_job(api), b""
+        while b"sampling" not in shown:
+            shown += os.read(ours, 4096)
+        process.send_signal(signal.SIGINT)
+        with suppress(OSError):
+            while os.read(ours, 4096):
+                pass
+    os.close(ours)
+    assert process.returncode == 130 and api.job(job_id)["status"] == "canceled"

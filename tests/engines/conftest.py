@@ -1,0 +1,25 @@
+from dataclasses import replace
+
+import pytest
+
+from tests.problems import quiet
+from worker.engines import gibbs, stan
+from worker.engines.stan import on_cmdstan
+
+RUNTIMES = ["stanli"] + ["cmdstan"] * on_cmdstan.installed()
+SAMPLERS = ["gibbs", *(f"{r}-{p}" for r in RUNTIMES for p in ("noncentered", "marginal"))]
+
+
+@pytest.fixture(params=SAMPLERS)
+def sample(request):
+    """Gibbs, and each Stan program on each runtime that is installed."""
+
+    def run(reduced, prior, plan, cores=1, progress=quiet):
+        if request.param == "gibbs":
+            return gibbs.sample(reduced, prior, plan, cores, progress)
+        runtime, program = request.param.split("-")
+        return stan.sample(
+            reduced, prior, replace(plan, runtime=runtime, program=program), cores, progress
+        )
+
+    return run

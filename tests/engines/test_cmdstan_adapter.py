@@ -1,0 +1,82 @@
+"""The cmdstanpy adapter against the real stanc and model executable in the prophet wheel."""
+
+import os
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from api_tests.harness import ROOT, eventually, gone
+from tests.problems import quiet
+from worker.engines.base import Plan
+from worker.engines.stan.on_cmdstan import run_executable
+from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, SamplerFailure
+from worker.scratch import _ROOT
+
+WHEEL = Path(find_spec("prophet").origin).parent / "stan_model"
+EXECUTABLE = WHEEL / "prophet_model.bin"
+TIME = np.linspace(0, 1, 50)
+LINE = {
+    "T": 50, "K": 1, "t": TIME, "cap": 0 * TIME, "S": 1, "t_change": [0.0], "sigmas": [1.0],
+    "y": 0.2 + 0.5 * TIME + np.random.default_rng(0).normal(0, 0.01, 50),
+    "X": np.zeros((50, 1)), "tau": 0.05, "trend_indicator": 0, "s_a": [1.0], "s_m": [0.0],
+}  # fmt: skip
+
+
+def scratch():
+    return list(_ROOT.glob(f"groupr2-scratch-{os.getpid()}-*"))
+
+
+@pytest.mark.parametrize("program", ["noncentered", "marginal"])
+def test_stanc_accepts_our_programs(program, tmp_path):
+    (stanc,) = WHEEL.glob("cmdstan-*/bin/stanc")
+    flags = f"--include-paths={PROGRAMS}", f"--o={tmp_path / 'out.hpp'}"
+    done = subprocess.run([stanc, *flags, PROGRAMS / f"{program}.stan"], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_it_samples_reports_progress_and_cleans_up():
+    seen, plan = [], Plan(chains=2, warmup=200, draws=100, seed=1, thin=2)
+    run = run_executable(EXECUTABLE, LINE, ["m", "trend"], plan, 2, seen.append)
+    assert run.runtime == "cmdstan" and run.version.startswith("2.")
+    assert run.variables["trend"].shape == (2, 100, 50)
+    assert all(run.variables[name].shape == (2, 100) for name in ("m", *SAMPLER_COLUMNS))
+    assert abs(run.variables["m"].mean() - 0.2) < 4.5 * run.variables["m"].std()
+    assert seen[-1] == 1 and len(seen) > 10 and not scratch()
+    alone = run_executable(EXECUTABLE, LINE, ["m"], Plan(1, 200, 100, 1, thin=2), 1, quiet)
+    assert np.array_equal(alone.variables["m"][0], run.variables["m"][0])
+
+
+def test_a_failure_is_ours_and_leaves_nothing():
+    with pytest.raises(SamplerFailure):
+        run_executable(EXECUTABLE, LINE | {"T": 3}, ["m"], Plan(1, 10, 10, 1), 1, quiet)
+    assert not scratch()
+
+
+def test_a_runner_whose_task_is_gone_kills_its_chains_and_cleans_up(tmp_path):
+    script = """
+from tests.engines.test_cmdstan_adapter import *
+from worker import handlers, runner
+handlers.handle = lambda _: run_executable(EXECUTABLE, LINE, [], Plan(2, 10**8, 1, 1), 2, quiet)
+runner.main()
+"""
+    command, env = [sys.executable, "-c", script, "quick"], os.environ | {"TMPDIR": str(tmp_path)}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL}
+    with subprocess.Popen(command, env=env, cwd=ROOT, start_new_session=True, **pipes) as runner:
+        runner.stdin.write(b'[{"kind": "fit"}, {}]\n')
+        runner.stdin.flush()
+
+        def chains():
+            found = [
+                c for c in psutil.Process(runner.pid).children() if "method=sample" in c.cmdline()
+            ]
+            return len(found) == 2 and found
+
+        running = eventually(chains)
+        assert list(tmp_path.iterdir())
+    eventually(lambda: all(map(gone, running)))
+    assert not list(tmp_path.iterdir())

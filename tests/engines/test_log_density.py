@@ -1,0 +1,93 @@
+"""Each Stan program's log density against the model as defined, written out with SciPy."""
+
+import numpy as np
+import pytest
+import stanli
+from scipy import special, stats
+
+from tests.problems import make_design, make_prior
+from worker.engines.stan.data import prepare
+from worker.engines.stan.on_stanli import translate
+from worker.engines.stan.runtime import PROGRAMS
+
+
+def jacobian(function, point):
+    steps = 1e-5 * np.eye(len(point))
+    return np.array([(function(point + step) - function(point - step)) / 2e-5 for step in steps])
+
+
+def natural(q, data, prior):
+    """R², σ, the Gammas between groups and those within, from the programs' coordinates."""
+
+    def gammas(name, raw):
+        logs = data[f"{name}_shift"] + data[f"{name}_scale"] * raw
+        return np.exp(logs - data[f"{name}_stretch"] * np.logaddexp(0, -raw))
+
+    groups = len(prior.sizes)
+    between = gammas("between", q[2 : 2 + groups])
+    r2 = special.expit(data["total_shift"] + q[0] + np.log(between.sum()))
+    sigma = np.exp(data["sigma_shift"] + q[1] / np.sqrt(data["dof"]))
+    return np.concatenate([[r2, sigma], between, gammas("within", q[2 + groups :][: prior.p])])
+
+
+def log_prior(q, data, prior):
+    """The prior's log density in the programs' coordinates, and λ² and σ."""
+    q = q[: 2 + len(prior.sizes) + prior.p]
+    (r2, sigma), between, *within = np.split(
+        natural(q, data, prior), [2, *(2 + len(prior.sizes) + prior.starts)]
+    )
+    total = stats.beta.logpdf(r2, prior.a1, prior.a2)
+    total += stats.t.logpdf(sigma, prior.sigma_df, scale=prior.sigma_scale)
+    concentrations = [prior.a, *(np.full(k, c) for k, c in zip(prior.sizes, prior.c, strict=True))]
+    for gammas, shapes in zip([between, *within], concentrations, strict=True):
+        # Dirichlet shares, times any proper density of their sum.
+        total += stats.dirichlet.logpdf(gammas / gammas.sum(), shapes) if len(gammas) > 1 else 0
+        sum_shape = max(shapes.sum(), 4) if len(gammas) > 1 else 4
+        total += stats.gamma.logpdf(gammas.sum(), sum_shape) - (len(gammas) - 1) * np.log(
+            gammas.sum()
+        )
+    total += np.linalg.slogdet(jacobian(lambda point: natural(point, data, prior), q))[1]
+    shares = np.concatenate(
+        [g / between.sum() * h / h.sum() for g, h in zip(between, within, strict=True)]
+    )
+    return total, r2 / (1 - r2) * shares, sigma
+
+
+def noncentered(q, data, design, variances, sigma):
+    """The density of b, and of the spare coordinates that the program's map to b leaves."""
+    p, strong = design.p, data["strong_x"]
+    tempered = np.diag(1 / (1 / variances + data["precision"]))
+    gain = tempered @ strong.T @ np.linalg.inv(np.eye(len(strong)) + strong @ tempered @ strong.T)
+    centre = tempered @ data["pull"]
+    centre += gain @ (data["strong_y"] - strong @ centre)
+    spread = sigma * np.hstack([(np.eye(p) - gain @ strong) @ np.sqrt(tempered), -gain])
+    normals = q[-spread.shape[1] :]
+    b, spare = centre + spread @ normals, np.linalg.svd(spread)[2][p:] @ normals
+    x, y = design.complement.T @ design.x.values, design.complement.T @ design.y.values
+    total = stats.norm.logpdf(b, 0, sigma * np.sqrt(variances)).sum()
+    total += stats.norm.logpdf(y, x @ b, sigma).sum() + stats.norm.logpdf(spare).sum()
+    return total + np.linalg.slogdet(spread @ spread.T)[1] / 2
+
+
+def marginal(q, data, design, variances, sigma):
+    x, y = design.complement.T @ design.x.values, design.complement.T @ design.y.values
+    return stats.multivariate_normal.logpdf(
+        y, cov=sigma**2 * (np.eye(len(y)) + (x * variances) @ x.T)
+    )
+
+
+@pytest.mark.parametrize("likelihood", [noncentered, marginal])
+@pytest.mark.parametrize(("n", "c"), [(40, 0.2), (7, 1.5)])
+def test_log_density_and_gradient(likelihood, n, c):
+    design = make_design(n, 8, controls=1, signal=3)
+    prior = make_prior([3, 1, 4], [0.3, 1, 2], c, 1.5, 0.7, sigma_df=4, sigma_scale=0.8)
+    program, data = prepare(design.reduced, prior, likelihood.__name__)
+    model = stanli.Model(mir=translate(PROGRAMS / f"{program}.stan"), data=data)
+    gaps = []
+    for q in np.random.default_rng(0).normal(0, 0.8, (6, model.n_unconstrained)):
+        value, gradient = model.log_prob_grad(q)
+        total, variances, sigma = log_prior(q, data, prior)
+        gaps.append(value - total - likelihood(q, data, design, variances, sigma))
+        numeric = jacobian(lambda point: model.log_prob_grad(point)[0], q)
+        np.testing.assert_allclose(gradient, numeric, rtol=1e-6, atol=1e-6)
+    assert np.ptp(gaps) < 1e-6

@@ -1,0 +1,49 @@
+import time
+from dataclasses import replace
+
+import pytest
+
+from groupr2.settings import Settings
+from tests.problems import make_design, make_prior
+from worker.cores import slots_and_cores
+from worker.engines.base import Plan
+from worker.sampling import run_once, run_until_converged
+
+DESIGN, PRIOR = make_design(40, 6), make_prior([3, 3], a=0.3, c=0.3)
+
+
+def run(plan, deadline, report=lambda *_: None):
+    def once(plan, progress):
+        return run_once("stan", DESIGN, PRIOR, plan, 0.95, 1, progress)
+
+    return run_until_converged(once, replace(plan, runtime="stanli"), DESIGN, deadline, report)
+
+
+def test_too_short_a_run_is_repeated_for_longer():
+    seen = []
+    last, seconds, notices = run(
+        Plan(4, 200, 150, 1), time.time() + 1e6, lambda _, f: seen.append(f)
+    )
+    assert last.diagnostics.converged and last.plan.thin > 1 and last.plan.draws == 150
+    assert len(notices) == len(seconds) - 1 > 0 and "thin = " in notices[0].message
+    assert seen == sorted(seen)
+
+
+def test_divergences_are_met_with_smaller_steps_and_the_marginal_program():
+    plan = Plan(4, 200, 1000, 1, target_accept=0.2, program="noncentered")
+    last, _, notices = run(plan, time.time() + 1e6)
+    assert "diverged" in notices[0].message and last.draws.program == "marginal"
+    assert last.plan.target_accept > 0.8 and last.diagnostics.converged
+
+
+def test_no_run_is_started_that_the_deadline_would_cut_off():
+    last, seconds, notices = run(Plan(4, 200, 20, 1), time.time())
+    assert not last.diagnostics.converged and len(seconds) == 1 and not notices
+
+
+@pytest.mark.parametrize(
+    ("cores", "slots", "expected"),
+    [(1, None, (1, 1)), (2, None, (1, 2)), (16, None, (4, 4)), (8, 8, (8, 1)), (2, 4, (4, 1))],
+)
+def test_slots_share_the_cores(cores, slots, expected):
+    assert slots_and_cores(Settings(worker_cores=cores, worker_slots=slots), "sampling") == expected
