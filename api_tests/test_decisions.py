@@ -113,6 +113,13 @@ def test_predictions_follow_from_the_draws(api, fit_id):
         assert abs(below - level) < 4.5 * np.sqrt(0.09 / len(mean))
 
 
+def test_p_loo_is_how_much_better_the_fit_does_on_its_own_rows(api, fit_id):
+    own = api.run("predictions", {"fit": fit_id, "data": fit_request()["data"]})["elpd"]["estimate"]
+    loo = api.result(fit_id)["elpd"]["loo"]
+    # The rows' Monte Carlo variances sum to about p_loo over the ESS.
+    assert abs(own - loo["estimate"] - loo["p_loo"]) < 4.5 * np.sqrt(loo["p_loo"] / 1000)
+
+
 def test_what_a_prediction_refuses(api, fit_id):
     def refusal(status, fit, **row):
         data = {"rows": [{"a": 1, "b": 1, "c": 1, "w": 1, "kind": "red"} | row]}

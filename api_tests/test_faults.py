@@ -126,10 +126,9 @@ def test_jobs_that_crash_or_overrun_fail_with_a_code_and_the_next_one_runs(deplo
     worker.stop()
 
     deployment.worker("--queue", "sampling", job_timeout_seconds=8, job_max_bytes=500 * 2**20)
-    greedy = fit_request(sampler={"engine": "gibbs", "chains": 16, "draws": 1_000_000})
-    # Nearly a gigabyte of draws, which must pass admission to reach the worker.
-    for request, code in ((greedy, "memory_limit"), (fit_request(sampler=ENDLESS), "time_limit")):
-        job = api.finished(api.submit("fits", request))
+    greedy, slow = ("studies", {"n": 1_000_000, "p": 60}), ("fits", fit_request(sampler=ENDLESS))
+    for request, code in ((greedy, "memory_limit"), (slow, "time_limit")):
+        job = api.finished(api.submit(*request))
         assert (job["status"], job["attempts"], job["error"]["code"]) == ("failed", 1, code)
     assert api.run("fits", fit_request())["n"] == 60
 

@@ -49,7 +49,7 @@ def test_the_whole_result(api, fit_id):
         assert set(result[name]) == SUMMARY and None not in result[name].values()
     for name in ("r2", "m_eff", "m_eff_design"):
         assert sum(g[name]["mean"] for g in result["groups"]) == pytest.approx(result[name]["mean"])
-    assert result["elpd"]["test"]["n"] == 30 and 3 < result["elpd"]["loo"]["p_loo"] < 9
+    assert result["elpd"]["test"]["n"] == 30
     diagnostics, sampler = result["diagnostics"], result["sampler"]
     assert diagnostics["converged"] and diagnostics["min_ebfmi"] > 0.3 and not result["warnings"]
     assert sampler["runtime"] in ("stanli", "cmdstan") and sampler["seed"] == 1

@@ -7,6 +7,8 @@ import os
 import socket
 from collections.abc import Callable
 from contextlib import suppress
+from multiprocessing import current_process
+from tempfile import gettempdir
 from typing import Any
 
 from celery import Celery, bootsteps, signals
@@ -29,6 +31,9 @@ log = logging.getLogger(__name__)
 def run_worker(settings: Settings, queue: Queue) -> int:
     app, name = create_celery(settings), f"{socket.gethostname()}:{os.getpid()}"
     slots, cores = slots_and_cores(settings, queue)
+    # The pool maps a file that it unlinks at once, but in a directory of its own, which kill -9
+    # would leave behind.
+    current_process()._config["tempdir"] = gettempdir()  # type: ignore[attr-defined]
     # Memory shared across the fork, since Celery tells a running task nothing about a shutdown.
     leaving = mmap.mmap(-1, 1)
     slot: _Slot

@@ -1,5 +1,6 @@
 """Typed tables to design matrices, by a coding that was learnt once."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -19,12 +20,16 @@ def complete(table: Table) -> tuple[Table, Ints]:
 
 
 def level_finder(levels: Sequence[str]) -> Callable[[str], int]:
-    """Looks up a level's position, or −1. A JSON 20 finds the level that a file spelt 020."""
+    """Looks up a level's position, or −1.
+
+    JSON and files spell alike things differently, so 20 finds 020 and "a " finds "a", as long as
+    only one level answers to it.
+    """
     by_text = {level: i for i, level in enumerate(levels)}
-    by_number: dict[float | None, int] = {}
-    for i, number in enumerate(map(_number, levels)):
-        by_number[number] = -1 if number is None or number in by_number else i
-    return lambda label: by_text.get(label, by_number.get(_number(label), -1))
+    by_meaning: dict[float | str, int] = {}
+    for i, meaning in enumerate(map(_meaning, levels)):
+        by_meaning[meaning] = -1 if meaning in by_meaning else i
+    return lambda label: by_text.get(label, by_meaning.get(_meaning(label), -1))
 
 
 def level_positions(column: Column, levels: Sequence[str]) -> Ints:
@@ -55,8 +60,8 @@ def design_of(coding: Coding, table: Table) -> Design:
     return Design(x[:, : coding.p], x[:, coding.p :], y)
 
 
-def _number(label: str) -> float | None:
+def _meaning(label: str) -> float | str:
     try:
         return float(label)
     except ValueError:
-        return None
+        return unicodedata.normalize("NFC", label.strip())
