@@ -97,7 +97,7 @@ def test_predictions_follow_from_the_draws(api, fit_id):
     assert scored["elpd"] == pytest.approx(api.result(fit_id)["elpd"]["test"])
 
     row = as_rows(columns)[0]
-    del row["y"]
+    row["y"] = None
     alone = api.run("predictions", {"fit": fit_id, "data": {"rows": [row]}, "interval": 0.8})
     assert alone["elpd"] is None and row["kind"] == "red"
     expected, predictive = alone["predictions"][0].values()

@@ -5,6 +5,7 @@ import pytest
 
 from api_tests.harness import eventually, numbers, problem
 from api_tests.requests import ENDLESS, QUICK, as_rows, fit_request
+from benchmarks.cases import scenario_request
 from tests.problems import make_data
 
 SUMMARY = {"mean", "sd", "median", "lower", "upper", "rhat", "ess_bulk", "ess_tail"}
@@ -216,6 +217,25 @@ def test_unreliable_rows_are_counted_in_the_callers_table(api):
     assert (result["n"], result["dropped_rows"]["data"], result["elpd"]["loo"]["n"]) == (59, 1, 58)
     assert 7 in result["elpd"]["loo"]["unreliable_rows"]
     assert {"rows_dropped", "loo_rows_left_out"} <= codes(result)
+
+
+def test_long_codes_stay_apart_and_measurements_in_text_are_pointed_out(api):
+    request = fit_request(categorical=["c"])
+    request["data"]["columns"] |= {
+        "c": [2**60, 2**60 + 1] * 30,
+        "kind": ["1 kg", "2 kg", "3 kg"] * 20,
+    }
+    result = api.run("fits", request)
+    assert f"c[{2**60 + 1}]" in by_name(result) and "numbers_as_categories" in codes(result)
+
+
+@pytest.mark.parametrize("engine", ["stan", "gibbs"])
+def test_the_smallest_scale_of_sigma_gives_finite_numbers_on_a_wide_table(api, engine):
+    request = scenario_request("distributed", 20, n=8)
+    scale = 1.01e-5 * np.std(request["data"]["columns"]["y"], ddof=1)
+    request |= {"prior": {"sigma": {"scale": scale}}, "sampler": QUICK | {"engine": engine}}
+    assert api.run("fits", request)["bayes_r2"]["median"] > 0.999
+    problem(api.post("/v1/fits", json=request | {"prior": {"sigma": {"scale": scale / 2}}}), 422)
 
 
 def test_unknown_routes_and_methods_are_problems_too(api):

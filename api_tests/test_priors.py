@@ -129,6 +129,7 @@ def test_a_calibrated_prior_can_be_pasted_into_a_fit(api):
         ({"r2": {"mean": 0.2, "precision": 10}, "m_eff": 5}, "never exceeds τ²"),
         ({"r2": {"mean": 0.8}, "m_eff": 0.3}, "never below R²"),
         ({"m_eff": 40}, "number of columns"),
+        ({"r2": {"mean": 0.8}, "group_m_eff": {"a": 0.1, "b": 0.1, "c": 0.1}}, "never below R²"),
         ({"m_eff": 2, "group_m_eff": {"a": 5}}, "add up"),
         ({"r2": {"lower": 0.5, "upper": 0.50001}}, "No Beta"),
     ],
@@ -138,14 +139,20 @@ def test_beliefs_that_cannot_hold_get_the_reachable_range_and_the_reason(api, be
     assert not result["feasible"] and result["prior"] is None
     conflict = result["conflicts"][0]
     assert said in conflict["reason"]
-    if len(result["conflicts"]) == 1 and conflict["pointer"] == "/m_eff":
-        assert not conflict["lower"] <= conflict["requested"] <= conflict["upper"]
+    assert not conflict["lower"] <= conflict["requested"] <= conflict["upper"]
+    if conflict["pointer"] == "/m_eff":
         within = beliefs | {"m_eff": (conflict["lower"] + conflict["upper"]) / 2}
         assert api.run("calibrations", {"groups": GROUPS} | within)["feasible"]
 
 
 @pytest.mark.parametrize(
-    "beliefs", [{}, {"r2": {"mean": 0.5, "lower": 0.1}}, {"group_m_eff": {"z": 1}}]
+    "beliefs",
+    [
+        {},
+        {"r2": {"mean": 0.5, "lower": 0.1}},
+        {"group_m_eff": {"z": 1}},
+        {"r2": {"mean": 0.01, "precision": 1e-5}},
+    ],
 )
 def test_malformed_beliefs_are_refused(api, beliefs):
     problem(api.post("/v1/calibrations", json={"groups": GROUPS} | beliefs), 422)

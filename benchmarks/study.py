@@ -6,9 +6,11 @@ interrupted carries on where it stopped.
 
 import json
 import os
+import sys
 from itertools import product
 
 from api_tests.harness import Deployment
+from benchmarks import print_table
 from benchmarks.cases import heavy_tailed
 from groupr2.stats.simulation import SCENARIOS
 

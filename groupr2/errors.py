@@ -18,6 +18,8 @@ Problem
 from collections.abc import Sequence
 from typing import Any
 
+# The pointer to the whole body.
+BODY = ""
 _MOST_FAULTS = 100
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from groupr2.errors import InvalidInput, MalformedBody, invalid, pointer, quoted
+from groupr2.errors import BODY, InvalidInput, MalformedBody, invalid, pointer, quoted
 from groupr2.limits import enforce
 from groupr2.settings import Settings
 from groupr2.tables.place import suggestion
@@ -44,7 +44,7 @@ class Census:
         settings = self._settings
         if deepest > settings.max_nesting:
             detail = f"The body nests deeper than {settings.max_nesting} levels. No request does."
-            raise invalid("", detail + " Send cells as plain numbers or texts.", code="too_deep")
+            raise invalid(BODY, detail + " Send cells as plain numbers or texts.", code="too_deep")
         # Every row holds at least two cells; the slack is for the groups and settings.
         cells = max(self._values, 2 * self._containers) - 5 * settings.max_columns
         if cells > settings.max_cells:
@@ -85,7 +85,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found = dict(pairs)
     if len(found) < len(pairs):
         name = Counter(name for name, _ in pairs).most_common(1)[0][0]
-        raise invalid("", f"The name {quoted(name)} stands twice in one object. Keep one.")
+        raise invalid(BODY, f"The name {quoted(name)} stands twice in one object. Keep one.")
     return found
 
 

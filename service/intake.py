@@ -21,7 +21,7 @@ from groupr2.tables.from_json import column_names, read_json
 from groupr2.tables.learn import learn_coding
 from groupr2.tables.place import Place, suggestion
 from groupr2.tables.roles import Roles
-from groupr2.tables.table import Table, row_count, unpack_table
+from groupr2.tables.table import Table, as_text, row_count, unpack_table
 
 _Request = TypeVar("_Request", bound=BaseModel)
 
@@ -69,6 +69,8 @@ class Intake:
         )
         optional = None if scored else coding.response
         table = await self._table(place, wanted, coding.categorical, optional)
+        if optional in table and table[optional].missing == row_count(table):
+            del table[optional]
         self._check_coded(table, coding)
         return table, check_new_rows(coding, table, place, drop=drop)
 
@@ -123,7 +125,7 @@ class Intake:
             )
         names = [name for name in wanted if name in present]
         if stored is not None:
-            return {name: stored[name] for name in names}
+            return {n: as_text(stored[n]) if n in categorical else stored[n] for n in names}
         # Rows may leave their cells out, so a small body can still make a large table.
         cells = len(place.spec.rows or ()) * len(names)
         enforce(self.store.settings, "max_cells", cells, "cells", "Send fewer rows or columns.")

@@ -16,8 +16,7 @@ from groupr2.stats.prior import Prior
 from groupr2.stats.summaries import Figures, summarise
 from worker import verdict
 from worker.engines import gibbs, stan
-from worker.engines.base import Draws, Engine, Plan, Progress, Runtime
-from worker.engines.stan.runtime import SamplerFailure
+from worker.engines.base import Draws, Engine, Plan, Progress, Runtime, SamplerFailure
 
 ENGINES: dict[EngineName, Engine] = {"stan": stan.sample, "gibbs": gibbs.sample}
 
@@ -55,10 +54,12 @@ def run_once(
     reduced, started = design.reduced, time.monotonic()
     try:
         draws = ENGINES[engine](reduced, prior, plan, cores, progress)
+        if not np.isfinite(draws.b).all():
+            raise SamplerFailure
     except SamplerFailure as error:
         raise JobFailure(
-            "Stan stopped without draws on each of three attempts. Try the gibbs engine, and have "
-            "the operator check the worker's Stan runtime.",
+            "The sampler gave no usable draws in three attempts. Try the other engine or a less "
+            "extreme prior, and have the operator check the worker's Stan runtime.",
             code="sampler_failed",
         ) from error
     seconds = time.monotonic() - started

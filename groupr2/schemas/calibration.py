@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from groupr2.schemas.base import Name, Notice, Reply, Request, Seed, Summary
-from groupr2.schemas.prior import PriorSpec, ResolvedPrior, Shape
+from groupr2.schemas.prior import PriorSpec, R2Spec, ResolvedPrior, Shape, resolve
 from groupr2.schemas.prior_check import Size
 
 Fraction = Annotated[float, Field(ge=1e-4, le=1 - 1e-4)]
@@ -52,6 +52,14 @@ class CalibrationRequest(Request):
         if self.r2 and self.prior.r2:
             raise ValueError("r2 and prior.r2 both set the prior of R². Keep one.")
         return self
+
+    def start(self) -> ResolvedPrior:
+        """`prior`, with the mean of R² applied if one is believed."""
+        resolved = resolve(self.prior, self.groups)
+        if self.r2 and self.r2.mean:
+            r2 = R2Spec(mean=self.r2.mean, precision=self.r2.precision)
+            return resolve(self.prior.model_copy(update={"r2": r2}), self.groups, at="")
+        return resolved
 
 
 class Achieved(Reply):

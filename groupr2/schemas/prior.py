@@ -127,11 +127,11 @@ def resolve(
                 f"This mean and precision give a Beta shape below {SMALLEST:g}. "
                 "Raise the precision, or move the mean away from 0 and 1.",
             )
-    if sigma.scale and y_sd and not 1e-12 <= sigma.scale / y_sd <= 1e12:
+    if sigma.scale and y_sd and not 1e-5 <= sigma.scale / y_sd <= 1e12:
         raise invalid(
             f"{at}/sigma/scale",
             f"The scale is in the units of the response, whose standard deviation is {y_sd:g}. "
-            "Give one within twelve orders of magnitude of that.",
+            "Give one from 1e-5 to 1e12 times that.",
         )
     return ResolvedPrior(
         preset=spec.preset,

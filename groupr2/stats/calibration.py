@@ -24,7 +24,7 @@ Scope = int | None
 @dataclass(frozen=True)
 class Calibrated:
     prior: Prior
-    # For each belief that is not met: the range within reach, with the others held.
+    # For each belief that cannot be met: the range within reach, while the earlier ones hold.
     missed: dict[Scope, tuple[float, float]]
 
 
@@ -53,35 +53,49 @@ def calibrate(
     Each belief turns one knob, and m_eff rises with it. A group's knob multiplies its a_g and c_g.
     The overall knob multiplies a1 or, when R² is fixed, every concentration.
     """
-    scopes = list(dict.fromkeys([*beliefs] if r2_fixed else [None, *beliefs]))
-    wanted = np.array(list(beliefs.values()))
 
-    def turned(knobs: Floats) -> Prior:
-        logs, a1 = np.zeros(len(start.a)), start.a1
-        for scope, knob in zip(scopes, knobs, strict=True):
-            if scope is None and not r2_fixed:
-                a1 = float(np.clip(a1 * np.exp(knob), *_R2_SHAPES))
-            else:
-                logs[scope] += knob
-        a, c = (np.clip(shapes * np.exp(logs), *CONCENTRATIONS) for shapes in (start.a, start.c))
-        return replace(start, a1=a1, a=a, c=c)
+    def solve(wanted: Mapping[Scope, float], yielding: bool = False) -> tuple[Prior, Floats]:
+        """The nearest prior and what it gives. A `yielding` last belief defers to the others."""
+        scopes = list(dict.fromkeys([*wanted] if r2_fixed else [None, *wanted]))
+        targets = np.array(list(wanted.values()))
+        weights = np.append(np.full(len(targets) - 1, 300.0 if yielding else 1.0), 1.0)
 
-    def reached(knobs: Floats) -> Floats:
-        prior = turned(knobs)
-        means = mean_m_eff(prior if grouped else prior.ungrouped())
-        return np.array([means[scope].sum() for scope in beliefs])
+        def outcome(knobs: Floats) -> tuple[Prior, Floats]:
+            prior = _turned(start, dict(zip(scopes, knobs, strict=True)), r2_fixed)
+            means = mean_m_eff(prior if grouped else prior.ungrouped())
+            return prior, np.array([means[scope].sum() for scope in wanted])
 
-    def misfit(knobs: Floats) -> Floats:
-        return np.append(np.log(reached(knobs) / wanted), 1e-4 * knobs)
+        def misfit(knobs: Floats) -> Floats:
+            return np.append(weights * np.log(outcome(knobs)[1] / targets), 1e-4 * knobs)
 
-    reach = np.log(_R2_SHAPES[1] / _R2_SHAPES[0])
-    knobs = least_squares(
-        misfit, np.zeros(len(scopes)), bounds=(-reach, reach), max_nfev=60, gtol=1e-12
-    ).x
+        reach = np.log(_R2_SHAPES[1] / _R2_SHAPES[0])
+        zero = np.zeros(len(scopes))
+        return outcome(least_squares(misfit, zero, bounds=(-reach, reach), max_nfev=80).x)
+
+    def meets(wanted: Mapping[Scope, float]) -> Prior | None:
+        prior, reached = solve(wanted)
+        return prior if np.allclose(reached, list(wanted.values()), _TOLERANCE, 0) else None
+
+    if found := meets(beliefs):
+        return Calibrated(found, {})
+    held: dict[Scope, float] = {}
     missed = {}
-    for i, (scope, value) in enumerate(zip(beliefs, reached(knobs), strict=True)):
-        if abs(value / wanted[i] - 1) > _TOLERANCE:
-            own = np.array([scope == other or (other is None and not r2_fixed) for other in scopes])
-            ends = [float(reached(np.where(own, end, knobs))[i]) for end in (-reach, reach)]
-            missed[scope] = min(ends), max(ends)
-    return Calibrated(turned(knobs), missed)
+    for scope, value in beliefs.items():
+        if meets(held | {scope: value}):
+            held[scope] = value
+        else:
+            ends = min(value, 1) / 1000, 2.0 * start.sizes[scope].sum()
+            low, high = (float(solve(held | {scope: end}, True)[1][-1]) for end in ends)
+            missed[scope] = low, high
+    return Calibrated(start, missed)
+
+
+def _turned(start: Prior, knobs: Mapping[Scope, float], r2_fixed: bool) -> Prior:
+    logs, a1 = np.zeros(len(start.a)), start.a1
+    for scope, knob in knobs.items():
+        if scope is None and not r2_fixed:
+            a1 = float(np.clip(a1 * np.exp(knob), *_R2_SHAPES))
+        else:
+            logs[scope] += knob
+    a, c = (np.clip(shapes * np.exp(logs), *CONCENTRATIONS) for shapes in (start.a, start.c))
+    return replace(start, a1=a1, a=a, c=c)

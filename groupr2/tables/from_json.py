@@ -53,7 +53,8 @@ def _column(cells: list[Any], name: str, place: Place, categorical: bool) -> Col
     if kinds <= {int, float, bool, type(None)}:
         try:
             values = np.array(cells, dtype=np.float64)
-            if not np.isinf(values).any():
+            # Long codes would merge as floats.
+            if not (abs(values) >= (2**53 if categorical else np.inf)).any():
                 return Column(values)
         except OverflowError:
             pass
@@ -61,7 +62,7 @@ def _column(cells: list[Any], name: str, place: Place, categorical: bool) -> Col
     clean = [_cell(cell, name, row, place) for row, cell in enumerate(cells)]
     texts = [row for row, cell in enumerate(clean) if isinstance(cell, str)]
     numbers = [row for row, cell in enumerate(clean) if isinstance(cell, float)]
-    if not texts:
+    if not texts and not (categorical and numbers):
         return Column(np.array(clean, dtype=np.float64))
     if numbers and not categorical:
         row, rest = (texts[0], "numbers") if len(texts) <= len(numbers) else (numbers[0], "text")
@@ -70,7 +71,8 @@ def _column(cells: list[Any], name: str, place: Place, categorical: bool) -> Col
             f"Column {quoted(name)} is mostly {rest}, but {row_name(row)} holds "
             f"{quoted(cells[row])}. Correct the cell, or list the column in categorical.",
         )
-    return text_column([number_label(cell) if isinstance(cell, float) else cell for cell in clean])
+    pairs = zip(cells, clean, strict=True)
+    return text_column([number_label(raw) if isinstance(c, float) else c for raw, c in pairs])
 
 
 def _cell(cell: object, name: str, row: int, place: Place) -> str | float | None:

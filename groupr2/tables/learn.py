@@ -17,6 +17,7 @@ from groupr2.tables.roles import Roles
 from groupr2.tables.table import Column, Table, as_text, number_label
 
 _NUMBER_LIKE = re.compile(r"\s*[-+−(]?[$€£]?\s?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s?[%$€£)]?\s*")
+_MEASUREMENT = re.compile(r"[<>≤≥]?\s?-?\d[\d.,]*\s?([^\W\d]{0,4})")
 _MAYBE_MISSING = {"na", "n/a", "null"}
 
 
@@ -143,7 +144,15 @@ def _check_is_text(
             "Send numbers for a slope, or list it in categorical to confirm."
         )
         notices.append(Notice(code="numbers_as_categories", message=message))
-    elif numeric.mean() >= 0.5:
+    elif numeric.mean() < 0.5:
+        units = {match and match[1] for match in map(_MEASUREMENT.fullmatch, labels)}
+        if len(units) == 1 and None not in units:
+            message = (
+                f"Column {quoted(name)} looks like measurements, such as {quoted(labels[-1])}, and "
+                "was coded as categories. Send numbers for a slope, or list it in categorical."
+            )
+            notices.append(Notice(code="numbers_as_categories", message=message))
+    else:
         stray = int(numeric.argmin())
         raise invalid(
             place.cell(name, int(rows[stray])),

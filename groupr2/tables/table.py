@@ -1,7 +1,7 @@
 """A typed table, whatever it was read from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,16 +16,16 @@ class Column:
     values: Floats
     # The distinct texts in sorted order; None for a numeric column.
     levels: tuple[str, ...] | None = None
-    # The width to which a file padded its whole numbers with zeros (020), so that they keep
-    # their spelling if a fit declares them categorical.
-    padding: int = 0
+    # A file's numeric column as text, where reading it as numbers lost something that would
+    # matter if a fit declared it categorical: 020, 1.1 against 1.10, None, TRUE.
+    spelt: "Column | None" = None
 
     @property
     def missing(self) -> int:
         return int(np.isnan(self.values).sum())
 
     def take(self, rows: np.ndarray) -> "Column":
-        return replace(self, values=self.values[rows])
+        return Column(self.values[rows], self.levels)
 
 
 Table = dict[str, Column]
@@ -43,33 +43,42 @@ def row_count(table: Table) -> int:
 
 
 def pack_table(table: Table) -> bytes:
-    columns = [[name, column.levels, column.padding] for name, column in table.items()]
-    return pack({"columns": columns}, {"values": np.array([c.values for c in table.values()])})
+    spelt = {name: column.spelt for name, column in table.items() if column.spelt}
+    parts = {"columns": table, "spelt": spelt}
+    return pack(
+        {
+            key: [[name, column.levels] for name, column in part.items()]
+            for key, part in parts.items()
+        },
+        {key: np.array([column.values for column in part.values()]) for key, part in parts.items()},
+    )
 
 
 def unpack_table(blob: bytes) -> Table:
     document, arrays = unpack(blob)
-    return {
-        name: Column(values, None if levels is None else tuple(levels), padding)
-        for (name, levels, padding), values in zip(
-            document["columns"], arrays["values"], strict=True
-        )
-    }
+
+    def columns(key: str, spelt: Table) -> Table:
+        return {
+            name: Column(values, None if levels is None else tuple(levels), spelt.get(name))
+            for (name, levels), values in zip(document[key], arrays[key], strict=True)
+        }
+
+    return columns("columns", columns("spelt", {}))
 
 
-def number_label(number: float, padding: int = 0) -> str:
+def number_label(number: float) -> str:
     """A number as a level's name."""
-    whole = number == int(number) and abs(number) < 1e16
-    return str(int(number)).zfill(padding) if whole else repr(float(number))
+    whole = isinstance(number, int) or (number.is_integer() and abs(number) < 1e16)
+    return str(int(number)) if whole else repr(float(number))
 
 
 def as_text(column: Column) -> Column:
-    """A numeric column as categories, in the order of their values."""
-    if column.levels is not None:
-        return column
+    """A column as categories. Numbers become levels in the order of their values."""
+    if column.levels is not None or column.spelt:
+        return column.spelt or column
     distinct = np.unique(column.values[~np.isnan(column.values)])
     positions = np.where(np.isnan(column.values), np.nan, np.searchsorted(distinct, column.values))
-    return Column(positions, tuple(number_label(v, column.padding) for v in distinct.tolist()))
+    return Column(positions, tuple(map(number_label, distinct.tolist())))
 
 
 def incomplete_rows(table: Table) -> np.ndarray:

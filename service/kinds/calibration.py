@@ -2,14 +2,13 @@
 
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.schemas.calibration import CalibrationRequest
-from groupr2.schemas.prior import resolve
 from groupr2.store.jobs import Submission
 from service.intake import Intake, JobKind
 
 
 async def prepare(intake: Intake, request: CalibrationRequest) -> Submission:
     intake.check_sizes(request.groups)
-    resolve(request.prior, request.groups)
+    request.start()
     for name in request.group_m_eff:
         if name not in request.groups:
             detail = f"There is no group {quoted(name)}. Use the names in groups."

@@ -12,9 +12,9 @@ import pytest
 
 from api_tests.harness import ROOT, eventually, gone
 from tests.problems import quiet
-from worker.engines.base import Plan
+from worker.engines.base import Plan, SamplerFailure
 from worker.engines.stan.on_cmdstan import run_executable
-from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, SamplerFailure
+from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS
 from worker.scratch import _ROOT
 
 WHEEL = Path(find_spec("prophet").origin).parent / "stan_model"

@@ -14,6 +14,7 @@ from groupr2.errors import InvalidInput, Problem, TooLarge
 from groupr2.schemas.dataset import ReadOptions
 from groupr2.settings import Settings
 from groupr2.tables.files import read_file
+from groupr2.tables.table import as_text, pack_table, unpack_table
 from tests.shared import shared_path
 
 CLEAN = "y,größe,kind\n1.5,-2,café\n1234.25,30,None\n0.125,4,café\n"
@@ -101,6 +102,46 @@ def test_the_rest_of_the_file_settles_a_decimal_mark():
     assert cells(workbook([["a", "b"], [1.234, "0,5"]]), decimal=",") == {"a": [1.234], "b": [0.5]}
 
 
+@pytest.mark.parametrize(
+    "content", ['x,v\n2.038,"1,2"\n', "x;v\n1,234;1.2\n", "x\tv\n1.234\t1\n980\t2\n"]
+)
+def test_weak_evidence_never_multiplies_a_column_by_a_thousand(content):
+    with pytest.raises(InvalidInput, match="decimal="):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "code"),
+    [
+        ("x\tv\n1.234\t1\n", "decimal_assumed"),
+        ("x;v\n1.234;0,5\n", "decimal_assumed"),
+        ("a1,1.5,2\na2,2.5,3\n", "header_assumed"),
+        ("# made by tool, user\nx,v\n1,2\n", "header_assumed"),
+        ("id,v\na,1\nb,3\nMean,2\n", "possible_summary_row"),
+        (parquet({"a": [1], "raw": [b"\xff"]}), "column_skipped"),
+    ],
+    ids=range(6),
+)
+def test_a_guess_is_reported(content, code):
+    assert [notice.code for notice in read(content).notices] == [code]
+
+
+@pytest.mark.parametrize(
+    ("texts", "numbers"),
+    [
+        (["250.1", "250.10", "401"], [250.1, 250.1, 401]),
+        (["001", "01", "2"], [1, 1, 2]),
+        (["1", "2", "None"], [1, 2, None]),
+        (["FALSE", "TRUE"], [0, 1]),
+    ],
+)
+def test_numbers_keep_their_spelling_for_use_as_categories(texts, numbers):
+    content = "x;v\n" + "".join(f"{text};1\n" for text in texts)
+    assert cells(content)["x"] == numbers
+    stored = unpack_table(pack_table(read(content).table))
+    assert as_text(stored["x"]).levels == tuple(texts)
+
+
 def test_na_is_missing_among_numbers_and_a_level_among_words():
     content = "x,region\n1,NA\nNA,EU\n-999.0,\n"
     assert cells(content) == {"x": [1, None, -999], "region": ["NA", "EU", None]}
@@ -127,6 +168,9 @@ def test_names_that_are_numbers_and_unnamed_row_labels_are_kept():
         ("1.5,red\n3,red\n", "header_row=1"),
         ('a,b\n1,"x\n2,y\n', "quote"),
         ("id,b\nx,1\ny,2\nTotal,3\n", "totals"),
+        ("id,b\nx,1\ny,2\nTotal,3\nSource: me,\n", "totals"),
+        ("a,b\n1,2\n2,2\n3,5\n4,1\n10,10\n", "totals"),
+        (CLEAN.encode().replace(b"None", b"N\xe9"), "line 3"),
         ('{"columns": {}}', "raw body"),
         (b"\x1f\x8b\x08", "gzip"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR\x81", "not text"),

@@ -12,6 +12,10 @@ Program = Literal["noncentered", "marginal"]
 Runtime = Literal["auto", "cmdstan", "stanli"]
 
 
+class SamplerFailure(Exception):
+    """An engine gave up. The message may hold paths, so it is not for callers."""
+
+
 @dataclass(frozen=True)
 class Plan:
     """How to sample. The draws depend on this and the problem, and on nothing else."""

@@ -8,7 +8,7 @@ from scipy.special import betaincinv, expit, logit
 from groupr2.errors import pointer, quoted
 from groupr2.schemas.base import Summary
 from groupr2.schemas.calibration import Achieved, CalibrationRequest, CalibrationResult, Clash
-from groupr2.schemas.prior import SMALLEST, BetaShapes, prior_warnings, resolve
+from groupr2.schemas.prior import BetaShapes, prior_warnings
 from groupr2.stats.calibration import Scope, beta_for_interval, calibrate
 from groupr2.stats.prior import Prior
 from groupr2.stats.prior_predictive import draw_groups, draw_log_total
@@ -22,15 +22,11 @@ _DRAWS = 20_000
 def run(task: Task) -> Outputs:
     request = CalibrationRequest.model_validate_json(task.inputs["order"])
     sizes, belief, names = request.groups, request.r2, list(request.groups)
-    resolved = resolve(request.prior, sizes)
+    resolved = request.start()
     # The twin's hyperparameters are the grouped prior's, so those are what is searched.
     prior = resolved.model_copy(update={"grouped": True}).numeric(sizes)
     probability = (belief and belief.probability) or 0.95
-    if belief and belief.mean:
-        precision = belief.precision or prior.a1 + prior.a2
-        shapes = belief.mean * precision, (1 - belief.mean) * precision
-        prior = replace(prior, a1=max(shapes[0], SMALLEST), a2=max(shapes[1], SMALLEST))
-    elif belief and belief.lower and belief.upper:
+    if belief and belief.lower and belief.upper:
         if (found := beta_for_interval(belief.lower, belief.upper, probability)) is None:
             return _infeasible([_interval_clash(belief.lower, belief.upper, probability)])
         prior = replace(prior, a1=found[0], a2=found[1])
@@ -98,19 +94,21 @@ def _clash(
     value, columns = wanted[scope], int(prior.sizes[scope].sum())
     if value >= columns:
         reason = f"m_eff is always below the number of columns, which is {columns}."
-    elif r2_fixed and value > reach[1]:
+    elif scope is None and len(wanted) > 1 and value < sum(wanted.values()) - value:
+        reason = "The groups' m_eff add up to the overall one. Loosen one of the beliefs."
+    elif not r2_fixed:
+        reason = "No prior within the range searched goes further. Loosen one of the beliefs."
+    elif value > reach[1]:
         median = betaincinv(prior.a1, prior.a2, 0.5)
         reason = (
             f"m_eff never exceeds τ² = R² / (1 − R²), and this prior's median R² is {median:.3g}. "
             "Expect a higher or less certain R², or a smaller m_eff."
         )
-    elif r2_fixed and value < reach[0] and len(wanted) == 1:
+    else:
         reason = (
             "m_eff over all columns is never below R², even with all the variance on one column. "
             "Expect a lower R², or a larger m_eff."
         )
-    else:
-        reason = "The groups' m_eff add up to the overall one. Loosen one of the beliefs."
     where = "" if scope is None else f" in group {quoted(names[scope])}"
     return Clash(
         pointer="/m_eff" if scope is None else pointer("group_m_eff", names[scope]),

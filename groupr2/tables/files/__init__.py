@@ -1,11 +1,11 @@
 """Uploaded files to typed tables. The format is recognised by content."""
 
-from groupr2.errors import invalid
+from groupr2.errors import BODY, invalid
 from groupr2.limits import enforce_names
 from groupr2.schemas.dataset import ReadOptions
 from groupr2.settings import Settings
 from groupr2.tables.files.delimited import read_delimited
-from groupr2.tables.files.grid import BODY, Read
+from groupr2.tables.files.grid import Read
 from groupr2.tables.files.parquet import read_parquet
 from groupr2.tables.files.xlsx import read_xlsx
 

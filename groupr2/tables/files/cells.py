@@ -24,6 +24,7 @@ NUMBER_START = re.compile(r"\s*\x00?[-+−]?[.,]?\d")
 _ALWAYS_MISSING = ["", "NaN", "nan", "#N/A"]
 # Among numbers these can mean nothing else. Among words, NA may well be North America.
 _MISSING_NUMBER = ["NA", "na", "N/A", "n/a", "NAN", "null", "NULL", "None", ".", "-", "?"]
+_MOST_CODES = 20_000
 _SPACES = " '’\u00a0\u202f"
 _OTHER = {".": ",", ",": "."}
 
@@ -50,19 +51,22 @@ def type_columns(
     numbers = {name: _without(c, absent + _MISSING_NUMBER) for name, c in columns.items()}
     marks = {name: _possible_marks(cells, options.decimal) for name, cells in numbers.items()}
     used = {possible[0] for possible in marks.values() if len(possible) == 1}
-    table, notices = {}, []
+    table, notices = {}, list[Notice]()
     for name, cells in numbers.items():
-        values = None
+        values = _truths(cells)
         if marks[name] and (cells.null_count < len(cells) or not is_filled(columns[name])):
-            mark = (
-                marks[name][0] if len(marks[name]) == 1 else _settle(name, cells, used, delimiter)
-            )
+            either = len(marks[name]) > 1
+            mark = _settle(name, cells, used, delimiter, notices) if either else marks[name][0]
             values = _parse(cells, mark, options.missing)
         if values is None:
             table[name] = _text(_without(columns[name], absent))
             continue
-        table[name] = Column(values, padding=_padding(cells))
-        if table[name].padding:
+        as_levels = _without(columns[name], absent + [w for w in _MISSING_NUMBER if w != "None"])
+        table[name] = Column(values, spelt=_spelt(as_levels, values))
+        if any(
+            re.fullmatch(r"0\d+", level)
+            for level in (table[name].spelt or table[name]).levels or ()
+        ):
             message = (
                 f"Column {quoted(name)} has leading zeros and was read as numbers. If they are "
                 "codes, list it in a fit's categorical."
@@ -97,25 +101,46 @@ def _possible_marks(cells: Any, given: str | None) -> list[str]:
     ]
 
 
-def _settle(name: str, cells: Any, used: set[str], delimiter: str | None) -> str:
+def _settle(
+    name: str, cells: Any, used: set[str], delimiter: str | None, notices: list[Notice]
+) -> str:
     """The mark for a column that reads both ways, by what the rest of the file does."""
-    written = _written(cells)
+    written = _written(cells).drop_null()
     marked = written.filter(pc.match_substring_regex(written, "[.,]"))
     if not len(marked):
         return "."
     example = marked[0].as_py()
-    if len(used) == 1:
-        return next(iter(used))
-    # Whoever writes 1.234 for a thousand separates cells with semicolons.
-    if "," not in example and delimiter != ";" and "," not in used:
-        return "."
-    as_whole, as_fraction = re.sub("[.,]", "", example), example.replace(",", ".")
-    raise invalid(
-        "/query/decimal",
-        f"{quoted(example)} in column {quoted(name)} may be {as_fraction} or {as_whole}, and "
-        "nothing else in the file says which. Name the decimal mark: decimal=, or decimal=.",
-        code="ambiguous_file",
-    )
+    own = "," if "," in example else "."
+    # Commas between cells go with decimal points, and semicolons with decimal commas.
+    custom = {",": ".", ";": ",", None: "."}.get(delimiter)
+    if used == {own} or (not used and own == custom == "."):
+        return own
+    readings = {own: example.replace(",", "."), _OTHER[own]: example.replace(own, "")}
+    mark = None
+    if used == {_OTHER[own]} and custom != own:
+        mark = _OTHER[own]
+    elif not used and own == "." and custom is None and len(marked) == len(written):
+        mark = "."
+    remedy = "Name the decimal mark with the parameter decimal=, or decimal=."
+    if mark is None:
+        raise invalid(
+            "/query/decimal",
+            f"{quoted(example)} in column {quoted(name)} may be {' or '.join(readings.values())}, "
+            f"and the rest of the file does not settle which. {remedy}",
+            code="ambiguous_file",
+        )
+    message = f"{quoted(example)} in column {quoted(name)} was read as {readings[mark]}. {remedy}"
+    notices.append(Notice(code="decimal_assumed", message=message))
+    return mark
+
+
+def _truths(cells: Any) -> Floats | None:
+    """True and false as 1 and 0, as they are in JSON and Parquet."""
+    known = pa.array(["false", "true", None], cells.type)
+    if cells.null_count == len(cells) or pc.index_in(pc.utf8_lower(cells[:1]), known).null_count:
+        return None
+    found = pc.index_in(pc.utf8_lower(cells), known)
+    return None if found.null_count else np.array([0, 1, np.nan])[found.to_numpy()]
 
 
 def _parse(cells: Any, mark: str, missing: list[str]) -> Floats | None:
@@ -133,9 +158,14 @@ def blank_out(values: Floats, missing: list[str]) -> Floats:
     return np.where(np.isin(values, codes), np.nan, values)
 
 
-def _padding(cells: Any) -> int:
-    padded = cells.filter(pc.match_substring_regex(cells, r"^0\d+$"))
-    return len(padded[0].as_py()) if len(padded) else 0
+def _spelt(cells: Any, values: Floats) -> Column | None:
+    """The column as text, if it has few enough values to be codes and its numbers blur them."""
+    if len(pc.unique(cells)) > _MOST_CODES:
+        return None
+    text = _text(cells)
+    levels = text.levels or ()
+    merged = len(levels) > len(np.unique(values[~np.isnan(values)]))
+    return text if merged or any(re.match(r"0\d|[A-Za-z]", level) for level in levels) else None
 
 
 def _text(cells: Any) -> Column:

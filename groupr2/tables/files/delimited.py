@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from groupr2.errors import InvalidInput, invalid
+from groupr2.errors import BODY, InvalidInput, invalid
 from groupr2.schemas.base import Notice
 from groupr2.schemas.dataset import Reading, ReadOptions
 from groupr2.settings import Settings
-from groupr2.tables.files.grid import BODY, Read, Row, read_grid
+from groupr2.tables.files.grid import Read, Row, read_grid
 
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
 _MARKS = (
@@ -63,6 +63,8 @@ def _decode(content: bytes, given: str | None) -> tuple[str, str]:
     else:
         candidates = ["utf-8", "cp1252"]
     for encoding in candidates:
+        if encoding == "cp1252" and not known and b"\0" not in content:
+            _refuse_damaged_utf8(content)
         with suppress(UnicodeError, LookupError):
             text = content.decode(encoding)
             # Some of Python's codecs can yield lone surrogates, which encoding refuses.
@@ -73,6 +75,16 @@ def _decode(content: bytes, given: str | None) -> tuple[str, str]:
         f"The file is not text in {' or '.join(candidates)}. Send CSV, TSV, xlsx or Parquet, and "
         "for text in another code page pass encoding.",
     )
+
+
+def _refuse_damaged_utf8(content: bytes) -> None:
+    """Windows-1252 hardly ever forms UTF-8's sequences, and would garble every one of them."""
+    text = content.decode(errors="replace")
+    damaged = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * damaged:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        detail = f"The file is UTF-8 but for a byte in line {line}. Correct it, or pass encoding."
+        raise invalid(BODY, detail)
 
 
 def _rows(text: str, delimiter: str, *, strict: bool = True) -> Iterator[Row]:

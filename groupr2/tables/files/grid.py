@@ -12,22 +12,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from groupr2.errors import invalid, quoted
+from groupr2.errors import BODY, invalid, quoted
 from groupr2.limits import enforce_shape
 from groupr2.schemas.base import Notice
 from groupr2.schemas.dataset import Reading, ReadOptions
 from groupr2.settings import Settings
 from groupr2.tables.files.cells import NUMBER_START, is_filled, label, type_columns
+from groupr2.tables.files.summary_rows import check_summary_rows
 from groupr2.tables.table import Table
-
-# The pointer to the whole body.
-BODY = ""
 
 # A row's number in the file, counted from 1, and its cells.
 Row = tuple[int, Sequence[str]]
 
 _LOOK_AHEAD, _BATCH_CELLS = 50, 200_000
-_TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -47,13 +44,14 @@ def read_grid(
     # A margin is neither named nor filled. Data without a name are often a table's row labels.
     columns = {i: cells[i] for i, name in enumerate(names) if name or is_filled(cells[i])}
     names = check_names([names[i] or f"column_{i + 1}" for i in columns])
-    _refuse_total_row(columns.values())
     table, decimal, notices = type_columns(
         dict(zip(names, columns.values(), strict=True)), options, reading.delimiter
     )
-    if skipped:
+    notices += check_summary_rows(table)
+    numeric_names = sum(bool(NUMBER_START.match(name)) for name in names) > len(names) / 2
+    if skipped or (numeric_names and options.header_row is None):
         message = f"Row {number} was taken as the header. If it is not, pass header_row."
-        notices.append(Notice(code="rows_above_header", message=message))
+        notices.append(Notice(code="header_assumed", message=message))
     found = {"header_row": number, "decimal": decimal}
     return Read(table, reading.model_copy(update=found), notices)
 
@@ -88,6 +86,8 @@ def _find_header(rows: Iterator[Row], given: int | None) -> tuple[Row, Iterator[
     # A title of several cells gives way to a fuller row of words, if that is above the numbers.
     numbers = next((i for i in range(at + 1, len(head)) if wide[i] and not words[i]), at + 1)
     at = max(range(at, numbers), key=counts.__getitem__)
+    while at + 1 < numbers and head[at][1][0].startswith("#") and counts[at + 1] == counts[at]:
+        at += 1
     number, cells = head[at]
     if _looks_like_data(cells, [cells for _, cells in head[at + 1 :]]):
         raise invalid(
@@ -129,10 +129,3 @@ def _gather(rows: Iterator[Row], width: int, limits: Settings) -> list[Any]:
     enforce_shape(limits, count, width)
     flat = pc.utf8_trim_whitespace(pa.concat_arrays([*batches, pa.array(batch, pa.large_string())]))
     return [flat.take(np.arange(i, len(flat), width)) for i in range(width)]
-
-
-def _refuse_total_row(columns: Iterable[Any]) -> None:
-    for cells in columns:
-        last = cells[-1].as_py()
-        if _TOTAL.fullmatch(last) and pc.sum(pc.equal(cells, last)).as_py() == 1:
-            raise invalid(BODY, f"The last row is marked {quoted(last)}. Remove the row of totals.")

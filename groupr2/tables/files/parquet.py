@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from groupr2.errors import invalid, quoted
+from groupr2.errors import BODY, invalid, quoted
 from groupr2.limits import enforce, enforce_shape
 from groupr2.schemas.base import Notice
 from groupr2.schemas.dataset import Reading, ReadOptions
 from groupr2.settings import Settings
 from groupr2.tables.files.cells import blank_out, coded_column
-from groupr2.tables.files.grid import BODY, Read, check_names, clean_name
+from groupr2.tables.files.grid import Read, check_names, clean_name
 from groupr2.tables.table import Column
 
 
@@ -23,7 +23,7 @@ def read_parquet(content: bytes, options: ReadOptions, settings: Settings) -> Re
         enforce_shape(settings, sum(group.num_rows for group in groups), file.metadata.num_columns)
         size = sum(group.total_byte_size for group in groups)
         enforce(settings, "max_body_bytes", size, "bytes once expanded", "Send fewer rows.")
-        flat = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        flat = [field.name for field in file.schema_arrow if _usable(field.type)]
         names = check_names([clean_name(name) or "column" for name in flat])
         # As dictionaries: a long text that repeats must not be copied into every row.
         source = pq.ParquetFile(pa.BufferReader(content), read_dictionary=flat)
@@ -41,10 +41,17 @@ def read_parquet(content: bytes, options: ReadOptions, settings: Settings) -> Re
             BODY, "The file is Parquet, but damaged or cut short. Save it again."
         ) from None
     notices = [
-        Notice(code="column_skipped", message=f"Column {quoted(name)} is nested and was skipped.")
+        Notice(
+            code="column_skipped",
+            message=f"Column {quoted(name)} is nested or binary, and was skipped.",
+        )
         for name in sorted(set(file.schema_arrow.names) - set(flat))
     ]
     return Read(table, Reading(format="parquet"), notices)
+
+
+def _usable(kind: Any) -> bool:
+    return not pa.types.is_nested(kind) and "binary" not in str(kind)
 
 
 def _column(cells: Any, name: str, missing: list[str]) -> Column:

@@ -9,13 +9,13 @@ from datetime import date, time
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from groupr2.errors import invalid, quoted
+from groupr2.errors import BODY, invalid, quoted
 from groupr2.limits import enforce
 from groupr2.schemas.base import Notice
 from groupr2.schemas.dataset import Reading, ReadOptions
 from groupr2.settings import Settings
 from groupr2.tables.files.cells import NATIVE
-from groupr2.tables.files.grid import BODY, Read, read_grid
+from groupr2.tables.files.grid import Read, read_grid
 
 # A cell with content. Excel also writes empty ones, far out, that only carry a style.
 _CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*>')

@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-from worker.engines.base import Plan, Progress
+from worker.engines.base import Plan, Progress, SamplerFailure
 from worker.engines.stan.data import StanData
 from worker.engines.stan.runtime import (
     INIT_RADIUS,
@@ -19,7 +19,6 @@ from worker.engines.stan.runtime import (
     SAMPLER_COLUMNS,
     ProgressReader,
     Run,
-    SamplerFailure,
 )
 from worker.scratch import scratch_directory
 

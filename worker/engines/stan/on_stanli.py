@@ -8,7 +8,7 @@ from pathlib import Path
 
 import stanli
 
-from worker.engines.base import Plan, Progress
+from worker.engines.base import Plan, Progress, SamplerFailure
 from worker.engines.stan.data import StanData
 from worker.engines.stan.runtime import (
     INIT_RADIUS,
@@ -16,7 +16,6 @@ from worker.engines.stan.runtime import (
     SAMPLER_COLUMNS,
     ProgressReader,
     Run,
-    SamplerFailure,
 )
 
 

@@ -33,10 +33,6 @@ class Run:
 StanRuntime = Callable[[Path, StanData, Sequence[str], Plan, int, Progress], Run]
 
 
-class SamplerFailure(Exception):
-    """Stan gave up. The message may hold paths, so it is not for callers."""
-
-
 class ProgressReader(io.TextIOBase):
     """A text stream that turns Stan's `Iteration: 100 / 2000` lines into progress."""
 
