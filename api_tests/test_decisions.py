@@ -120,6 +120,12 @@ def test_p_loo_is_how_much_better_the_fit_does_on_its_own_rows(api, fit_id):
     assert abs(own - loo["estimate"] - loo["p_loo"]) < 4.5 * np.sqrt(loo["p_loo"] / 1000)
 
 
+def test_a_result_of_many_megabytes_comes_back_whole(api):
+    api.result(job_id := api.submit("fits", fit_request()))
+    result = api.run("predictions", {"fit": job_id, "data": fit_request(n=20_000)["data"]})
+    assert len(result["predictions"]) == result["elpd"]["n"] == 20_000
+
+
 def test_what_a_prediction_refuses(api, fit_id):
     def refusal(status, fit, **row):
         data = {"rows": [{"a": 1, "b": 1, "c": 1, "w": 1, "kind": "red"} | row]}

@@ -1,6 +1,7 @@
 """The lifecycle under real signals. Waits are bounded only so that a failure ends the test."""
 
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -86,7 +87,12 @@ def test_redis_frozen_and_then_killed(deployment, undisturbed):
 
 
 def test_lost_and_doubled_messages_give_one_result_each(deployment):
-    (_, store), (_, api) = deployment.store(), deployment.api()
+    _, store = deployment.store()
+    # redis-py's spelling of the URL, which Celery does not share.
+    deployment.settings["redis_url"] = deployment.settings["redis_url"].replace(
+        "/0", "?db=0&health_check_interval=5"
+    )
+    _, api = deployment.api()
     assert problem(api.get("/readyz"), 503)["code"] == "no_worker"
     ids = [api.submit("fits", fit_request()), api.submit("prior-checks", CHECK)]
     assert store.delete("groupr2:celery:sampling") == 1
@@ -153,6 +159,21 @@ def test_cancel_and_delete_end_the_sampler_and_sigterm_hands_the_job_back(deploy
     assert (worker.popen.returncode, job["status"], job["attempts"]) == (0, "queued", 0)
     eventually(lambda: all(map(gone, family)))
     assert 'groupr2_workers{queue="sampling"} 0.0' in api.get("/metrics").text
+
+    # As systemd does it: to every process at once.
+    worker.start()
+    api.sampling(job_id)
+    worker.signal_all(signal.SIGTERM)
+    assert worker.popen.wait(60) == 0 and api.job(job_id) == job
+
+
+def test_an_api_that_is_stopped_answers_those_who_wait(deployment):
+    (_, store), (process, api) = deployment.store(), deployment.api()
+    with ThreadPoolExecutor(1) as pool:
+        held = pool.submit(api.submit, "prior-checks", CHECK, headers={"Prefer": "wait=60"})
+        eventually(lambda: store.exists("groupr2:celery:quick"))
+        process.stop()
+        assert store.exists(f"groupr2:job:{held.result()}")
 
 
 def test_a_full_queue_and_a_full_store_refuse_work_and_lose_none(deployment):

@@ -8,6 +8,9 @@ import json
 import os
 import sys
 from itertools import product
+from pathlib import Path
+
+import numpy as np
 
 from api_tests.harness import Deployment
 from benchmarks import print_table

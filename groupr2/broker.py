@@ -6,7 +6,7 @@ the units that wait, and a job that lost its worker keeps its place at the head 
 
 import asyncio
 import logging
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 from celery import Celery
 
@@ -23,14 +23,16 @@ log = logging.getLogger(__name__)
 
 
 def create_celery(settings: Settings) -> Celery:
-    app = Celery("groupr2", set_as_current=False)
+    app, url = Celery("groupr2", set_as_current=False), _broker_url(settings.require_redis_url())
     app.conf.update(
-        broker_url=_broker_url(settings.require_redis_url()),
+        # Not `broker_url`, which a CELERY_BROKER_URL meant for another program would override.
+        broker_read_url=url,
+        broker_write_url=url,
         broker_transport_options={
             "global_keyprefix": _KEY_PREFIX,
             "socket_timeout": TIMEOUT,
             "socket_connect_timeout": TIMEOUT,
-            "socket_keepalive": not settings.require_redis_url().startswith("unix"),
+            "socket_keepalive": not url.startswith("redis+socket"),
         },
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
@@ -55,7 +57,7 @@ async def wake_workers(store: Store, celery: Celery, queue: Queue) -> None:
 
     def publish(count: int) -> None:
         for _ in range(count):
-            celery.send_task(TASK, args=[queue], queue=queue, ignore_result=True)
+            celery.send_task(TASK, queue=queue, ignore_result=True)
 
     try:
         if count := await claims.unannounced(store, queue, _KEY_PREFIX + queue):
@@ -65,11 +67,16 @@ async def wake_workers(store: Store, celery: Celery, queue: Queue) -> None:
 
 
 def _broker_url(url: str) -> str:
-    """Kombu spells a socket and its database differently from redis-py, and trusts any server."""
+    """redis-py's URL for Kombu, which takes far less in its query and by default trusts anyone."""
     parts = urlsplit(url)
-    query = parse_qs(parts.query)
+    query, (login, _, address) = dict(parse_qsl(parts.query)), parts.netloc.rpartition("@")
+    if not login and "password" in query:
+        login = ":".join(quote(query.get(name, ""), safe="") for name in ("username", "password"))
+    login += "@" if login else ""
     if parts.scheme == "unix":
-        return f"redis+socket://{parts.netloc}{parts.path}?virtual_host={query.get('db', [0])[0]}"
-    if parts.scheme == "rediss" and "ssl_cert_reqs" not in query:
-        return f"{url}{'&' if parts.query else '?'}ssl_cert_reqs=required"
-    return url
+        return f"redis+socket://{login}{parts.path}?virtual_host={query.get('db', 0)}"
+    url = f"{parts.scheme}://{login}{address}/{query.get('db', parts.path.strip('/') or 0)}"
+    if parts.scheme == "redis":
+        return url
+    tls = {name: value for name, value in query.items() if name.startswith("ssl_")}
+    return f"{url}?{urlencode({'ssl_cert_reqs': 'required'} | tls)}"

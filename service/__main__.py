@@ -9,13 +9,15 @@ from service.app import create_app
 settings = Settings()
 settings.check_exposure()
 configure_logging(settings.log_level)
-uvicorn.run(
-    create_app(settings),
+config = uvicorn.Config(
+    create_app(settings, lambda: server.should_exit),
     host=settings.host,
     port=settings.port,
     log_config=None,
     access_log=False,
     server_header=False,
     ws="none",
-    timeout_graceful_shutdown=3,
+    timeout_graceful_shutdown=6,
 )
+server: uvicorn.Server = uvicorn.Server(config)
+server.run()

@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import cache
 from importlib.metadata import version
@@ -18,11 +18,18 @@ from service.receive import CHILDREN_AT_ONCE
 from service.routes import datasets, jobs, operations, results
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(settings: Settings, stopping: Callable[[], bool] = bool) -> FastAPI:
+    """Once `stopping` is true, replies that are being held for a job's end go out as they are."""
+
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, object]]:
         store, children = Store(settings), asyncio.Semaphore(CHILDREN_AT_ONCE)
-        yield {"store": store, "celery": create_celery(settings), "children": children}
+        yield {
+            "store": store,
+            "celery": create_celery(settings),
+            "children": children,
+            "stopping": stopping,
+        }
         await store.close()
 
     app = FastAPI(

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -66,7 +67,7 @@ def validate(model: type[_Model], document: Any) -> _Model:
     try:
         return model.model_validate(document)
     except ValidationError as error:
-        errors = error.errors(include_url=False, include_input=False)[:200]
+        errors = error.errors(include_url=False, include_input=False)[:30]
     messages: dict[str, list[str]] = {}
     for each in errors:
         at, last = _locate(each, document)
@@ -105,12 +106,8 @@ def _locate(error: ErrorDetails, document: Any) -> tuple[str, str]:
 def _message(error: ErrorDetails, field: str, model: type[BaseModel]) -> str:
     match error["type"]:
         case "extra_forbidden":
-            schema = model.model_json_schema()
-            objects = [schema, *schema.get("$defs", {}).values()]
-            known = [
-                name for each in objects for name in each.get("properties", ()) if name != field
-            ]
-            remedy = suggestion(field, known) or " Remove it."
+            known = _field_names(model) - {field}
+            remedy = suggestion(field, sorted(known)) or " Remove it."
             return f"There is no field {quoted(field)} here.{remedy}"
         case "missing":
             return f"The field {quoted(field)} is required. Add it."
@@ -119,3 +116,10 @@ def _message(error: ErrorDetails, field: str, model: type[BaseModel]) -> str:
         case "value_error":
             return error["msg"].removeprefix("Value error, ")
     return f"{quoted(field)}: {error['msg']}."
+
+
+@cache
+def _field_names(model: type[BaseModel]) -> frozenset[str]:
+    schema = model.model_json_schema()
+    objects = [schema, *schema.get("$defs", {}).values()]
+    return frozenset(name for each in objects for name in each.get("properties", ()))

@@ -8,6 +8,7 @@ the order, and the rest is the body.
 import asyncio
 import json
 import resource
+import signal
 import sys
 from contextlib import suppress
 from typing import Any
@@ -19,6 +20,8 @@ from groupr2.store.connection import Store
 from service.accept import accept_dataset, accept_job
 from service.intake import Intake
 
+_MOST_SECONDS = 600
+
 
 async def _accept(settings: Settings, order: dict[str, Any]) -> str:
     intake = Intake(Store(settings), order.pop("owner"), isolated=True)
@@ -29,6 +32,8 @@ async def _accept(settings: Settings, order: dict[str, Any]) -> str:
 
 def main() -> None:
     settings, answer = Settings(), dict[str, object]()
+    # So that a parser that never ends cannot keep its place, or outlive a killed API for long.
+    signal.alarm(_MOST_SECONDS)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_DATA, (settings.intake_max_bytes,) * 2)
     try:

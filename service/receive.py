@@ -5,7 +5,8 @@ import json
 import logging
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
@@ -33,7 +34,7 @@ async def receive_job(request: Request, kind: str) -> str:
         raise UnsupportedMedia("Send the body as JSON, with Content-Type: application/json.")
     if (key := request.headers.get("idempotency-key") or None) is None:
         await capacity.check_queue(store)
-    with SpooledTemporaryFile(2 * _LIGHT_BYTES) as spool:
+    with _new_spool() as spool:
         start = await _spool(request, spool, {"kind": kind, "key": key}, Census(store.settings))
         if spool.tell() <= _LIGHT_BYTES:
             spool.seek(start)
@@ -43,9 +44,18 @@ async def receive_job(request: Request, kind: str) -> str:
 
 
 async def receive_dataset(request: Request, options: dict[str, Any]) -> str:
-    with SpooledTemporaryFile(2 * _LIGHT_BYTES) as spool:
+    with _new_spool() as spool:
         await _spool(request, spool, {"options": options}, None)
         return await _in_child(request, spool)
+
+
+@contextmanager
+def _new_spool() -> Iterator[IO[bytes]]:
+    try:
+        with SpooledTemporaryFile(2 * _LIGHT_BYTES) as spool:
+            yield spool
+    except OSError as error:
+        raise Unavailable("There is no room to receive the body.", code="disk_full") from error
 
 
 async def _spool(
@@ -65,10 +75,7 @@ async def _spool(
         check(spool.tell() - start + len(chunk))
         if census:
             census.feed(chunk)
-        try:
-            spool.write(chunk)
-        except OSError as error:
-            raise Unavailable("There is no room to receive the body.", code="disk_full") from error
+        spool.write(chunk)
     return start
 
 
@@ -92,7 +99,7 @@ async def _in_child(request: Request, spool: IO[bytes]) -> str:
     if not printed.endswith(b"\n"):
         raise TooLarge(
             "Reading this body took more memory than the service has for it "
-            "(GROUPR2_INTAKE_MAX_BYTES), or crashed the reader. Send a smaller table, or CSV."
+            "(GROUPR2_INTAKE_MAX_BYTES), took too long, or crashed the reader. Send less, or CSV."
         )
     answer = json.loads(printed)
     if "log" in answer:

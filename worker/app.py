@@ -4,6 +4,7 @@ import asyncio
 import logging
 import mmap
 import os
+import signal
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,6 +12,7 @@ from multiprocessing import current_process
 from tempfile import gettempdir
 from typing import Any
 
+import billiard
 from celery import Celery, bootsteps, signals
 
 from groupr2.broker import TASK, create_celery, wake_workers
@@ -31,6 +33,9 @@ log = logging.getLogger(__name__)
 def run_worker(settings: Settings, queue: Queue) -> int:
     app, name = create_celery(settings), f"{socket.gethostname()}:{os.getpid()}"
     slots, cores = slots_and_cores(settings, queue)
+    # The task, the receivers and the flag below reach pool children by inheritance. On macOS the
+    # default is to spawn them.
+    billiard.set_start_method("fork", force=True)
     # The pool maps a file that it unlinks at once, but in a directory of its own, which kill -9
     # would leave behind.
     current_process()._config["tempdir"] = gettempdir()  # type: ignore[attr-defined]
@@ -42,11 +47,16 @@ def run_worker(settings: Settings, queue: Queue) -> int:
         nonlocal slot
         slot = _Slot(app, settings, queue, cores, leaving)
 
-    def run_next(_queue: Queue) -> None:
-        slot.loop.run_until_complete(slot.run_next())
-
-    def leave(**_: object) -> None:
+    def leave(*_: object, **__: object) -> None:
         leaving[0] = 1
+
+    def run_next() -> None:
+        # systemd signals every process, and this one must live to hand its job back.
+        usual = signal.signal(signal.SIGTERM, leave)
+        try:
+            slot.loop.run_until_complete(slot.run_next())
+        finally:
+            signal.signal(signal.SIGTERM, usual)
 
     app.task(name=TASK)(run_next)
     app.steps["consumer"].add(_sweeper(app, settings, queue, name))

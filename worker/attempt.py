@@ -16,7 +16,7 @@ from worker.supervised import Runner, RunnerDied
 # How often the lease is renewed, which is also how soon a cancel is noticed.
 _TICK = 0.3
 _CRASHED = JobFailure(
-    "The job's process died on its last attempt of three, most likely for want of memory.",
+    "The job's process died on its last attempt of three. The worker's log may say why.",
     code="runner_crashed",
 )
 _T = TypeVar("_T")
@@ -79,6 +79,8 @@ class Attempt:
                     held = await claims.renew(self._store, self._claim, self._progress)
                     if not held and self._runner.busy:
                         return False
+            if work.exception() and self._leaving():
+                raise _Leaving
             return work.result()
         finally:
             work.cancel()

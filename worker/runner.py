@@ -39,10 +39,8 @@ class _Channel:
 
 def main() -> None:
     channel = _Channel(os.fdopen(os.dup(1), "wb"))
-    # Stan prints from C++, and what it prints can quote the data.
     silence = os.open(os.devnull, os.O_WRONLY)
     os.dup2(silence, 1)
-    os.dup2(silence, 2)
     orders: queue.SimpleQueue[frames.Frame] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=[orders], daemon=True).start()
     clear_scratch()
@@ -52,6 +50,8 @@ def main() -> None:
     from worker.handlers.base import Task
     from worker.warm import warm_up
 
+    # Stan prints from C++, and can quote the data. Until here, a broken install could be heard.
+    os.dup2(silence, 2)
     if sys.argv[1] == "sampling":
         threading.Thread(target=warm_up, daemon=True).start()
     while True:
@@ -69,6 +69,7 @@ def _listen(orders: queue.SimpleQueue[frames.Frame]) -> None:
     try:
         while frame := frames.read(sys.stdin.buffer):
             orders.put(frame)
+            del frame
     finally:
         _die()
 

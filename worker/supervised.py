@@ -62,6 +62,8 @@ class Runner:
             while "progress" in (frame := await frames.receive(process.stdout))[0]:
                 on_progress(*frame[0]["progress"])
         except (asyncio.IncompleteReadError, ConnectionError) as error:
+            await self.kill()
+            log.error("the runner died", extra={"exit_code": process.returncode})
             raise RunnerDied from error
         self.busy = False
         if "problem" in frame[0]:

@@ -61,10 +61,6 @@ class Job(Reply):
     result: Result | None = None
     """Of the job's kind, once it has succeeded. Always null in a list."""
 
-    @property
-    def ended(self) -> bool:
-        return self.status not in ("queued", "running")
-
 
 class JobPage(Reply):
     jobs: list[Job]

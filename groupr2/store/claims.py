@@ -7,7 +7,7 @@ from typing import Literal
 
 from groupr2.errors import JobFailure, Problem
 from groupr2.schemas.job import Kind
-from groupr2.store.connection import PREFIX, Store, guarded, new_id
+from groupr2.store.connection import CHUNK, PREFIX, Store, guarded, new_id
 from groupr2.store.jobs import Queue
 
 _HEARTBEAT_SECONDS = 5
@@ -65,7 +65,10 @@ async def renew(store: Store, claim: Claim, progress: tuple[str, float] | None) 
 
 @guarded
 async def commit(store: Store, claim: Claim, result: bytes, outputs: Mapping[str, bytes]) -> bool:
-    return bool(await store.run("commit", result, blobs=await store.stage(outputs), **claim.proof))
+    if len(result) > CHUNK and claim.part == claim.parts:
+        result, outputs = b"", {**outputs, "result": result}
+    blobs = await store.stage(outputs, claim.token)
+    return bool(await store.run("commit", result, blobs=blobs, **claim.proof))
 
 
 @guarded

@@ -22,7 +22,7 @@ FORMAT = 1
 TIMEOUT = 3.0
 
 # Small enough that no one command holds up other callers, or nears the timeout.
-_CHUNK = 2**21
+CHUNK = 2**21
 _ID = re.compile(r"[0-9a-f]{32}")
 _LUA = Path(__file__).parent / "lua"
 _P = ParamSpec("_P")
@@ -48,18 +48,22 @@ class Store:
         self._scripts = {
             path.stem: self.redis.register_script(prelude + path.read_text())
             for path in _LUA.glob("*.lua")
+            if path.stem != "prelude"
         }
 
     async def run(self, script: str, payload: bytes = b"", **arguments: object) -> Any:
         return await self._scripts[script](args=[json.dumps(arguments), payload])
 
-    async def stage(self, blobs: Mapping[str, bytes]) -> dict[str, dict[str, object]]:
-        """Write blobs under temporary keys, for a script to adopt all at once."""
+    async def stage(self, blobs: Mapping[str, bytes], token: str) -> dict[str, dict[str, object]]:
+        """Write blobs under temporary keys, for a script to adopt all at once.
+
+        Staging again with the same token overwrites, so a retry takes no more room.
+        """
         staged: dict[str, dict[str, object]] = {}
         for name, blob in blobs.items():
-            key, starts = f"{PREFIX}staged:{secrets.token_hex(16)}", range(0, len(blob), _CHUNK)
+            key, starts = f"{PREFIX}staged:{token}:{name}", range(0, len(blob), CHUNK)
             for index, start in enumerate(starts):
-                await self.run("stage", blob[start : start + _CHUNK], key=key, index=index)
+                await self.run("stage", blob[start : start + CHUNK], key=key, index=index)
             staged[name] = {"key": key, "chunks": len(starts)}
         return staged
 

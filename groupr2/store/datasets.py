@@ -13,7 +13,7 @@ async def keep(store: Store, owner: str, about: Dataset, table: bytes) -> None:
         "keep_dataset",
         about.model_dump_json().encode(),
         key=_key(owner, about.id),
-        blob=(await store.stage({"table": table}))["table"],
+        blob=(await store.stage({"table": table}, about.id))["table"],
         format=FORMAT,
         ttl=store.settings.dataset_ttl_seconds,
     )

@@ -70,7 +70,7 @@ async def submit(
         kind=kind,
         queue=submission.queue,
         parts=submission.parts,
-        blobs=await store.stage(inputs),
+        blobs=await store.stage(inputs, job_id),
         reserve=submission.reserve,
         room=room,
         max_jobs=settings.max_queued_jobs,
@@ -105,6 +105,9 @@ async def get(store: Store, owner: str, job_id: str) -> Record:
     *values, result = await store.redis.hmget(f"{PREFIX}job:{job_id}", (*_FIELDS, "result"))
     # Another owner's job looks exactly like none.
     if values[1] != owner.encode():
+        raise _no_job()
+    # A long result is kept in chunks, like the other outputs.
+    if result == b"" and (result := await output(store, job_id, "result")) is None:
         raise _no_job()
     return _record(job_id, values, result)
 

@@ -113,6 +113,8 @@ async def _reply(request: Request, job_id: str, status: int, headers: dict[str, 
         # Through an outage, the last state seen is still the best answer.
         with suppress(Unavailable):
             while not record.ended and (waited := time.monotonic() - started) < patience:
+                if request.state.stopping():
+                    break
                 await asyncio.sleep(min(0.01 + waited / 100, 0.25))
                 record = await jobs.get(store, owner, job_id)
     if not record.ended:
