@@ -5,6 +5,9 @@ PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps
 LOCK = uv pip compile --quiet pyproject.toml --universal --python-version 3.11 --no-header --no-annotate
 KERNELS = $(wildcard groupr2/stats/*.py worker/engines/gibbs/*.py)
 
+# Without bytecode, every process that the tests start spends seconds on compiling its imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo serve test lint chaos sbc bench study figures openapi lock
 
 demo: $(VENV)/compiled
