@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal
 
+from pydantic_core import to_json
+
 from groupr2.errors import NotFound, Unavailable, invalid
 from groupr2.schemas.job import Kind, Status
 from groupr2.store import capacity
@@ -15,8 +17,8 @@ from groupr2.store.connection import FORMAT, PREFIX, Store, check_format, guarde
 Queue = Literal["sampling", "quick"]
 QUEUES: tuple[Queue, ...] = ("sampling", "quick")
 
-_TIMES = ("created_at", "started_at", "finished_at", "expires_at")
-_FIELDS = ("format", "owner", "kind", "status", "phase", "fraction", "attempts", "error", *_TIMES)
+_TIMES = (b"created_at", b"started_at", b"finished_at", b"expires_at")
+_LISTED = (b"format", b"kind", b"status", b"phase", b"fraction", b"attempts", b"error", *_TIMES)
 _PAGE = 200
 
 
@@ -50,8 +52,7 @@ class Record:
         return self.fields["status"] not in ("queued", "running")
 
     def json(self) -> bytes:
-        head = json.dumps(self.fields, separators=(",", ":"))[:-1].encode()
-        return b'%s,"result":%s}' % (head, self.result or b"null")
+        return b'%s,"result":%s}' % (to_json(self.fields)[:-1], self.result or b"null")
 
 
 @guarded
@@ -102,14 +103,16 @@ async def earlier(store: Store, owner: str, idempotency: Idempotency) -> str | N
 async def get(store: Store, owner: str, job_id: str) -> Record:
     if not is_id(job_id):
         raise _no_job()
-    *values, result = await store.redis.hmget(f"{PREFIX}job:{job_id}", (*_FIELDS, "result"))
+    # Naming the fields would cost the client more than reading the few spare ones does.
+    stored = await store.redis.hgetall(f"{PREFIX}job:{job_id}")
     # Another owner's job looks exactly like none.
-    if values[1] != owner.encode():
+    if stored.get(b"owner") != owner.encode():
         raise _no_job()
+    result = stored.get(b"result")
     # A long result is kept in chunks, like the other outputs.
     if result == b"" and (result := await output(store, job_id, "result")) is None:
         raise _no_job()
-    return _record(job_id, values, result)
+    return _record(job_id, stored, result)
 
 
 @guarded
@@ -131,17 +134,15 @@ async def page(
             return [record for record, _ in found], None
         async with store.redis.pipeline(transaction=False) as batch:
             for job_id, _ in entries:
-                batch.hmget(f"{PREFIX}job:{job_id.decode()}", _FIELDS)
+                batch.hmget(f"{PREFIX}job:{job_id.decode()}", _LISTED)
             rows = await batch.execute()
         for (job_id, created), values in zip(entries, rows, strict=True):
             cursor = f"{created:.0f}"
-            if values[0] is not None:
-                record = _record(job_id.decode(), values, None)
-                if status in (None, record.fields["status"]) and kind in (
-                    None,
-                    record.fields["kind"],
-                ):
-                    found.append((record, cursor))
+            if values[0] is None:
+                continue
+            record = _record(job_id.decode(), dict(zip(_LISTED, values, strict=True)), None)
+            if status in (None, record.fields["status"]) and kind in (None, record.fields["kind"]):
+                found.append((record, cursor))
     return [record for record, _ in found[:limit]], found[limit - 1][1]
 
 
@@ -158,20 +159,19 @@ async def output(store: Store, job_id: str, name: str) -> bytes | None:
     return await store.read(f"{PREFIX}job:{job_id}:out:{name}")
 
 
-def _record(job_id: str, values: list[Any], result: bytes | None) -> Record:
-    version, _, kind, status, phase, fraction, attempts, error, *times = values
-    check_format(version)
-    fields = {
+def _record(job_id: str, stored: Mapping[bytes, bytes], result: bytes | None) -> Record:
+    check_format(stored[b"format"])
+    fields: dict[str, Any] = {
         "id": job_id,
-        "kind": kind.decode(),
-        "status": status.decode(),
-        "progress": {"phase": phase.decode(), "fraction": float(fraction)},
-        "attempts": int(attempts),
-        "error": error and json.loads(error),
+        "kind": stored[b"kind"].decode(),
+        "status": stored[b"status"].decode(),
+        "progress": {"phase": stored[b"phase"].decode(), "fraction": float(stored[b"fraction"])},
+        "attempts": int(stored[b"attempts"]),
+        "error": (error := stored.get(b"error")) and json.loads(error),
     }
-    for name, micros in zip(_TIMES, times, strict=True):
-        moment = micros and datetime.fromtimestamp(int(micros) / 1e6, UTC)
-        fields[name] = moment and moment.isoformat(timespec="microseconds")[:-6] + "Z"
+    for name in _TIMES:
+        micros = stored.get(name)
+        fields[name.decode()] = micros and datetime.fromtimestamp(int(micros) / 1e6, UTC)
     return Record(fields, result)
 
 
