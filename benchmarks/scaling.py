@@ -1,7 +1,9 @@
-"""What surrounds sampling, and how time and memory grow. Memory is NumPy's traced peak."""
+"""What surrounds sampling, and how time and memory grow. For Linux."""
 
+import ctypes
+import re
 import time
-import tracemalloc
+from pathlib import Path
 
 import numpy as np
 from arviz_stats.base import array_stats
@@ -12,7 +14,9 @@ from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.schemas.prior_check import PriorCheckOrder
 from groupr2.stats.design import Design
 from groupr2.stats.diagnostics import convergence
+from groupr2.stats.posterior import posterior
 from groupr2.stats.simulation import Population, simulate
+from groupr2.stats.summaries import summarise
 from tests.problems import make_prior, quiet
 from tests.shared import shared_request
 from worker.engines.base import Plan
@@ -33,11 +37,16 @@ def seconds(function, repeats=3):
 
 
 def megabytes(function):
-    tracemalloc.start()
+    """How far a call raises the peak of resident memory, which counts Stan's and numba's too."""
+
+    def peak():
+        return int(re.search(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[1]) / 1e3
+
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = peak()
     function()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+    return peak() - before
 
 
 def checking(p, draws, prior):
@@ -85,8 +94,11 @@ def after_sampling():
         return -(errors**2) / 2 - np.log(sigma * np.sqrt(2 * np.pi))
 
     def ours():
-        # Sampling is in this too; it is a twentieth of the whole.
-        fit.score(design, prior, run_once("gibbs", design, prior, plan, 0.95, 1, quiet).draws, 1)
+        rng = np.random.default_rng(1)
+        quantities = posterior(design, prior.sizes, draws.b, draws.log_variances, draws.sigma, rng)
+        for values in quantities.values():
+            summarise(values, 0.95)
+        fit.score(design, prior, draws, 1)
 
     mine, theirs = seconds(ours), seconds(matrix)
     yield (
@@ -129,6 +141,9 @@ def cost(engine, n, p, plan):
 
 def growth():
     for engine in ENGINES:
+        # Loads each program, which would otherwise count against the smaller case.
+        for shape in ((50_000, 20), (20, 50)):
+            cost(engine, *shape, Plan(1, 10, 10, 1))
         for small, large, plan in (
             ((50_000, 20), (500_000, 20), Plan(1, 250, 1000, 1)),
             ((200, 500), (200, 5000), Plan(1, 150, 150, 1)),
