@@ -16,7 +16,7 @@ from groupr2.stats.design import Design
 from groupr2.stats.psis import psis_loo
 
 # All draws are used while that takes fewer operations than this; else fewer, but no fewer than:
-_BUDGET, _FEWEST_DRAWS = 1.3e10, 1000
+_BUDGET, _FEWEST_DRAWS = 7e9, 1000
 
 # P_ii and (Py)_i for some rows, each shaped (rows, draws).
 _Rows = Callable[[slice], tuple[Floats, Floats]]
