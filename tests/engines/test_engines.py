@@ -8,6 +8,7 @@ from groupr2.stats.prior import allocation, draw_log_variances
 from tests.problems import Z, make_design, make_prior, mcmc_mean, quiet
 from worker.engines import gibbs, stan
 from worker.engines.base import Plan
+from worker.engines.stan.pilot import pilot
 
 CASES = {
     "unequal groups": (make_design(14, 5, 1), make_prior([1, 4], a=[0.7, 2], c=0.5, a1=2, a2=3)),
@@ -123,3 +124,11 @@ def test_the_program_is_chosen_from_the_data(n, p, expected):
         make_design(n, p, signal=5).reduced, make_prior([p]), Plan(1, 1, 1, 1), 1, quiet
     )
     assert draws.program == expected
+
+
+@pytest.mark.parametrize(("n", "p"), [(200, 20), (60, 60), (60, 1500)])
+def test_stans_pilot_lies_inside_the_posterior(n, p):
+    reduced, prior = make_design(n, p).reduced, make_prior([10] * (p // 10))
+    draws = gibbs.sample(reduced, prior, Plan(chains=2, warmup=100, draws=500, seed=1), 2, quiet)
+    lower, upper = np.quantile(draws.sigma, [0.005, 0.995])
+    assert lower < pilot(reduced, prior).sigma < upper

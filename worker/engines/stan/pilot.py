@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.special import softmax
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Reduced
 from groupr2.stats.prior import Prior
 
 _ROUNDS = 12
+_LOG_SHIFTS = np.linspace(-8, 4, 121)
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ def pilot(reduced: Reduced, prior: Prior) -> Pilot:
         )
         wanted = (squares + np.repeat(by_group, prior.sizes)) / (used + 1)
         # Damped, since the plain iteration can swing; capped, so that factorisations hold.
-        variances = np.minimum(variances**0.3 * wanted**0.7, 1e11 / reduced.dof)
+        variances = variances**0.3 * wanted**0.7
+        variances = np.minimum(_rescaled(reduced, prior, variances), 1e11 / reduced.dof)
     return conditional(reduced, variances)
 
 
@@ -47,3 +50,18 @@ def conditional(reduced: Reduced, variances: Floats) -> Pilot:
     sigma = np.sqrt((white_y @ white_y + reduced.rss) / reduced.dof)
     precision = marginal / np.maximum(1 - variances * marginal, 1e-12)
     return Pilot(variances, variances * (white_y @ white_x), float(sigma), precision)
+
+
+def _rescaled(reduced: Reduced, prior: Prior, variances: Floats) -> Floats:
+    """The same shares, with log τ² at its posterior mean given them.
+
+    The fixed point alone knows no prior of R², and with p > n it would drive σ to zero.
+    """
+    strengths, directions = np.linalg.eigh((reduced.x * variances) @ reduced.x.T)
+    spread = 1 + np.exp(_LOG_SHIFTS)[:, None] * np.maximum(strengths, 0.0)
+    squares = ((reduced.y @ directions) ** 2 / spread).sum(axis=1) + reduced.rss
+    log_total = np.log(variances.sum()) + _LOG_SHIFTS
+    log_prior = prior.a1 * log_total - (prior.a1 + prior.a2) * np.logaddexp(0, log_total)
+    # σ is integrated out under a flat prior.
+    log_likelihood = -(np.log(spread).sum(axis=1) + (reduced.dof - 1) * np.log(squares)) / 2
+    return variances * float(np.exp(softmax(log_prior + log_likelihood) @ _LOG_SHIFTS))
