@@ -20,7 +20,7 @@ def solve_tall(
     for s in range(draws):
         root, limit = roots[s], ceiling
         while True:
-            scales = _scales(log_variances[s], limit)
+            scales = prior_scales(log_variances[s], limit)
             for j in range(p):
                 for k in range(j, p):
                     root[j, k] = scales[j] * gram[j, k] * scales[k]
@@ -48,7 +48,7 @@ def solve_wide(columns: Floats, log_variances: Floats, ceiling: float) -> tuple[
     for s in range(draws):
         root, limit = roots[s], ceiling
         while True:
-            scales = _scales(log_variances[s], limit)
+            scales = prior_scales(log_variances[s], limit)
             for j in range(p):
                 for i in range(m):
                     scaled[j, i] = scales[j] * columns[j, i]
@@ -80,8 +80,8 @@ def row_squares(rows: Floats, roots: Floats) -> Floats:
 
 
 @compiled
-def _scales(log_variances: Floats, ceiling: float) -> Floats:
-    # Zero in place of the negligible, whose products would be subnormal and slow.
+def prior_scales(log_variances: Floats, ceiling: float) -> Floats:
+    """Each λ, but zero for the negligible: their products would be subnormal, and very slow."""
     scales = np.zeros(len(log_variances))
     for j in range(len(scales)):
         if log_variances[j] > -120:

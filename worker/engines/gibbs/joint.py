@@ -7,6 +7,7 @@ import numpy as np
 from groupr2.stats import lapack
 from groupr2.stats.arrays import Floats
 from groupr2.stats.compiled import compiled, inner
+from groupr2.stats.ridge import prior_scales
 from worker.engines.gibbs.model import Model, log_sum, log_total_prior
 
 # Of the proposal for log τ²: with its current value, and its sd over the guessed one.
@@ -31,7 +32,7 @@ def joint_step(
     p, m = model.columns.shape
     scaled, kernel = work[:p], work[p : p + m]
     factor, rival = work[p + m : p + 2 * m], work[p + 2 * m :]
-    scales = _scales(log_variances)
+    scales = prior_scales(log_variances, math.inf)
     _fill_kernel(model, scales, scaled, kernel)
 
     # The half-t prior of σ is an inverse-gamma prior of σ², given this mixing variable.
@@ -78,16 +79,6 @@ def _propose(
     here = (total - mean) / (_WIDENING * sd)
     there = _CORRELATION * here + math.sqrt(1 - _CORRELATION**2) * rng.standard_normal()
     return (there - here) * _WIDENING * sd, (there**2 - here**2) / 2
-
-
-@compiled
-def _scales(log_variances: Floats) -> Floats:
-    # Zero in place of the negligible: products of these would be subnormal, and 100 times slower.
-    scales = np.zeros(len(log_variances))
-    for j in range(len(scales)):
-        if log_variances[j] > -120:
-            scales[j] = math.exp(log_variances[j] / 2)
-    return scales
 
 
 @compiled
