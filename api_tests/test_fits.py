@@ -241,3 +241,26 @@ def test_the_smallest_scale_of_sigma_gives_finite_numbers_on_a_wide_table(api, e
 def test_unknown_routes_and_methods_are_problems_too(api):
     assert problem(api.get("/v1/nothing"), 404)["code"] == "not_found"
     assert problem(api.put("/v1/fits"), 405)["code"] == "method_not_allowed"
+
+
+@pytest.mark.parametrize(
+    ("levels", "code"),
+    [
+        (["sand", "Sand"], "similar_levels"),
+        (["sand", "sand."], "similar_levels"),
+        (["red sand", "red  sand"], "similar_levels"),
+        (["sand", "ｓａｎｄ"], "similar_levels"),
+        (["größe", "gro\u0308ße"], "similar_levels"),
+        (["sand", "NA"], "level_may_be_missing"),
+        (["1", "2"], "numbers_as_categories"),
+        (["5 mg", "10 mg"], "numbers_as_categories"),
+        ([f"plot {number}" for number in range(40)], "many_levels"),
+        (["A+", "A-", "A"], None),
+    ],
+)
+def test_doubtful_levels_are_kept_apart_with_a_warning(api, levels, code):
+    request = fit_request()
+    request["data"]["columns"]["kind"] = (levels * 30)[:60]
+    result = api.run("fits", request)
+    about_levels = {w["code"] for w in result["warnings"] if "'kind'" in w["message"]}
+    assert about_levels == {code} - {None} and result["p"] == 2 + len(levels)

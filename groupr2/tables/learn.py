@@ -1,7 +1,8 @@
 """Learning a coding from the training table, and refusing a table that cannot be fitted."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from unicodedata import normalize
 
 import numpy as np
 
@@ -170,11 +171,13 @@ def _level_warnings(name: str, levels: list[str], rows: int) -> list[Notice]:
             "identifier or a date, leave it out or send it as numbers."
         )
         notices.append(Notice(code="many_levels", message=message))
-    spellings = Counter(level.strip().casefold() for level in levels)
-    if twin := next((level for level, count in spellings.items() if count > 1), None):
+    spellings = defaultdict(list)
+    for level in levels:
+        spellings["".join(normalize("NFKC", level).casefold().split()).rstrip(".")].append(level)
+    if twins := next((alike for alike in spellings.values() if len(alike) > 1), None):
         message = (
-            f"Column {quoted(name)} has levels that differ only in case or spaces, such as "
-            f"{quoted(twin)}. They were kept apart; spell them alike if they are one."
+            f"Column {quoted(name)} has the levels {quoted(twins[0])} and {quoted(twins[1])}. "
+            "They were kept apart; spell them alike if they are one."
         )
         notices.append(Notice(code="similar_levels", message=message))
     if word := next((level for level in levels if level.lower() in _MAYBE_MISSING), None):

@@ -161,8 +161,8 @@ def test_names_that_are_numbers_and_unnamed_row_labels_are_kept():
     [
         ("", "empty"),
         ("a,b\n", "no rows"),
-        ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "Row 3 has 2 cells"),
-        ('"a","b"\n"r1",1,2\n"r2",3,4\n', "Row 2 has 3 cells"),
+        ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "row 3 has 2"),
+        ('"a","b"\n"r1",1,2\n"r2",3,4\n', "row 2 has 3"),
         ("a,a\n1,2\n", "2 columns are named 'a'"),
         ("1,2\n3,4\n", "header_row=1"),
         ("1.5,red\n3,red\n", "header_row=1"),

@@ -115,7 +115,7 @@ def _gather(rows: Iterator[Row], width: int, limits: Settings) -> list[Any]:
         if len(cells) < width or any(map(str.strip, cells[width:])):
             raise invalid(
                 BODY,
-                f"Row {number} has {len(cells)} cells, but the header has {width}. Quote any cell "
+                f"The header has {width} cells, but row {number} has {len(cells)}. Quote any cell "
                 "that holds the delimiter and remove notes from the table, or pass delimiter or "
                 "header_row.",
             )
