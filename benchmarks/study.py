@@ -10,18 +10,15 @@ import sys
 from itertools import product
 from pathlib import Path
 
-import numpy as np
-
 from api_tests.harness import Deployment
-from benchmarks import print_table
 from benchmarks.cases import heavy_tailed
+from benchmarks.study_tables import SPREAD, report
 from groupr2.stats.simulation import SCENARIOS
 
 PRIORS = {f"a_G = {a}": heavy_tailed(a) for a in (0.1, 0.5, 1)}
 PRIORS |= {name: {"preset": name} for name in ("uniform", "concentrated", "distributed")}
 # Short chains, since the grid is 4,800 fits. `longer` shows what that costs.
 SAMPLER = {100: {"warmup": 100, "draws": 750}, 500: {"warmup": 75, "draws": 300}}
-SPREAD = ["distributed", "random_distributed", "random_coefficients"]
 
 
 def studies():
@@ -48,68 +45,6 @@ def run(directory):
     return {name: json.loads(path.read_text())["result"] for name, path in saved.items()}
 
 
-def cells(result, scenario):
-    return [cell for cell in result["cells"] if cell["scenario"] == scenario]
-
-
-def shown(values, digits):
-    """The mean and its standard error, in bold if it is more than two of those from zero."""
-    mean, error = np.mean(values), np.std(values, ddof=1) / np.sqrt(len(values))
-    text = f"{mean:.{digits}f} ± {error:.{digits}f}".replace("-", "−")
-    return f"**{text}**" if abs(mean) > 2 * error else text
-
-
-def deltas(cell, metric):
-    return np.array(cell[f"delta_{metric}_by_replication"]) * (100 if metric == "rmse" else 1)
-
-
-def report(results):
-    grid = {
-        name[5:].replace(" ", ", "): result for name, result in results.items() if "grid" in name
-    }
-    for metric in ("elpd", "rmse"):
-        rows = (
-            [
-                scenario,
-                setting,
-                *(shown(deltas(cell, metric), 1) for cell in cells(result, scenario)),
-            ]
-            for scenario, (setting, result) in product(SCENARIOS, grid.items())
-        )
-        print_table(["Scenario", "p, R²", *PRIORS], rows)
-
-    def rises(scenario, p):
-        for metric, study in product(("elpd", "rmse"), ("grid", "twin")):
-            low, _, high = cells(results[f"{study} {p} 0.8"], scenario)[:3]
-            yield shown(deltas(high, metric) - deltas(low, metric), 1)
-
-    heads = [f"{metric}, {a1}" for metric, a1 in product(("ΔELPD", "ΔRMSE"), ("G·a_G", "p·a_G"))]
-    print_table(
-        ["Scenario", "p", *heads], ([s, p, *rises(s, p)] for s, p in product(SPREAD, (100, 500)))
-    )
-
-    def health(result):
-        arms = [cell[arm] for cell in result["cells"] for arm in ("grouped", "ungrouped")]
-        yield f"{sum(arm['unconverged'] for arm in arms)} of {len(arms) * result['replications']}"
-        yield f"{np.median([arm['max_rhat']['median'] for arm in arms]):.3f}"
-        yield f"{max(arm['max_rhat']['max'] for arm in arms):.3f}"
-        yield f"{np.median([arm['min_ess_bulk']['median'] for arm in arms]):.0f}"
-
-    heads = ["p, R²", "Unconverged", "Typical R-hat", "Worst R-hat", "Typical least ESS"]
-    print_table(
-        heads,
-        (
-            [name, *health(result)]
-            for name, result in (grid | {"longer": results["longer"]}).items()
-        ),
-    )
-    short, long = (cells(results[name], "distributed")[0] for name in ("grid 500 0.8", "longer"))
-    for metric in ("elpd", "rmse"):
-        print(
-            f"Longer minus shorter chains, {metric}:",
-            shown(deltas(long, metric) - deltas(short, metric), 2),
-        )
-
-
 if __name__ == "__main__":
-    report(run(Path(sys.argv[1] if len(sys.argv) > 1 else "groupr2-data/study").resolve()))
+    directory = Path(sys.argv[1] if len(sys.argv) > 1 else "groupr2-data/study").resolve()
+    report(run(directory), list(PRIORS))
