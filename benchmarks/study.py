@@ -12,7 +12,7 @@ from pathlib import Path
 
 from api_tests.harness import Deployment
 from benchmarks.cases import heavy_tailed
-from benchmarks.study_tables import SPREAD, report
+from benchmarks.study_tables import LONGER, SPREAD, report
 from groupr2.stats.simulation import SCENARIOS
 
 PRIORS = {f"a_G = {a}": heavy_tailed(a) for a in (0.1, 0.5, 1)}
@@ -30,7 +30,8 @@ def studies():
             other = {"scenarios": SPREAD, "priors": priors[:3], "twin_a1": "per_column"}
             yield f"twin {p} {r2}", base | other
         if (p, r2) == (500, 0.8):
-            yield "longer", base | {"priors": priors[:1], "sampler": {"draws": 1500}}
+            longer = {"priors": [priors[i] for i in LONGER], "sampler": {"draws": 1500}}
+            yield "longer", base | {"scenarios": SCENARIOS} | longer
 
 
 def run(directory):

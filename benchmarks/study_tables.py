@@ -8,6 +8,8 @@ from benchmarks import print_table
 from groupr2.stats.simulation import SCENARIOS
 
 SPREAD = ["distributed", "random_distributed", "random_coefficients"]
+# The priors that are also run with longer chains, by position.
+LONGER = (0, 2)
 ARMS = ("grouped", "ungrouped")
 
 
@@ -80,6 +82,13 @@ def health(result):
     yield f"{np.median([arm['min_ess_bulk']['median'] for arm in arms]):.0f}"
 
 
+def shifts(results, scenario):
+    """What longer chains change, on the same tables."""
+    short, long = (cells(results[name], scenario) for name in ("grid 500 0.8", "longer"))
+    for metric, (i, position) in product(("elpd", "rmse"), enumerate(LONGER)):
+        yield shown(deltas(long[i], metric) - deltas(short[position], metric), 2)
+
+
 def report(results, priors):
     grid = {f"{r['p']}, {r['r2']}": r for name, r in results.items() if name.startswith("grid")}
     settings = list(product(SCENARIOS, grid))
@@ -100,15 +109,12 @@ def report(results, priors):
     heads = ["Unconverged", "Typical R-hat", "Worst R-hat", "Typical least ESS"]
     print_table(["Study", *heads], ([name, *health(result)] for name, result in results.items()))
 
+    heads = [f"{metric}, {priors[i]}" for metric, i in product(("ΔELPD", "ΔRMSE"), LONGER)]
+    print_table(["Longer minus shorter", *heads], ([s, *shifts(results, s)] for s in SCENARIOS))
+
     for at, result in grid.items():
         matched, mismatched = (deltas(cell, "elpd") for cell in cells(result, "concentrated")[-2:])
         print(
             f"{at}, concentrated: ΔELPD of its own preset over `distributed`",
             shown(matched - mismatched),
-        )
-    short, long = (cells(results[name], "distributed")[0] for name in ("grid 500 0.8", "longer"))
-    for metric in ("elpd", "rmse"):
-        print(
-            f"Δ{metric}, longer minus shorter chains",
-            shown(deltas(long, metric) - deltas(short, metric), 2),
         )
