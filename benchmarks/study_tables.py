@@ -8,8 +8,8 @@ from benchmarks import print_table
 from groupr2.stats.simulation import SCENARIOS
 
 SPREAD = ["distributed", "random_distributed", "random_coefficients"]
-# The priors that are also run with longer chains, by position.
-LONGER = (0, 2)
+# By position, the two priors with the worst R-hat, which are also run with longer chains.
+LONGER = (2, 4)
 ARMS = ("grouped", "ungrouped")
 
 
@@ -55,7 +55,8 @@ def recovery(result, scenario):
     own = cells(result, scenario)
     for metric in ("delta_rmse_zero", "delta_rmse_nonzero"):
         yield number(100 * np.mean([cell[metric]["mean"] for cell in own]))
-    yield " / ".join(f"{np.mean([roc_area(cell[arm]) for cell in own]):.2f}" for arm in ARMS)
+    for some in (own, own[2:3]):
+        yield " / ".join(f"{np.mean([roc_area(cell[arm]) for cell in some]):.2f}" for arm in ARMS)
     for metric in ("coverage", "coverage_nonzero"):
         means = (np.mean([cell[arm][metric]["mean"] for cell in own]) for arm in ARMS)
         yield " / ".join(f"{mean:.2f}" for mean in means)
@@ -100,7 +101,8 @@ def report(results, priors):
     rows = ([s, p, *rises(results, s, p)] for s, p in product(SPREAD, (100, 500)))
     print_table(["Scenario", "p", *heads], rows)
 
-    heads = ["ΔRMSE, zero", "ΔRMSE, non-zero", "ROC area", "Coverage", "Coverage, non-zero"]
+    heads = ["ΔRMSE, zero", "ΔRMSE, non-zero", "ROC area", f"ROC area, {priors[2]}"]
+    heads += ["Coverage", "Coverage, non-zero"]
     rows = ([s, at, *recovery(grid[at], s)] for s, at in settings)
     print_table(["Scenario", "p, R²", *heads], rows)
 
