@@ -39,13 +39,10 @@ def test_prefer_wait_holds_the_reply_for_the_result(api):
 def test_the_whole_result(api, fit_id):
     result = api.result(fit_id)
     assert (result["n"], result["p"], result["reference_levels"]) == (60, 5, {"kind": "blue"})
-    found = by_name(result)
-    assert [(name, c["group"]) for name, c in found.items()] == [
+    assert [(c["name"], c["group"]) for c in result["coefficients"]] == [
         ("a", "first"), ("b", "first"), ("c", "second"),
         ("kind[green]", "second"), ("kind[red]", "second"), ("w", None),
     ]  # fmt: skip
-    for name, truth in {"a": 2, "b": -1, "c": 0, "kind[red]": 1, "w": 1.5}.items():
-        assert abs(found[name]["mean"] - truth) < 4.5 * found[name]["sd"] < 1.5
     for name in ("intercept", "sigma", "r2", "bayes_r2", "m_eff", "m_eff_design"):
         assert set(result[name]) == SUMMARY and None not in result[name].values()
     for name in ("r2", "m_eff", "m_eff_design"):
@@ -55,6 +52,22 @@ def test_the_whole_result(api, fit_id):
     assert diagnostics["converged"] and diagnostics["min_ebfmi"] > 0.3 and not result["warnings"]
     assert sampler["runtime"] in ("stanli", "cmdstan") and sampler["seed"] == 1
     assert 0 < result["timing"]["sampling"] < result["timing"]["total"]
+
+
+def test_coefficients_agree_with_the_truth_and_with_least_squares(api, fit_id):
+    result, columns = api.result(fit_id), fit_request()["data"]["columns"]
+    columns |= {f"kind[{kind}]": np.equal(columns["kind"], kind) for kind in ("green", "red")}
+    truth = {"a": 2, "b": -1, "c": 0, "kind[green]": 0, "kind[red]": 1, "w": 1.5}
+    x = np.column_stack([columns[name] for name in truth])
+    sigma = np.hypot(result["sigma"]["mean"], result["sigma"]["sd"])
+    errors = sigma * np.sqrt(np.diag(np.linalg.inv(np.cov(x.T) * (len(x) - 1))))
+    for (name, value), error in zip(truth.items(), errors, strict=True):
+        found = by_name(result)[name]
+        assert abs(found["mean"] - value) < 4.5 * error
+        # The strongest predictor and the control are hardly shrunk.
+        if name in ("a", "w"):
+            monte_carlo = 1 / np.sqrt(2 * found["ess_tail"])
+            assert found["sd"] == pytest.approx(error, rel=4.5 * monte_carlo)
 
 
 @pytest.mark.parametrize("engine", ["stan", "gibbs"])
