@@ -76,11 +76,25 @@ def test_prior_check_takes_sizes_or_a_file(api):
         (["--group", "x=rian"], "mean 'rain'"),
         (["--group", "x=z*"], "No column matches"),
         (["--group", "x"], "NAME=VALUE"),
+        (["--report", HARVEST / "report.html"], "not a writable directory"),
     ],
 )
 def test_bad_input_exits_with_2(api, extra, said):
     code, out, err = run(api.base_url, *FIT, *extra)
     assert (code, out) == (2, "") and said in err
+
+
+def test_the_report_replaces_no_data_and_nothing_after_a_failure(api, tmp_path):
+    (kept := tmp_path / "kept.csv").write_bytes(HARVEST.read_bytes())
+    for extra, said in ((["--group", "x=rian"], "rian"), (["--test", kept], "a file of data")):
+        code, _, err = run(api.base_url, *FIT, *extra, "--report", kept)
+        assert code == 2 and said in err and kept.read_bytes() == HARVEST.read_bytes()
+
+
+def test_the_report_is_saved_when_nobody_reads_the_output(api, tmp_path):
+    with start(api.base_url, *FIT, "--engine", "gibbs", "--report", tmp_path / "r.html") as process:
+        process.stdout.close()
+    assert "Fit of yield" in (tmp_path / "r.html").read_text()
 
 
 def test_no_service_exits_with_3():

@@ -1,16 +1,18 @@
 """The commands that ask a service for something: `fit` and `prior-check`."""
 
 import json
+import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import IO, Any, TypeVar, get_args
 
 import click
 import httpx
 
 from groupr2.cli import display
-from groupr2.cli.client import BAD_INPUT, Failure, call, connect, run_job
+from groupr2.cli.client import BAD_INPUT, Failure, call, connect, run_job, send
 from groupr2.errors import quoted
 from groupr2.schemas.prior import Preset
 from groupr2.schemas.sampler import EngineName
@@ -34,6 +36,13 @@ def _prior(_: object, __: object, given: str | None) -> dict[str, Any]:
     raise click.BadParameter(f"Give a JSON object, or one of {', '.join(get_args(Preset))}.")
 
 
+def _writable(_: object, __: object, path: Path | None) -> Path | None:
+    """Known before the job runs, and without opening the file, which would empty it."""
+    if path and not (path.exists() or (path.parent.is_dir() and os.access(path.parent, os.W_OK))):
+        raise click.BadParameter(f"{quoted(str(path.parent))} is not a writable directory.")
+    return path
+
+
 def _shared_options(command: _Command) -> _Command:
     options = [
         click.option("--group", "groups", multiple=True, required=True, callback=_pairs,
@@ -53,7 +62,8 @@ def _shared_options(command: _Command) -> _Command:
         click.option("--sheet"),
         click.option("--missing", multiple=True),
         click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
-        click.option("--report", type=click.File("wb", lazy=False), help="Save the HTML report."),
+        click.option("--report", type=click.Path(dir_okay=False, writable=True, path_type=Path),
+                     callback=_writable, help="Save the HTML report."),
         click.option("--url", envvar="GROUPR2_URL", help="Without it, a temporary service starts."),
         click.option("--api-key", envvar="GROUPR2_API_KEY", help="Better set as GROUPR2_API_KEY."),
     ]  # fmt: skip
@@ -136,6 +146,9 @@ def _uploaded(
     client: httpx.Client, file: IO[bytes], flags: dict[str, Any]
 ) -> Iterator[tuple[dict[str, str], list[str]]]:
     """The table to name in a request, and its columns. It is deleted afterwards."""
+    report = flags["report"]
+    if report and report.exists() and os.path.samestat(report.stat(), os.fstat(file.fileno())):
+        raise click.UsageError("--report names a file of data. Give it another name.")
     options = {name: flags[name] for name in _READING if flags[name] is not None}
     dataset = call(client, "POST", "/v1/datasets", content=file.read(), params=options)
     display.show_warnings(dataset["warnings"])
@@ -171,12 +184,22 @@ def _columns(given: str, names: list[str], taken: Collection[str]) -> list[str]:
 def _finish(
     client: httpx.Client, job: dict[str, Any], flags: dict[str, Any], show: Callable[[Any], None]
 ) -> None:
-    if flags["as_json"]:
-        click.echo(json.dumps(job["result"], indent=2))
-    else:
-        show(job["result"])
-    display.show_warnings(job["result"]["warnings"])
-    if flags["url"]:
-        click.echo(f"Job {job['id']}", err=True)
-    if flags["report"]:
-        flags["report"].write(client.get(f"/v1/jobs/{job['id']}/report").content)
+    # A closed pipe must not cost the report, nor a full disk the printed result.
+    try:
+        if flags["as_json"]:
+            click.echo(json.dumps(job["result"], indent=2))
+        else:
+            show(job["result"])
+        display.show_warnings(job["result"]["warnings"])
+        if flags["url"]:
+            click.echo(f"Job {job['id']}", err=True)
+    finally:
+        if flags["report"]:
+            _save(flags["report"], send(client, "GET", f"/v1/jobs/{job['id']}/report").content)
+
+
+def _save(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise Failure(BAD_INPUT, f"Cannot write {quoted(str(path))}: {error.strerror}.") from None

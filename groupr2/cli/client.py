@@ -51,17 +51,25 @@ def connect(url: str | None, api_key: str | None) -> Iterator[httpx.Client]:
 
 
 def call(client: httpx.Client, method: str, path: str, **request: Any) -> Any:
+    return _document(send(client, method, path, **request))
+
+
+def send(client: httpx.Client, method: str, path: str, **request: Any) -> httpx.Response:
     reply = client.request(method, path, **request)
+    if reply.is_success:
+        return reply
+    document = _document(reply)
+    details = [fault["detail"] for fault in document.get("errors") or [document]]
+    code = BAD_INPUT if reply.status_code in (400, 413, 415, 422) else UNAVAILABLE
+    raise Failure(code, "\n".join(map(str, details)))
+
+
+def _document(reply: httpx.Response) -> Any:
     if "json" not in reply.headers.get("content-type", ""):
         raise Failure(
             UNAVAILABLE, f"The reply ({reply.status_code}) is not groupr2's. Check --url."
         )
-    document = reply.json()
-    if reply.is_success:
-        return document
-    details = [fault["detail"] for fault in document.get("errors") or [document]]
-    code = BAD_INPUT if reply.status_code in (400, 413, 415, 422) else UNAVAILABLE
-    raise Failure(code, "\n".join(map(str, details)))
+    return reply.json()
 
 
 def run_job(client: httpx.Client, path: str, body: dict[str, Any]) -> dict[str, Any]:
