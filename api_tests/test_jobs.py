@@ -224,7 +224,7 @@ def test_polls_are_answered_while_a_large_body_is_parsed(deployment):
     small = api.submit("prior-checks", CHECK)
     with ThreadPoolExecutor(1) as pool:
         large = pool.submit(api.submit, "fits", fit_request(n=50_000))
-        (child,) = eventually(lambda: process.find("service.child"))
+        (child,) = eventually(lambda: process.find("service.intake.child"))
         child.suspend()
         assert api.job(small)["status"] == "queued" and not large.done()
         child.resume()

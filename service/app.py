@@ -14,7 +14,7 @@ from groupr2.settings import Settings
 from groupr2.store.connection import Store
 from service import openapi, problems
 from service.gate import Gate
-from service.receive import CHILDREN_AT_ONCE
+from service.intake.body import CHILDREN_AT_ONCE
 from service.routes import datasets, jobs, operations, results
 
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from service.intake import JobKind
 from service.kinds import calibration, comparison, fit, prediction, prior_check, study
+from service.kinds.base import JobKind
 
 KINDS: dict[str, JobKind[Any]] = {
     module.KIND.name: module.KIND

@@ -3,11 +3,12 @@
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.schemas.calibration import CalibrationRequest
 from groupr2.store.jobs import Submission
-from service.intake import Intake, JobKind
+from service.intake.caller import Caller
+from service.kinds.base import JobKind
 
 
-async def prepare(intake: Intake, request: CalibrationRequest) -> Submission:
-    intake.check_sizes(request.groups)
+async def prepare(caller: Caller, request: CalibrationRequest) -> Submission:
+    caller.check_sizes(request.groups)
     request.start()
     for name in request.group_m_eff:
         if name not in request.groups:

@@ -9,17 +9,18 @@ from groupr2.schemas.comparison import ComparisonOrder, ComparisonRequest, Crite
 from groupr2.schemas.fit import FitResult
 from groupr2.store.jobs import Submission
 from groupr2.stored import Scores
-from service.intake import Intake, JobKind
+from service.intake.caller import Caller
+from service.kinds.base import JobKind
 
 
-async def prepare(intake: Intake, request: ComparisonRequest) -> Submission:
+async def prepare(caller: Caller, request: ComparisonRequest) -> Submission:
     fits, scores = {}, []
     for i, fit_id in enumerate(request.fits):
         if fit_id in fits:
             raise invalid(pointer("fits", i), f"Fit {fit_id} is listed twice. List each once.")
-        fits[fit_id] = await intake.fit(fit_id, pointer("fits", i))
-        intake.weigh(sum(fit.n + fit.p * 30 for fit in fits.values()))
-        scores.append(Scores.unpack(await intake.output(fit_id, "scores", pointer("fits", i))))
+        fits[fit_id] = await caller.fit(fit_id, pointer("fits", i))
+        caller.weigh(sum(fit.n + fit.p * 30 for fit in fits.values()))
+        scores.append(Scores.unpack(await caller.output(fit_id, "scores", pointer("fits", i))))
 
     all_tested = all("test" in each.digests for each in scores)
     criterion = request.criterion or ("test" if all_tested else "loo")

@@ -10,18 +10,19 @@ from groupr2.tables.learn import check_identified
 from groupr2.tables.place import Place
 from groupr2.tables.roles import assign_roles
 from groupr2.tables.table import pack_table, row_count
-from service.intake import Intake, JobKind
+from service.intake.caller import Caller
+from service.kinds.base import JobKind
 
 
-async def prepare(intake: Intake, request: FitRequest) -> Submission:
+async def prepare(caller: Caller, request: FitRequest) -> Submission:
     roles = assign_roles(request.groups, request, request.response, request.controls)
-    table, coding, notices = await intake.training(Place("data", request.data), roles)
+    table, coding, notices = await caller.training(Place("data", request.data), roles)
     draws, columns, rows = request.sampler.total_draws, len(coding.terms), row_count(table)
-    enforce_draws(intake.store.settings, draws, columns)
+    enforce_draws(caller.store.settings, draws, columns)
     inputs = {"data": pack_table(table)}
     if request.test_data:
         place = Place("test_data", request.test_data)
-        test, more = await intake.new_rows(place, coding, scored=True, drop=request.drop_incomplete)
+        test, more = await caller.new_rows(place, coding, scored=True, drop=request.drop_incomplete)
         inputs["test_data"], notices, rows = (
             pack_table(test),
             notices + more,

@@ -7,19 +7,20 @@ from groupr2.store.jobs import Queue, Submission
 from groupr2.stored import StoredDraws
 from groupr2.tables.place import Place
 from groupr2.tables.table import pack_table, row_count
-from service.intake import Intake, JobKind
+from service.intake.caller import Caller
+from service.kinds.base import JobKind
 
 
-async def prepare(intake: Intake, request: PredictionRequest) -> Submission:
-    fit = await intake.fit(request.fit, "/fit")
+async def prepare(caller: Caller, request: PredictionRequest) -> Submission:
+    fit = await caller.fit(request.fit, "/fit")
     count = fit.sampler.chains * fit.sampler.draws
-    intake.weigh(count * (len(fit.coefficients) + 3 * len(fit.groups)) / 10)
+    caller.weigh(count * (len(fit.coefficients) + 3 * len(fit.groups)) / 10)
     # The job takes a copy, so that it runs even if the fit is deleted while it waits.
-    draws = await intake.output(request.fit, "draws", "/fit")
+    draws = await caller.output(request.fit, "draws", "/fit")
     coding = StoredDraws.unpack(draws).coding
-    table, notices = await intake.new_rows(Place("data", request.data), coding, scored=False)
+    table, notices = await caller.new_rows(Place("data", request.data), coding, scored=False)
     rows = row_count(table)
-    enforce(intake.store.settings, "max_prediction_rows", rows, "rows", "Send them in batches.")
+    enforce(caller.store.settings, "max_prediction_rows", rows, "rows", "Send them in batches.")
     if not fit.diagnostics.converged:
         message = "The fit did not converge, so its predictions may be off. See its warnings."
         notices.append(Notice(code="fit_not_converged", message=message))

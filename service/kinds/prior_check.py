@@ -9,10 +9,11 @@ from groupr2.store.jobs import Submission
 from groupr2.tables.place import Place
 from groupr2.tables.roles import assign_roles
 from groupr2.tables.table import pack_table
-from service.intake import Intake, JobKind
+from service.intake.caller import Caller
+from service.kinds.base import JobKind
 
 
-async def prepare(intake: Intake, request: PriorCheckRequest) -> Submission:
+async def prepare(caller: Caller, request: PriorCheckRequest) -> Submission:
     sizes = {name: given for name, given in request.groups.items() if isinstance(given, int)}
     named = {name: given for name, given in request.groups.items() if isinstance(given, list)}
     if wrong := next(iter(sizes if request.data else named), None):
@@ -22,11 +23,11 @@ async def prepare(intake: Intake, request: PriorCheckRequest) -> Submission:
         )
     roles, coding, notices, inputs = assign_roles(named, request), None, list[Notice](), {}
     if request.data:
-        table, coding, notices = await intake.training(Place("data", request.data), roles)
+        table, coding, notices = await caller.training(Place("data", request.data), roles)
         sizes, inputs = coding.sizes, {"data": pack_table(table)}
-    intake.check_sizes(sizes)
+    caller.check_sizes(sizes)
     # These draws are not kept, so they may be ten times as many as a fit's.
-    enforce_draws(intake.store.settings, request.draws // 10, sum(sizes.values()))
+    enforce_draws(caller.store.settings, request.draws // 10, sum(sizes.values()))
     prior = resolve(request.prior, sizes)
     order = PriorCheckOrder(
         sizes=sizes,

@@ -6,15 +6,16 @@ from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.prior import resolve
 from groupr2.schemas.study import StudyRequest
 from groupr2.store.jobs import Submission
-from service.intake import Intake, JobKind
+from service.intake.caller import Caller
+from service.kinds.base import JobKind
 
 
-async def prepare(intake: Intake, request: StudyRequest) -> Submission:
-    settings, sampler = intake.store.settings, request.sampler
+async def prepare(caller: Caller, request: StudyRequest) -> Submission:
+    settings, sampler = caller.store.settings, request.sampler
     enforce(settings, "max_study_fits", 2 * request.parts, "fits", "Split the study in several.")
     enforce_design(settings, request.n + request.n_test, request.p)
     enforce_draws(settings, sampler.chains * sampler.draws, request.p)
-    intake.weigh(len(request.priors) * len(request.sizes))
+    caller.weigh(len(request.priors) * len(request.sizes))
     for i, prior in enumerate(request.priors):
         resolve(prior, request.sizes, 1.0, pointer("priors", i))
     order = request.model_copy(update={"seed": seed_or_new(request.seed)}).model_dump_json()

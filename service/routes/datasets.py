@@ -6,8 +6,8 @@ from fastapi import Path, Query, Request, Response
 
 from groupr2.schemas.dataset import Dataset, ReadOptions
 from groupr2.store import datasets
+from service.intake.body import receive_dataset
 from service.openapi import errors, new_router
-from service.receive import receive_dataset
 
 router = new_router("datasets")
 

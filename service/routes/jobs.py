@@ -13,10 +13,10 @@ from groupr2.broker import wake_workers
 from groupr2.errors import Unavailable
 from groupr2.schemas.job import Job, JobPage, Kind, Status
 from groupr2.store import jobs
-from service.intake import JobKind
+from service.intake.body import receive_job
 from service.kinds import KINDS
+from service.kinds.base import JobKind
 from service.openapi import IDEMPOTENCY_KEY, PREFER, errors, new_router, reference
-from service.receive import receive_job
 
 router = new_router("jobs")
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from groupr2.errors import InvalidInput
 from groupr2.settings import Settings
-from service.body import Census
+from service.intake.json_body import Census
 
 TRICKY = st.text('\\"[]{},x', max_size=6)
 DOCUMENTS = st.recursive(TRICKY, lambda inner: st.lists(inner) | st.dictionaries(TRICKY, inner))

@@ -8,31 +8,31 @@ from groupr2.schemas.dataset import ColumnReading, Dataset, ReadOptions
 from groupr2.store import datasets, jobs
 from groupr2.store.connection import new_id
 from groupr2.tables.table import pack_table, row_count
-from service.body import parse, validate
-from service.intake import Intake
+from service.intake.caller import Caller
+from service.intake.json_body import parse, validate
 from service.kinds import KINDS
 
 _LEVELS_SHOWN = 100
 
 
-async def accept_job(intake: Intake, body: bytes, kind: str, key: str | None) -> str:
+async def accept_job(caller: Caller, body: bytes, kind: str, key: str | None) -> str:
     """The id of the new job, or of the one that this idempotency key already made."""
     document, idempotency = parse(body), None
     if key is not None:
         canonical = json.dumps([kind, document], sort_keys=True).encode()
         idempotency = jobs.Idempotency(key, hashlib.sha256(canonical).hexdigest())
         # Before validation: what the first request named may be gone by now.
-        if earlier := await jobs.earlier(intake.store, intake.owner, idempotency):
+        if earlier := await jobs.earlier(caller.store, caller.owner, idempotency):
             return earlier
-    submission = await KINDS[kind].prepare(intake, validate(KINDS[kind].request, document))
-    return await jobs.submit(intake.store, intake.owner, KINDS[kind].name, submission, idempotency)
+    submission = await KINDS[kind].prepare(caller, validate(KINDS[kind].request, document))
+    return await jobs.submit(caller.store, caller.owner, KINDS[kind].name, submission, idempotency)
 
 
-async def accept_dataset(intake: Intake, body: bytes, options: dict[str, object]) -> str:
+async def accept_dataset(caller: Caller, body: bytes, options: dict[str, object]) -> str:
     # Only child processes read files, so only they need the parsers loaded.
     from groupr2.tables.files import read_file
 
-    settings, now = intake.store.settings, datetime.now(UTC)
+    settings, now = caller.store.settings, datetime.now(UTC)
     read = read_file(body, ReadOptions.model_validate(options), settings)
     columns = [
         ColumnReading(
@@ -53,5 +53,5 @@ async def accept_dataset(intake: Intake, body: bytes, options: dict[str, object]
         created_at=now,
         expires_at=now + timedelta(seconds=settings.dataset_ttl_seconds),
     )
-    await datasets.keep(intake.store, intake.owner, about, pack_table(read.table))
+    await datasets.keep(caller.store, caller.owner, about, pack_table(read.table))
     return about.id

@@ -16,9 +16,9 @@ from groupr2.errors import Problem, Relayed, TooLarge, Unavailable, UnsupportedM
 from groupr2.limits import enforce
 from groupr2.store import capacity
 from groupr2.store.connection import Store
-from service.accept import accept_job
-from service.body import Census
-from service.intake import Intake, TooHeavy
+from service.intake.caller import Caller, TooHeavy
+from service.intake.json_body import Census
+from service.intake.submission import accept_job
 
 _LIGHT_BYTES = 2**20
 CHILDREN_AT_ONCE = 2
@@ -39,7 +39,7 @@ async def receive_job(request: Request, kind: str) -> str:
         if spool.tell() <= _LIGHT_BYTES:
             spool.seek(start)
             with suppress(TooHeavy):
-                return await accept_job(Intake(store, request.state.owner), spool.read(), kind, key)
+                return await accept_job(Caller(store, request.state.owner), spool.read(), kind, key)
         return await _in_child(request, spool)
 
 
@@ -86,7 +86,7 @@ async def _in_child(request: Request, spool: IO[bytes]) -> str:
     os.lseek(descriptor, 0, os.SEEK_SET)
     async with request.state.children:
         child = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "service.child"),
+            *(sys.executable, "-P", "-m", "service.intake.child"),
             stdin=descriptor,
             stdout=asyncio.subprocess.PIPE,
             stderr=asyncio.subprocess.DEVNULL,

@@ -17,17 +17,17 @@ from groupr2.errors import Problem
 from groupr2.logs import describe
 from groupr2.settings import Settings
 from groupr2.store.connection import Store
-from service.accept import accept_dataset, accept_job
-from service.intake import Intake
+from service.intake.caller import Caller
+from service.intake.submission import accept_dataset, accept_job
 
 _MOST_SECONDS = 600
 
 
 async def _accept(settings: Settings, order: dict[str, Any]) -> str:
-    intake = Intake(Store(settings), order.pop("owner"), isolated=True)
+    caller = Caller(Store(settings), order.pop("owner"), isolated=True)
     if "kind" in order:
-        return await accept_job(intake, sys.stdin.buffer.read(), **order)
-    return await accept_dataset(intake, sys.stdin.buffer.read(), **order)
+        return await accept_job(caller, sys.stdin.buffer.read(), **order)
+    return await accept_dataset(caller, sys.stdin.buffer.read(), **order)
 
 
 def main() -> None:

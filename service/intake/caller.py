@@ -1,10 +1,7 @@
 """What validating a request needs: the caller's stored things, and the limits."""
 
-from collections.abc import Awaitable, Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
-
-from pydantic import BaseModel
 
 from groupr2.errors import Conflict, InvalidInput, NotFound, invalid, quoted
 from groupr2.limits import enforce, enforce_design, enforce_names
@@ -12,18 +9,14 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.dataset import Dataset
 from groupr2.schemas.fit import FitResult
-from groupr2.schemas.job import Kind
 from groupr2.store import datasets, jobs
 from groupr2.store.connection import Store
-from groupr2.store.jobs import Submission
 from groupr2.tables.checks import check_new_rows
 from groupr2.tables.from_json import column_names, read_json
 from groupr2.tables.learn import learn_coding
 from groupr2.tables.place import Place, suggestion
 from groupr2.tables.roles import Roles
 from groupr2.tables.table import Table, as_text, row_count, unpack_table
-
-_Request = TypeVar("_Request", bound=BaseModel)
 
 # About 20 ms of work.
 _LIGHT_CELLS = 150_000
@@ -34,7 +27,7 @@ class TooHeavy(Exception):
 
 
 @dataclass(frozen=True)
-class Intake:
+class Caller:
     store: Store
     owner: str
     isolated: bool = False
@@ -144,15 +137,3 @@ class Intake:
                 f"There is no dataset {quoted(dataset_id)}. It may have expired: upload it again."
             )
             raise invalid(f"{place.table}/dataset", detail) from None
-
-
-@dataclass(frozen=True)
-class JobKind(Generic[_Request]):
-    """A kind of job as the API sees it. `prepare` refuses all that can be known to be wrong."""
-
-    name: Kind
-    path: str
-    summary: str
-    request: type[_Request]
-    prepare: Callable[[Intake, _Request], Awaitable[Submission]]
-    example: dict[str, Any]

@@ -1,0 +1,25 @@
+"""What each kind of job declares."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from pydantic import BaseModel
+
+from groupr2.schemas.job import Kind
+from groupr2.store.jobs import Submission
+from service.intake.caller import Caller
+
+_Request = TypeVar("_Request", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class JobKind(Generic[_Request]):
+    """A kind of job as the API sees it. `prepare` refuses all that can be known to be wrong."""
+
+    name: Kind
+    path: str
+    summary: str
+    request: type[_Request]
+    prepare: Callable[[Caller, _Request], Awaitable[Submission]]
+    example: dict[str, Any]
