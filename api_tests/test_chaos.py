@@ -44,7 +44,7 @@ def test_no_accepted_job_is_lost(deployment):
             whole.start()
             return
         with suppress(IndexError, psutil.Error):
-            runner = rng.choice(workers).find("worker.runner", "sampling")[0]
+            runner = rng.choice(workers).find("worker.lifecycle.runner", "sampling")[0]
             [runner, *runner.parents()][["runner", "pool child", "celery"].index(kind)].kill()
 
     def unfinished():

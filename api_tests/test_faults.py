@@ -19,7 +19,7 @@ def undisturbed(api):
 
 
 def runner(process):
-    return eventually(lambda: process.find("worker.runner", "sampling"))[0]
+    return eventually(lambda: process.find("worker.lifecycle.runner", "sampling"))[0]
 
 
 def finished_count(api, kind="fit"):

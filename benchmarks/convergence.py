@@ -7,7 +7,7 @@ from benchmarks.cases import UNIFORM, heavy_tailed, problem, scenario_request
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.simulation import SCENARIOS
 from tests.shared import shared_request
-from worker.sampling import plan_from, run_once, run_until_converged
+from worker.fitting.sampling import plan_from, run_once, run_until_converged
 
 TABLES = "birthwt birthwt_raw bardet gasoline diabetes64 student_mat diamonds distributed_100 ames"
 

@@ -20,9 +20,9 @@ from groupr2.stats.summaries import summarise
 from tests.problems import make_prior, quiet
 from tests.shared import shared_request
 from worker.engines.base import Plan
+from worker.fitting.sampling import ENGINES, run_once
 from worker.handlers import fit, prior_check
 from worker.handlers.base import Task
-from worker.sampling import ENGINES, run_once
 from worker.warm import warm_up
 
 

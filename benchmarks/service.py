@@ -77,7 +77,7 @@ def latencies(api):
 def recovery(api, worker):
     def running():
         api.sampling(job_id := api.submit("fits", fit_request(sampler=ENDLESS)))
-        return job_id, worker.find("worker.runner", "sampling")[0]
+        return job_id, worker.find("worker.lifecycle.runner", "sampling")[0]
 
     job_id, runner = running()
     seconds, _ = timed(

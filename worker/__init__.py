@@ -1,1 +1,1 @@
-"""The Celery side: claims jobs and runs them in a supervised process."""
+"""The side that computes: it claims jobs through Celery, and fits them."""

@@ -21,9 +21,9 @@ from groupr2.settings import Settings
 from groupr2.store import claims
 from groupr2.store.connection import Store
 from groupr2.store.jobs import Queue
-from worker.attempt import Attempt
-from worker.cores import slots_and_cores
-from worker.supervised import Runner
+from worker.lifecycle.attempt import Attempt
+from worker.lifecycle.cores import slots_and_cores
+from worker.lifecycle.supervised import Runner
 
 _SWEEP_SECONDS = 1.0
 

@@ -15,7 +15,7 @@ from tests.problems import quiet
 from worker.engines.base import Plan, SamplerFailure
 from worker.engines.stan.on_cmdstan import run_executable
 from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS
-from worker.scratch import _ROOT
+from worker.lifecycle.scratch import _ROOT
 
 WHEEL = Path(find_spec("prophet").origin).parent / "stan_model"
 EXECUTABLE = WHEEL / "prophet_model.bin"
@@ -60,7 +60,8 @@ def test_a_failure_is_ours_and_leaves_nothing():
 def test_a_runner_whose_task_is_gone_kills_its_chains_and_cleans_up(tmp_path):
     script = """
 from tests.engines.test_cmdstan_adapter import *
-from worker import handlers, runner
+from worker import handlers
+from worker.lifecycle import runner
 handlers.handle = lambda _: run_executable(EXECUTABLE, LINE, [], Plan(2, 10**8, 1, 1), 2, quiet)
 runner.main()
 """

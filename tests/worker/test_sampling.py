@@ -5,9 +5,9 @@ import pytest
 
 from groupr2.settings import Settings
 from tests.problems import make_design, make_prior
-from worker.cores import slots_and_cores
 from worker.engines.base import Plan
-from worker.sampling import run_once, run_until_converged
+from worker.fitting.sampling import run_once, run_until_converged
+from worker.lifecycle.cores import slots_and_cores
 
 DESIGN, PRIOR = make_design(40, 6), make_prior([3, 3], a=0.3, c=0.3)
 

@@ -19,10 +19,10 @@ from groupr2.stats.summaries import records, summarise
 from groupr2.stored import Scores, StoredDraws, digest
 from groupr2.tables.encode import complete, design_of, encode
 from groupr2.tables.table import row_count, unpack_table
-from worker import verdict
 from worker.engines.base import Draws, Plan, Progress
+from worker.fitting import verdict
+from worker.fitting.sampling import Run, plan_from, run_once, run_until_converged
 from worker.handlers.base import Outputs, Task, estimate, histogram, outputs
-from worker.sampling import Run, plan_from, run_once, run_until_converged
 
 _PARETO_POINTS, _PRIOR_DRAWS = 500, 4000
 

@@ -15,8 +15,8 @@ from groupr2.stats.design import Design
 from groupr2.stats.predictive import log_predictive
 from groupr2.stats.recovery import ROC_LEVELS, recovery, roc
 from groupr2.stats.simulation import SCENARIOS, Population, simulate
+from worker.fitting.sampling import plan_from, run_once
 from worker.handlers.base import Outputs, Task, outputs
-from worker.sampling import plan_from, run_once
 
 _Metrics = dict[str, Any]
 

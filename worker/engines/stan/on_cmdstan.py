@@ -20,7 +20,7 @@ from worker.engines.stan.runtime import (
     ProgressReader,
     Run,
 )
-from worker.scratch import scratch_directory
+from worker.lifecycle.scratch import scratch_directory
 
 
 @cache

@@ -11,7 +11,7 @@ from groupr2.errors import JobFailure, Problem, Unavailable
 from groupr2.store import claims
 from groupr2.store.claims import Claim
 from groupr2.store.connection import Store
-from worker.supervised import Runner, RunnerDied
+from worker.lifecycle.supervised import Runner, RunnerDied
 
 # How often the lease is renewed, which is also how soon a cancel is noticed.
 _TICK = 0.3

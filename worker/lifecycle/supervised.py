@@ -14,8 +14,8 @@ import psutil
 from groupr2.errors import Relayed
 from groupr2.settings import ONE_BLAS_THREAD
 from groupr2.store.jobs import Queue
-from worker import frames
-from worker.scratch import clear_scratch
+from worker.lifecycle import frames
+from worker.lifecycle.scratch import clear_scratch
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class Runner:
             await self.kill()
         if self._process is None:
             self._process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "worker.runner", self._queue),
+                *(sys.executable, "-P", "-m", "worker.lifecycle.runner", self._queue),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
                 env=os.environ | ONE_BLAS_THREAD,

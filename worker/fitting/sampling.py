@@ -14,9 +14,9 @@ from groupr2.stats.diagnostics import energy_bfmi
 from groupr2.stats.posterior import Posterior, posterior
 from groupr2.stats.prior import Prior
 from groupr2.stats.summaries import Figures, summarise
-from worker import verdict
 from worker.engines import gibbs, stan
 from worker.engines.base import Draws, Engine, Plan, Progress, Runtime, SamplerFailure
+from worker.fitting import verdict
 
 ENGINES: dict[EngineName, Engine] = {"stan": stan.sample, "gibbs": gibbs.sample}
 

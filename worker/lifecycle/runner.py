@@ -16,8 +16,8 @@ from typing import Any, BinaryIO
 
 from groupr2.errors import JobFailure, Problem
 from groupr2.logs import describe
-from worker import frames
-from worker.scratch import clear_scratch
+from worker.lifecycle import frames
+from worker.lifecycle.scratch import clear_scratch
 
 _REPORT_SECONDS = 0.05
 

@@ -1,0 +1,1 @@
+"""Claiming a job, supervising the process that computes it, and committing its result."""
