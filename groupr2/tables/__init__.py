@@ -1,1 +1,1 @@
-"""JSON and files to typed tables, and typed tables to design matrices."""
+"""Files and JSON to typed tables."""

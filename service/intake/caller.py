@@ -3,6 +3,9 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from groupr2.coding.checks import check_new_rows
+from groupr2.coding.learn import learn_coding
+from groupr2.coding.roles import Roles
 from groupr2.errors import Conflict, InvalidInput, NotFound, invalid, quoted
 from groupr2.limits import enforce, enforce_design, enforce_names
 from groupr2.schemas.base import Notice
@@ -11,11 +14,8 @@ from groupr2.schemas.dataset import Dataset
 from groupr2.schemas.fit import FitResult
 from groupr2.store import datasets, jobs
 from groupr2.store.connection import Store
-from groupr2.tables.checks import check_new_rows
 from groupr2.tables.from_json import column_names, read_json
-from groupr2.tables.learn import learn_coding
 from groupr2.tables.place import Place, suggestion
-from groupr2.tables.roles import Roles
 from groupr2.tables.table import Table, as_text, row_count, unpack_table
 
 # About 20 ms of work.

@@ -1,14 +1,14 @@
 """What is checked before a fit is queued."""
 
+from groupr2.coding.encode import complete, design_of
+from groupr2.coding.learn import check_identified
+from groupr2.coding.roles import assign_roles
 from groupr2.limits import enforce_draws
 from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.fit import FitOrder, FitRequest
 from groupr2.schemas.prior import prior_warnings, resolve
 from groupr2.store.jobs import Submission
-from groupr2.tables.encode import complete, design_of
-from groupr2.tables.learn import check_identified
 from groupr2.tables.place import Place
-from groupr2.tables.roles import assign_roles
 from groupr2.tables.table import pack_table, row_count
 from service.intake.caller import Caller
 from service.kinds.base import JobKind

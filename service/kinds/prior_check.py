@@ -1,5 +1,6 @@
 """What is checked before a prior check is queued."""
 
+from groupr2.coding.roles import assign_roles
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.limits import enforce_draws
 from groupr2.schemas.base import Notice, seed_or_new
@@ -7,7 +8,6 @@ from groupr2.schemas.prior import prior_warnings, resolve
 from groupr2.schemas.prior_check import PriorCheckOrder, PriorCheckRequest
 from groupr2.store.jobs import Submission
 from groupr2.tables.place import Place
-from groupr2.tables.roles import assign_roles
 from groupr2.tables.table import pack_table
 from service.intake.caller import Caller
 from service.kinds.base import JobKind

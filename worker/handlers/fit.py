@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from groupr2.coding.encode import complete, design_of, encode
 from groupr2.schemas.fit import FitOrder, FitResult, LooEstimate, Update, Updates
 from groupr2.schemas.sampler import ResolvedSampler
 from groupr2.stats.arrays import Floats, Ints
@@ -17,7 +18,6 @@ from groupr2.stats.prior_predictive import draw_groups, draw_log_total
 from groupr2.stats.psis import RELIABLE_K
 from groupr2.stats.summaries import records, summarise
 from groupr2.stored import Scores, StoredDraws, digest
-from groupr2.tables.encode import complete, design_of, encode
 from groupr2.tables.table import row_count, unpack_table
 from worker.engines.base import Draws, Plan, Progress
 from worker.fitting import verdict

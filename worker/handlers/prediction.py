@@ -1,10 +1,10 @@
 """A prediction: a stored fit's draws, applied to new rows."""
 
+from groupr2.coding.encode import encode
 from groupr2.schemas.prediction import PredictionOrder, PredictionResult
 from groupr2.stats.predictive import log_predictive, predict
 from groupr2.stats.summaries import records
 from groupr2.stored import StoredDraws
-from groupr2.tables.encode import encode
 from groupr2.tables.table import unpack_table
 from worker.handlers.base import Outputs, Task, estimate, outputs
 

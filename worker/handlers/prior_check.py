@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from groupr2.coding.encode import complete, design_of
 from groupr2.schemas.base import Summary
 from groupr2.schemas.prior_check import (
     Covariance,
@@ -30,7 +31,6 @@ from groupr2.stats.prior_predictive import (
     draw_on_design,
 )
 from groupr2.stats.summaries import describe, records
-from groupr2.tables.encode import complete, design_of
 from groupr2.tables.table import unpack_table
 from worker.handlers.base import Outputs, Task, histogram, outputs
 

@@ -6,15 +6,15 @@ from unicodedata import normalize
 
 import numpy as np
 
+from groupr2.coding.checks import check_numeric, complete_rows
+from groupr2.coding.encode import level_finder
+from groupr2.coding.roles import Roles
 from groupr2.errors import InvalidInput, invalid, pointer, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding, Variable
 from groupr2.stats.arrays import Ints
 from groupr2.stats.design import Design
-from groupr2.tables.checks import check_numeric, complete_rows
-from groupr2.tables.encode import level_finder
 from groupr2.tables.place import Place, row_name, suggestion
-from groupr2.tables.roles import Roles
 from groupr2.tables.table import Column, Table, as_text, number_label
 
 _NUMBER_LIKE = re.compile(r"\s*[-+−(]?[$€£]?\s?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s?[%$€£)]?\s*")

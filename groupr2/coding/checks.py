@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from groupr2.coding.encode import complete, level_positions
 from groupr2.errors import InvalidInput, invalid, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
 from groupr2.stats.arrays import Ints
-from groupr2.tables.encode import complete, level_positions
 from groupr2.tables.place import Place, row_name, suggestion
 from groupr2.tables.table import Column, Table, as_text, row_count
 

@@ -1,0 +1,1 @@
+"""Typed tables to design matrices: roles, levels and groups."""
