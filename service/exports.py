@@ -12,7 +12,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from groupr2.stats.arrays import blocks
-from groupr2.stored import StoredDraws
+from groupr2.store.fits import StoredDraws
 
 Format = Literal["csv", "parquet", "netcdf"]
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groupr2.packing import pack, unpack
 from groupr2.stats.arrays import Floats
 
 
@@ -40,30 +39,6 @@ def text_column(cells: Sequence[str | None]) -> Column:
 
 def row_count(table: Table) -> int:
     return len(next(iter(table.values())).values)
-
-
-def pack_table(table: Table) -> bytes:
-    spelt = {name: column.spelt for name, column in table.items() if column.spelt}
-    parts = {"columns": table, "spelt": spelt}
-    return pack(
-        {
-            key: [[name, column.levels] for name, column in part.items()]
-            for key, part in parts.items()
-        },
-        {key: np.array([column.values for column in part.values()]) for key, part in parts.items()},
-    )
-
-
-def unpack_table(blob: bytes) -> Table:
-    document, arrays = unpack(blob)
-
-    def columns(key: str, spelt: Table) -> Table:
-        return {
-            name: Column(values, None if levels is None else tuple(levels), spelt.get(name))
-            for (name, levels), values in zip(document[key], arrays[key], strict=True)
-        }
-
-    return columns("columns", columns("spelt", {}))
 
 
 def number_label(number: float) -> str:

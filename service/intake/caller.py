@@ -14,9 +14,10 @@ from groupr2.schemas.dataset import Dataset
 from groupr2.schemas.fit import FitResult
 from groupr2.store import datasets, jobs
 from groupr2.store.connection import Store
+from groupr2.store.tables import unpack_table
 from groupr2.tables.from_json import column_names, read_json
 from groupr2.tables.place import Place, suggestion
-from groupr2.tables.table import Table, as_text, row_count, unpack_table
+from groupr2.tables.table import Table, as_text, row_count
 
 # About 20 ms of work.
 _LIGHT_CELLS = 150_000

@@ -7,7 +7,8 @@ from datetime import UTC, datetime, timedelta
 from groupr2.schemas.dataset import ColumnReading, Dataset, ReadOptions
 from groupr2.store import datasets, jobs
 from groupr2.store.connection import new_id
-from groupr2.tables.table import pack_table, row_count
+from groupr2.store.tables import pack_table
+from groupr2.tables.table import row_count
 from service.intake.caller import Caller
 from service.intake.json_body import parse, validate
 from service.kinds import KINDS

@@ -3,12 +3,12 @@
 import numpy as np
 
 from groupr2.errors import invalid, pointer
-from groupr2.packing import pack
 from groupr2.schemas.base import Notice
 from groupr2.schemas.comparison import ComparisonOrder, ComparisonRequest, Criterion
 from groupr2.schemas.fit import FitResult
+from groupr2.store.fits import Scores
 from groupr2.store.jobs import Submission
-from groupr2.stored import Scores
+from groupr2.store.packing import pack
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
 

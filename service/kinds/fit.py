@@ -8,8 +8,9 @@ from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.fit import FitOrder, FitRequest
 from groupr2.schemas.prior import prior_warnings, resolve
 from groupr2.store.jobs import Submission
+from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
-from groupr2.tables.table import pack_table, row_count
+from groupr2.tables.table import row_count
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
 

@@ -3,10 +3,11 @@
 from groupr2.limits import enforce
 from groupr2.schemas.base import Notice
 from groupr2.schemas.prediction import PredictionOrder, PredictionRequest
+from groupr2.store.fits import StoredDraws
 from groupr2.store.jobs import Queue, Submission
-from groupr2.stored import StoredDraws
+from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
-from groupr2.tables.table import pack_table, row_count
+from groupr2.tables.table import row_count
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
 

@@ -7,8 +7,8 @@ from groupr2.schemas.base import Notice, seed_or_new
 from groupr2.schemas.prior import prior_warnings, resolve
 from groupr2.schemas.prior_check import PriorCheckOrder, PriorCheckRequest
 from groupr2.store.jobs import Submission
+from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
-from groupr2.tables.table import pack_table
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
 

@@ -9,7 +9,7 @@ from fastapi.responses import HTMLResponse, StreamingResponse
 
 from groupr2.errors import Conflict, Gone
 from groupr2.store import jobs
-from groupr2.stored import StoredDraws
+from groupr2.store.fits import StoredDraws
 from service.exports import FORMATS, Format
 from service.openapi import errors, new_router
 from service.report import PAGES, render

@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 from groupr2.errors import InvalidInput, Problem, TooLarge
 from groupr2.schemas.dataset import ReadOptions
 from groupr2.settings import Settings
+from groupr2.store.tables import pack_table, unpack_table
 from groupr2.tables.files import read_file
-from groupr2.tables.table import as_text, pack_table, unpack_table
+from groupr2.tables.table import as_text
 from tests.shared import shared_path
 
 CLEAN = "y,größe,kind\n1.5,-2,café\n1234.25,30,None\n0.125,4,café\n"

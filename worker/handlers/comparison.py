@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from groupr2.packing import unpack
 from groupr2.schemas.comparison import ComparisonOrder, ComparisonResult, Ranked
 from groupr2.stats.loo import total
+from groupr2.store.packing import unpack
 from worker.handlers.base import Outputs, Task, outputs
 
 # Below 4 a difference is too small to matter, and its standard error is too small to trust

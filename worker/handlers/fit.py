@@ -17,8 +17,9 @@ from groupr2.stats.prior import Prior, logistic
 from groupr2.stats.prior_predictive import draw_groups, draw_log_total
 from groupr2.stats.psis import RELIABLE_K
 from groupr2.stats.summaries import records, summarise
-from groupr2.stored import Scores, StoredDraws, digest
-from groupr2.tables.table import row_count, unpack_table
+from groupr2.store.fits import Scores, StoredDraws, digest
+from groupr2.store.tables import unpack_table
+from groupr2.tables.table import row_count
 from worker.engines.base import Draws, Plan, Progress
 from worker.fitting import verdict
 from worker.fitting.sampling import Run, plan_from, run_once, run_until_converged

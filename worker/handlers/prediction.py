@@ -4,8 +4,8 @@ from groupr2.coding.encode import encode
 from groupr2.schemas.prediction import PredictionOrder, PredictionResult
 from groupr2.stats.predictive import log_predictive, predict
 from groupr2.stats.summaries import records
-from groupr2.stored import StoredDraws
-from groupr2.tables.table import unpack_table
+from groupr2.store.fits import StoredDraws
+from groupr2.store.tables import unpack_table
 from worker.handlers.base import Outputs, Task, estimate, outputs
 
 

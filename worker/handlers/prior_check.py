@@ -31,7 +31,7 @@ from groupr2.stats.prior_predictive import (
     draw_on_design,
 )
 from groupr2.stats.summaries import describe, records
-from groupr2.tables.table import unpack_table
+from groupr2.store.tables import unpack_table
 from worker.handlers.base import Outputs, Task, histogram, outputs
 
 _GIGG_DRAWS, _DENSITY_DRAWS, _MOST_COVARIANCE_GROUPS = 2000, 20_000, 200

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groupr2.packing import pack, unpack
 from groupr2.schemas.coding import Coding
 from groupr2.stats.arrays import Floats
 from groupr2.stats.posterior import Posterior
+from groupr2.store.packing import pack, unpack
 
 
 @dataclass(frozen=True)
