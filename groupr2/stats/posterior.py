@@ -7,7 +7,9 @@ from groupr2.stats.design import Design
 from groupr2.stats.prior import allocation
 
 # Draws by name, shaped (chains, draws) or (chains, draws, columns or groups).
-Posterior = dict[str, Floats]
+NamedDraws = dict[str, Floats]
+# A released name for the same. In the schemas, `Posterior` is a summary.
+Posterior = NamedDraws
 
 
 def posterior(
@@ -17,7 +19,7 @@ def posterior(
     log_variances: Floats,
     sigma: Floats,
     rng: np.random.Generator,
-) -> Posterior:
+) -> NamedDraws:
     """`coefficients` has the shrunk columns and then the controls."""
     shape = sigma.shape
     b, log_variances = b.reshape(sigma.size, -1), log_variances.reshape(sigma.size, -1)

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 from groupr2.stats.arrays import Floats, blocks, parallel_map
-from groupr2.stats.posterior import Posterior
+from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.summaries import Figures, describe, stack
 
 
-def log_predictive(draws: Posterior, x: Floats, y: Floats, cores: int) -> Floats:
+def log_predictive(draws: NamedDraws, x: Floats, y: Floats, cores: int) -> Floats:
     """log mean_s p(y_i | θ_s) for each row."""
     sigma = draws["sigma"].ravel()
     constant = np.log(sigma * np.sqrt(2 * np.pi) * len(sigma))
@@ -22,7 +22,7 @@ def log_predictive(draws: Posterior, x: Floats, y: Floats, cores: int) -> Floats
 
 
 def predict(
-    draws: Posterior, x: Floats, interval: float, seed: int, cores: int
+    draws: NamedDraws, x: Floats, interval: float, seed: int, cores: int
 ) -> tuple[Figures, Figures]:
     """Summaries of each row's expected value, and of a new observation there."""
     sigma = draws["sigma"].ravel()
@@ -40,6 +40,6 @@ def predict(
     return stack([part[0] for part in parts]), stack([part[1] for part in parts])
 
 
-def _expected(draws: Posterior, x: Floats) -> Floats:
+def _expected(draws: NamedDraws, x: Floats) -> Floats:
     expected = x @ draws["coefficients"].reshape(-1, x.shape[1]).T + draws["intercept"].ravel()
     return np.clip(expected, -1e150, 1e150)

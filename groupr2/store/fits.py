@@ -7,7 +7,7 @@ import numpy as np
 
 from groupr2.schemas.coding import Coding
 from groupr2.stats.arrays import Floats
-from groupr2.stats.posterior import Posterior
+from groupr2.stats.posterior import NamedDraws
 from groupr2.store.packing import pack, unpack
 
 
@@ -15,7 +15,7 @@ from groupr2.store.packing import pack, unpack
 class StoredDraws:
     coding: Coding
     seed: int
-    posterior: Posterior
+    posterior: NamedDraws
     # NUTS's record of each draw, under ArviZ's names. Empty for Gibbs.
     sample_stats: dict[str, Floats]
 

@@ -11,7 +11,7 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, Diagnostics, EngineName, SamplerSpec
 from groupr2.stats.design import Design
 from groupr2.stats.diagnostics import energy_bfmi
-from groupr2.stats.posterior import Posterior, posterior
+from groupr2.stats.posterior import NamedDraws, posterior
 from groupr2.stats.prior import Prior
 from groupr2.stats.summaries import Figures, summarise
 from worker.engines import gibbs, stan
@@ -30,7 +30,7 @@ _MARGINAL_MOST_COLUMNS = 60
 class Run:
     plan: Plan
     draws: Draws
-    posterior: Posterior
+    posterior: NamedDraws
     figures: dict[str, Figures]
     diagnostics: Diagnostics
     seconds: float

@@ -11,7 +11,7 @@ from groupr2.schemas.sampler import ResolvedSampler
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.design import Design
 from groupr2.stats.loo import Loo, integrated_loo, thinning
-from groupr2.stats.posterior import Posterior
+from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.predictive import log_predictive
 from groupr2.stats.prior import Prior, logistic
 from groupr2.stats.prior_predictive import draw_groups, draw_log_total
@@ -148,7 +148,7 @@ def _sampler(order: FitOrder, fitted: Run, runs: int) -> ResolvedSampler:
     )
 
 
-def _updates(prior: Prior, posterior: Posterior, seed: int) -> Updates:
+def _updates(prior: Prior, posterior: NamedDraws, seed: int) -> Updates:
     rng = np.random.default_rng(seed)
     log_total = draw_log_total(prior, rng, _PRIOR_DRAWS)
     m_eff = np.zeros(_PRIOR_DRAWS)
