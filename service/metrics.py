@@ -14,7 +14,8 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from groupr2.schemas.job import Kind
-from groupr2.store.health import BUCKETS, Snapshot
+from groupr2.store.connection import BUCKETS
+from groupr2.store.health import Snapshot
 
 _KINDS = get_args(Kind)
 _OUTCOMES = ("succeeded", "failed", "canceled")

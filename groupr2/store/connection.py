@@ -20,6 +20,8 @@ from groupr2.settings import Settings
 PREFIX = "groupr2:"
 FORMAT = 1
 TIMEOUT = 3.0
+# The upper bounds, in seconds, by which jobs' waits and runs are counted.
+BUCKETS = ("0.1", "0.5", "1", "5", "15", "60", "300", "1800", "+Inf")
 
 # Small enough that no one command holds up other callers, or nears the timeout.
 CHUNK = 2**21
@@ -44,7 +46,8 @@ class Store:
             max_connections=4096,
             protocol=2,
         )
-        prelude = (_LUA / "prelude.lua").read_text()
+        bounds = ", ".join(map(json.dumps, BUCKETS[:-1]))
+        prelude = (_LUA / "prelude.lua").read_text().replace("$BUCKETS", bounds)
         self._scripts = {
             path.stem: self.redis.register_script(prelude + path.read_text())
             for path in _LUA.glob("*.lua")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from groupr2.schemas.coding import Coding
+from groupr2.schemas.fit import FitOrder
 from groupr2.stats.arrays import Floats
 from groupr2.stats.posterior import NamedDraws
 from groupr2.store.packing import pack, unpack
@@ -48,6 +49,13 @@ class Scores:
     def unpack(cls, blob: bytes) -> "Scores":
         about, arrays = unpack(blob)
         return cls(arrays, about["digests"])
+
+
+def output_bytes(order: FitOrder, rows: int) -> int:
+    """At least what a fit's result, draws and scores will take. `rows` counts test rows too."""
+    quantities = len(order.coding.terms) + 3 * len(order.coding.sizes) + 10
+    names = 3 * len(order.model_dump_json())
+    return (8 * order.sampler.total_draws + 500) * quantities + 16 * rows + names + 2**16
 
 
 def digest(y: Floats) -> str:

@@ -5,9 +5,6 @@ from dataclasses import dataclass
 from groupr2.store.connection import PREFIX, Store, guarded
 from groupr2.store.jobs import QUEUES, Queue
 
-# The upper bounds, in seconds, that `observe` in lua/prelude.lua counts by.
-BUCKETS = ("0.1", "0.5", "1", "5", "15", "60", "300", "1800", "+Inf")
-
 
 @dataclass(frozen=True)
 class Snapshot:

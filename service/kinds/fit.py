@@ -7,6 +7,7 @@ from groupr2.limits import enforce_draws
 from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.fit import FitOrder, FitRequest
 from groupr2.schemas.prior import prior_warnings, resolve
+from groupr2.store.fits import output_bytes
 from groupr2.store.jobs import Submission
 from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
@@ -41,10 +42,10 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
         seed=seed_or_new(request.sampler.seed),
         interval=request.interval,
         warnings=notices + prior_warnings(prior, coding.sizes),
-    ).model_dump_json()
-    quantities = columns + 3 * len(coding.sizes) + 10
-    reserve = (8 * draws + 500) * quantities + 16 * rows + 3 * len(order) + 2**16
-    return Submission("sampling", order.encode(), inputs, reserve)
+    )
+    return Submission(
+        "sampling", order.model_dump_json().encode(), inputs, output_bytes(order, rows)
+    )
 
 
 KIND = JobKind(

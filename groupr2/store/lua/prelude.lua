@@ -39,7 +39,7 @@ local function count(name) redis.call("HINCRBY", P .. "metrics", name, 1) end
 
 local function observe(name, kind, micros)
   local bucket = "+Inf"
-  for _, bound in ipairs({"0.1", "0.5", "1", "5", "15", "60", "300", "1800"}) do
+  for _, bound in ipairs({$BUCKETS}) do
     if micros <= bound * 1e6 then bucket = bound break end
   end
   count(name .. "|" .. kind .. "|" .. bucket)
