@@ -7,19 +7,15 @@ from benchmarks.cases import UNIFORM, heavy_tailed, problem, scenario_request
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.simulation import SCENARIOS
 from tests.shared import shared_request
-from worker.fitting.sampling import plan_from, run_once, run_until_converged
+from worker.fitting.regression import Regression
+from worker.fitting.sampling import Budget, plan_from, run_until_converged
 
 TABLES = "birthwt birthwt_raw bardet gasoline diabetes64 student_mat diamonds distributed_100 ames"
 
 
 def fit(request):
-    design, prior = problem(request)
-
-    def once(plan, progress):
-        return run_once("stan", design, prior, plan, 0.95, 2, progress)
-
-    plan = plan_from(SamplerSpec(), 1, "auto")
-    run, seconds, _ = run_until_converged(once, plan, design, float("inf"), lambda *_: None)
+    regression, plan = Regression(*problem(request)), plan_from(SamplerSpec(), 1, "auto")
+    run, seconds, _ = run_until_converged("stan", regression, plan, 0.95, Budget(cores=2))
     return run.diagnostics, len(seconds) > 1
 
 

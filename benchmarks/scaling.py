@@ -20,8 +20,10 @@ from groupr2.stats.summaries import summarise
 from tests.problems import make_prior, quiet
 from tests.shared import shared_request
 from worker.engines.base import Plan
+from worker.fitting import fit
+from worker.fitting.regression import Regression
 from worker.fitting.sampling import ENGINES, run_once
-from worker.handlers import fit, prior_check
+from worker.handlers import prior_check
 from worker.handlers.base import Task
 from worker.warm import warm_up
 
@@ -131,7 +133,7 @@ def cost(engine, n, p, plan):
 
     def whole():
         design = Design(data.x, np.empty((n, 0)), data.y)
-        run = run_once(engine, design, prior, plan, 0.95, 1, quiet)
+        run = run_once(engine, Regression(design, prior), plan, 0.95, 1, quiet)
         fit.score(design, prior, run.draws, 1)
         runs.append(run.seconds)
 

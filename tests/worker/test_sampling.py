@@ -6,17 +6,16 @@ import pytest
 from groupr2.settings import Settings
 from tests.problems import make_design, make_prior
 from worker.engines.base import Plan
-from worker.fitting.sampling import run_once, run_until_converged
+from worker.fitting.regression import Regression
+from worker.fitting.sampling import Budget, run_until_converged
 from worker.lifecycle.cores import slots_and_cores
 
 DESIGN, PRIOR = make_design(40, 6), make_prior([3, 3], a=0.3, c=0.3)
 
 
 def run(plan, deadline, report=lambda *_: None):
-    def once(plan, progress):
-        return run_once("stan", DESIGN, PRIOR, plan, 0.95, 1, progress)
-
-    return run_until_converged(once, replace(plan, runtime="stanli"), DESIGN, deadline, report)
+    plan, budget = replace(plan, runtime="stanli"), Budget(deadline=deadline, report=report)
+    return run_until_converged("stan", Regression(DESIGN, PRIOR), plan, 0.95, budget)
 
 
 def test_too_short_a_run_is_repeated_for_longer():

@@ -10,6 +10,7 @@ from groupr2.stats.prior import Prior
 
 Program = Literal["noncentered", "marginal"]
 Runtime = Literal["auto", "cmdstan", "stanli"]
+RanOn = Literal["cmdstan", "stanli", "numba"]
 
 
 class SamplerFailure(Exception):
@@ -50,7 +51,7 @@ class Draws:
     b: Floats
     log_variances: Floats
     sigma: Floats
-    runtime: str
+    runtime: RanOn
     runtime_version: str
     program: Program | None = None
     transitions: Transitions | None = None

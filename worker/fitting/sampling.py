@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +12,12 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, Diagnostics, EngineName, SamplerSpec
 from groupr2.stats.design import Design
 from groupr2.stats.diagnostics import energy_bfmi
-from groupr2.stats.posterior import NamedDraws, posterior
-from groupr2.stats.prior import Prior
+from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.summaries import Figures, summarise
 from worker.engines import gibbs, stan
 from worker.engines.base import Draws, Engine, Plan, Progress, Runtime, SamplerFailure
 from worker.fitting import verdict
+from worker.fitting.regression import Regression, reported_draws
 
 ENGINES: dict[EngineName, Engine] = {"stan": stan.sample, "gibbs": gibbs.sample}
 
@@ -27,7 +28,19 @@ _MARGINAL_MOST_COLUMNS = 60
 
 
 @dataclass(frozen=True)
+class Budget:
+    """What a fit may use, and whom it tells of its phase and its progress."""
+
+    cores: int = 1
+    runtime: Runtime = "auto"
+    # By this machine's clock.
+    deadline: float = float("inf")
+    report: Callable[[str, float], None] = lambda phase, fraction: None
+
+
+@dataclass(frozen=True)
 class Run:
+    engine: EngineName
     plan: Plan
     draws: Draws
     posterior: NamedDraws
@@ -44,14 +57,13 @@ def plan_from(spec: SamplerSpec, seed: int, runtime: Runtime) -> Plan:
 
 def run_once(
     engine: EngineName,
-    design: Design,
-    prior: Prior,
+    regression: Regression,
     plan: Plan,
     interval: float,
     cores: int,
     progress: Progress,
 ) -> Run:
-    reduced, started = design.reduced, time.monotonic()
+    reduced, prior, started = regression.design.reduced, regression.prior, time.monotonic()
     try:
         draws = ENGINES[engine](reduced, prior, plan, cores, progress)
         if not np.isfinite(draws.b).all():
@@ -63,19 +75,13 @@ def run_once(
             code="sampler_failed",
         ) from error
     seconds = time.monotonic() - started
-    # A stream of its own: the engines use [seed] and [seed, chain].
-    rng = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=[1]))
-    quantities = posterior(design, prior.sizes, draws.b, draws.log_variances, draws.sigma, rng)
+    quantities = reported_draws(regression, draws, plan.seed)
     figures = {name: summarise(values, interval, cores) for name, values in quantities.items()}
-    return Run(plan, draws, quantities, figures, _diagnose(plan, draws, figures), seconds)
+    return Run(engine, plan, draws, quantities, figures, _diagnose(plan, draws, figures), seconds)
 
 
 def run_until_converged(
-    once: Callable[[Plan, Progress], Run],
-    plan: Plan,
-    design: Design,
-    deadline: float,
-    report: Callable[[str, float], None],
+    engine: EngineName, regression: Regression, plan: Plan, interval: float, budget: Budget
 ) -> tuple[Run, list[float], list[Notice]]:
     """The last run, the seconds that each run sampled for, and what was changed between them.
 
@@ -85,18 +91,23 @@ def run_until_converged(
     while True:
         phase = "resampling" if seconds else "sampling"
         start, end = _MILESTONES[len(seconds) : len(seconds) + 2]
-        report(phase, start)
-        run = once(plan, lambda done: report(phase, start + (end - start) * done))  # noqa: B023
+        budget.report(phase, start)
+        progress = partial(_report_between, budget, phase, start, end)
+        run = run_once(engine, regression, plan, interval, budget.cores, progress)
         seconds.append(run.seconds)
         if run.diagnostics.converged or len(seconds) == len(_MILESTONES) - 1:
             return run, seconds, notices
-        cure, cost = _cure(run, design)
+        cure, cost = _cure(run, regression.design)
         # With a margin, since overrunning the deadline would lose this run too.
-        if time.time() + 2 * cost * run.seconds > deadline:
+        if time.time() + 2 * cost * run.seconds > budget.deadline:
             return run, seconds, notices
         notices.append(verdict.retry_notice(run.diagnostics, plan, cure))
         plan = cure
         del run
+
+
+def _report_between(budget: Budget, phase: str, start: float, end: float, done: float) -> None:
+    budget.report(phase, start + (end - start) * done)
 
 
 def _diagnose(plan: Plan, draws: Draws, figures: dict[str, Figures]) -> Diagnostics:

@@ -6,7 +6,8 @@ from groupr2.stats.predictive import log_predictive, predict
 from groupr2.stats.summaries import records
 from groupr2.store.fits import StoredDraws
 from groupr2.store.tables import unpack_table
-from worker.handlers.base import Outputs, Task, estimate, outputs
+from worker.fitting.replies import estimate
+from worker.handlers.base import Outputs, Task, outputs
 
 
 def run(task: Task) -> Outputs:

@@ -32,7 +32,8 @@ from groupr2.stats.prior_predictive import (
 )
 from groupr2.stats.summaries import describe, records
 from groupr2.store.tables import unpack_table
-from worker.handlers.base import Outputs, Task, histogram, outputs
+from worker.fitting.replies import histogram
+from worker.handlers.base import Outputs, Task, outputs
 
 _GIGG_DRAWS, _DENSITY_DRAWS, _MOST_COVARIANCE_GROUPS = 2000, 20_000, 200
 _GRID = np.logspace(-3, 1.5, 28)

@@ -15,6 +15,7 @@ from groupr2.stats.design import Design
 from groupr2.stats.predictive import log_predictive
 from groupr2.stats.recovery import ROC_LEVELS, recovery, roc
 from groupr2.stats.simulation import SCENARIOS, Population, simulate
+from worker.fitting.regression import Regression
 from worker.fitting.sampling import plan_from, run_once
 from worker.handlers.base import Outputs, Task, outputs
 
@@ -65,7 +66,9 @@ def _replicate(study: StudyRequest, task: Task) -> dict[str, _Metrics]:
     sampler, arms = SamplerSpec(**study.sampler.model_dump()), {}
     for name, prior in (("grouped", grouped), ("ungrouped", twin)):
         plan = plan_from(sampler, int(rng.integers(2**31)), task.runtime)
-        fit = run_once(sampler.engine, design, prior, plan, 0.95, task.cores, lambda _: None)
+        fit = run_once(
+            sampler.engine, Regression(design, prior), plan, 0.95, task.cores, lambda _: None
+        )
         draws = fit.posterior["coefficients"].reshape(-1, study.p)
         arms[name] = {
             "elpd": log_predictive(fit.posterior, data.x[n:], data.y[n:], task.cores).sum(),

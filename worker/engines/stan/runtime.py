@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from groupr2.stats.arrays import Floats
-from worker.engines.base import Plan, Progress
+from worker.engines.base import Plan, Progress, RanOn
 from worker.engines.stan.data import StanData
 
 # In a checkout the programs are in stan/; the wheel carries them inside this package.
@@ -25,7 +25,7 @@ class Run:
     """The variables asked for and `SAMPLER_COLUMNS`, each shaped (chains, draws, …)."""
 
     variables: dict[str, Floats]
-    runtime: str
+    runtime: RanOn
     version: str
 
 

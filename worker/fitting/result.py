@@ -1,0 +1,133 @@
+"""A fit as its caller reads it."""
+
+import numpy as np
+
+from groupr2.schemas.fit import (
+    Coefficient,
+    Dropped,
+    Elpd,
+    FitResult,
+    GroupResult,
+    LooEstimate,
+    Timing,
+    Update,
+    Updates,
+)
+from groupr2.schemas.sampler import ResolvedSampler
+from groupr2.stats.posterior import NamedDraws
+from groupr2.stats.prior import Prior, logistic
+from groupr2.stats.prior_predictive import draw_groups, draw_log_total
+from groupr2.stats.psis import RELIABLE_K
+from groupr2.stats.summaries import records, summarise
+from worker.fitting import verdict
+from worker.fitting.fit import Fit
+from worker.fitting.held_out import HeldOut
+from worker.fitting.replies import estimate, histogram, summaries
+
+_PARETO_POINTS, _PRIOR_DRAWS = 500, 4000
+
+
+def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> FitResult:
+    order, run, loo = fit.order, fit.run, _loo(fit)
+    warnings = verdict.sampling_warnings(run.diagnostics, run.plan)
+    warnings += verdict.loo_warnings(loo, fit.design.n) + fit.retries + order.warnings
+    return FitResult(
+        n=fit.design.n,
+        p=fit.design.p,
+        response=order.coding.response or "",
+        interval=order.interval,
+        dropped_rows=Dropped(data=fit.dropped, test_data=test.dropped if test else 0),
+        reference_levels={v.name: v.levels[0] for v in order.coding.variables if v.levels},
+        prior=order.prior,
+        sampler=_sampler(fit),
+        coefficients=_coefficients(fit),
+        intercept=summaries(run.figures["intercept"])[0],
+        sigma=summaries(run.figures["sigma"])[0],
+        r2=summaries(run.figures["r2"])[0],
+        bayes_r2=summaries(run.figures["bayes_r2"])[0],
+        m_eff=summaries(run.figures["m_eff"])[0],
+        m_eff_design=summaries(summarise(fit.effective_sizes.sum(axis=2), order.interval))[0],
+        groups=_groups(fit, cores),
+        elpd=Elpd(loo=loo, test=estimate(test.elpd) if test else None),
+        histograms=_updates(fit.prior, run.posterior, order.seed),
+        diagnostics=run.diagnostics,
+        warnings=warnings,
+        timing=timing,
+    )
+
+
+def _coefficients(fit: Fit) -> list[Coefficient]:
+    spreads = np.append(fit.design.x.sd, fit.design.controls.sd).tolist()
+    rows = zip(
+        fit.order.coding.terms, records(fit.run.figures["coefficients"]), spreads, strict=True
+    )
+    return [
+        Coefficient.model_validate({"name": name, "group": group, "column_sd": sd, **figures})
+        for (name, group), figures, sd in rows
+    ]
+
+
+def _groups(fit: Fit, cores: int) -> list[GroupResult]:
+    figures = fit.run.figures
+    share, r2 = summaries(figures["group_share"]), summaries(figures["group_r2"])
+    m_eff = summaries(figures["group_m_eff"])
+    on_design = summaries(summarise(fit.effective_sizes, fit.order.interval, cores))
+    return [
+        GroupResult(
+            name=name,
+            size=size,
+            share=share[g],
+            r2=r2[g],
+            m_eff=m_eff[g],
+            m_eff_design=on_design[g],
+        )
+        for g, (name, size) in enumerate(fit.order.coding.sizes.items())
+    ]
+
+
+def _loo(fit: Fit) -> LooEstimate:
+    loo, total = fit.loo, estimate(fit.loo.elpd - np.log(fit.design.y.sd))
+    starts = np.unique(np.arange(_PARETO_POINTS) * len(fit.rows) // _PARETO_POINTS)
+    peaks = [k if k == k else None for k in np.fmax.reduceat(loo.pareto_k, starts).tolist()]
+    return LooEstimate(
+        estimate=total.estimate,
+        se=total.se,
+        n=total.n,
+        p_loo=float(np.nansum(loo.in_sample - loo.elpd)),
+        max_pareto_k=max((k for k in peaks if k is not None), default=None),
+        unreliable_rows=fit.rows[(loo.pareto_k > RELIABLE_K) | np.isnan(loo.elpd)].tolist(),
+        pareto_k=peaks,
+        draws=fit.effective_sizes[..., 0].size,
+    )
+
+
+def _sampler(fit: Fit) -> ResolvedSampler:
+    plan, draws = fit.run.plan, fit.run.draws
+    return ResolvedSampler(
+        engine=fit.run.engine,
+        chains=plan.chains,
+        warmup=plan.warmup,
+        draws=plan.draws,
+        thin=plan.thin,
+        seed=plan.seed,
+        target_accept=plan.target_accept if draws.transitions else None,
+        max_tree_depth=plan.max_tree_depth if draws.transitions else None,
+        program=draws.program,
+        runtime=draws.runtime,
+        runtime_version=draws.runtime_version,
+        runs=len(fit.seconds),
+    )
+
+
+def _updates(prior: Prior, posterior: NamedDraws, seed: int) -> Updates:
+    rng = np.random.default_rng(seed)
+    log_total = draw_log_total(prior, rng, _PRIOR_DRAWS)
+    m_eff = np.zeros(_PRIOR_DRAWS)
+    for group in draw_groups(prior, log_total, rng):
+        m_eff += group.m_eff
+    top = 2 * float(np.quantile(posterior["m_eff"], 0.995))
+    top = min(max(top, float(np.median(m_eff))), prior.p)
+    return Updates(
+        r2=Update(prior=histogram(logistic(log_total), 1), posterior=histogram(posterior["r2"], 1)),
+        m_eff=Update(prior=histogram(m_eff, top), posterior=histogram(posterior["m_eff"], top)),
+    )
