@@ -15,13 +15,16 @@ class Request(BaseModel):
 
 
 class Reply(BaseModel):
-    """Something the service sends. A non-finite number in one is a bug, and raises."""
+    """Something the service sends. A non-finite number in one is a bug, and raises.
 
-    model_config = ConfigDict(
-        allow_inf_nan=False,
-        use_attribute_docstrings=True,
-        json_schema_serialization_defaults_required=True,
-    )
+    Stored replies are sent as they were written, so a field that older ones lack needs a default.
+    """
+
+    model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+# For a reply whose fields are all sent, whether or not they have a default.
+ALL_SENT = ConfigDict(json_schema_serialization_defaults_required=True)
 
 
 Name = Annotated[str, Field(min_length=1)]

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from groupr2.schemas.base import Notice, Reply
+from groupr2.schemas.base import ALL_SENT, Notice, Reply
 
 FileFormat = Literal["csv", "tsv", "xlsx", "parquet"]
 
@@ -36,6 +36,8 @@ class ColumnReading(Reply):
 
 
 class Reading(Reply):
+    model_config = ALL_SENT
+
     format: FileFormat
     encoding: str | None = None
     delimiter: str | None = None

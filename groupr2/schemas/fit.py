@@ -70,6 +70,10 @@ class LooEstimate(Estimate):
     """The largest k in each of up to 500 equal runs of rows: one for each row in a small table."""
     draws: int
     """How many of the draws LOO and `m_eff_design` used."""
+    r2: float | None = None
+    """1 less the squared errors of the leave-one-out predictions, over those of the mean."""
+    rmse: float | None = None
+    """The root mean squared error of those predictions, in the units of the response."""
 
 
 class Elpd(Reply):

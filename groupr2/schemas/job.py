@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from groupr2.schemas.base import Reply
+from groupr2.schemas.base import ALL_SENT, Reply
 from groupr2.schemas.calibration import CalibrationResult
 from groupr2.schemas.comparison import ComparisonResult
 from groupr2.schemas.fit import FitResult
@@ -48,6 +48,8 @@ class Progress(Reply):
 
 
 class Job(Reply):
+    model_config = ALL_SENT
+
     id: str
     kind: Kind
     status: Status

@@ -6,14 +6,15 @@ leave-one-out residual given λ and σ is (Py)_i / P_ii, with variance σ² / P_
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import ndtr
 
 from groupr2.stats import ridge
 from groupr2.stats.arrays import Floats, Ints, blocks, parallel_map
 from groupr2.stats.design import Design
-from groupr2.stats.psis import psis_loo
+from groupr2.stats.psis import smooth
 
 # All draws are used while that takes fewer operations than this; else fewer, but no fewer than:
 _BUDGET, _FEWEST_DRAWS = 7e9, 1000
@@ -29,6 +30,10 @@ class Loo:
     elpd: Floats
     pareto_k: Floats
     in_sample: Floats
+    # y less its leave-one-out prediction, that prediction's sd, and its probability below y.
+    residual: Floats = field(default_factory=lambda: np.empty(0))
+    sd: Floats = field(default_factory=lambda: np.empty(0))
+    pit: Floats = field(default_factory=lambda: np.empty(0))
 
 
 def thinning(design: Design, draws: int) -> int:
@@ -66,7 +71,12 @@ def integrated_loo(
         least = half_squares.min(axis=1)
         kept = np.exp(least[:, None] - half_squares) * np.sqrt(widening)
         in_sample = np.log(kept @ np.sqrt(inverse_variance / (2 * np.pi)) / len(sigma)) - least
-        return np.array([*psis_loo(held_out), in_sample])
+        elpd, k, weights = smooth(held_out)
+        errors, variances = residual / precision, 1 / (precision * inverse_variance)
+        mean = np.vecdot(weights, errors)
+        sd = np.sqrt(np.vecdot(weights, variances + (errors - mean[:, None]) ** 2))
+        pit = np.vecdot(weights, ndtr(errors / np.sqrt(variances)))
+        return np.array([elpd, k, in_sample, mean, sd, np.minimum(pit, 1.0)])
 
     scores = np.hstack(parallel_map(score, blocks(design.n, len(sigma)), cores))
     scores[:, _free(design) < 1e-10] = np.nan

@@ -5,6 +5,7 @@ ArviZ and to the R package loo.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,21 @@ RELIABLE_K = 0.7
 _SHORTEST_TAIL = 5
 
 
+class Smoothed(NamedTuple):
+    """By row: the LOO log density, Pareto k, and the draws' weights, which sum to 1."""
+
+    elpd: Floats
+    pareto_k: Floats
+    weights: Floats
+
+
 def psis_loo(log_density: Floats, r_eff: float = 1.0) -> tuple[Floats, Floats]:
-    """Each row's LOO log density and Pareto k, from log densities shaped (rows, draws).
+    """Each row's LOO log density and Pareto k, as `smooth` gives them."""
+    return smooth(log_density, r_eff)[:2]
+
+
+def smooth(log_density: Floats, r_eff: float = 1.0) -> Smoothed:
+    """From log densities shaped (rows, draws).
 
     Where the draws are too few or too alike to fit a tail, k is NaN and nothing is smoothed.
     """
@@ -23,24 +37,32 @@ def psis_loo(log_density: Floats, r_eff: float = 1.0) -> tuple[Floats, Floats]:
     tail = math.ceil(min(0.2 * draws, 3 * math.sqrt(draws / r_eff)))
     least = log_density.min(axis=1)
     weights = np.exp(least[:, None] - log_density)
-    if tail < _SHORTEST_TAIL:
-        return least - np.log(weights.mean(axis=1)), np.full(len(least), np.nan)
+    k, ratios = np.full(len(least), np.nan), np.full(len(least), float(draws))
+    if tail >= _SHORTEST_TAIL:
+        rows = np.arange(len(least))[:, None]
+        largest = weights.argpartition(draws - tail - 1, axis=1)[:, -tail - 1 :]
+        largest = largest[rows, weights[rows, largest].argsort(axis=1)]
+        raw = weights[rows, largest[:, 1:]]
+        smoothed, k = _smooth_tail(raw, weights[rows, largest[:, :1]])
+        weights[rows, largest[:, 1:]] = smoothed
+        # A raw weight times its density is the same for every draw, so only the tail needs a sum.
+        ratios += np.divide(smoothed, raw, out=np.ones_like(raw), where=raw > 1e-300).sum(1) - tail
+    total = weights.sum(axis=1)
+    weights /= total[:, None]
+    return Smoothed(least + np.log(ratios / total), k, weights)
 
-    weights.partition(draws - tail - 1, axis=1)
-    cutoff, raw = weights[:, -tail - 1, None], np.sort(weights[:, -tail:], axis=1)
+
+def _smooth_tail(raw: Floats, cutoff: Floats) -> tuple[Floats, Floats]:
+    tail = raw.shape[1]
     with np.errstate(all="ignore"):
         k, scale = _fit_pareto(raw - cutoff)
         levels = (np.arange(tail) + 0.5) / tail
         quantiles = scale[:, None] * np.expm1(-k[:, None] * np.log1p(-levels)) / k[:, None]
     fitted = np.isfinite(quantiles.sum(axis=1))
-    smooth = np.where(fitted[:, None], np.minimum(cutoff + quantiles, 1.0), raw)
-    # A raw weight times its density is the same for every draw, so only the tail needs a sum.
-    ratio = np.divide(smooth, raw, out=np.ones_like(raw), where=raw > 1e-300)
-    total = weights[:, :-tail].sum(axis=1) + smooth.sum(axis=1)
-    elpd = least + np.log((draws - tail + ratio.sum(axis=1)) / total)
     # A few draws with all of the weight defeat the fit, and are the least reliable case of all.
     hopeless = raw[:, tail // 4] < 1e-100
-    return elpd, np.where(hopeless, 100.0, np.where(fitted, k, np.nan))
+    smoothed = np.where(fitted[:, None], np.minimum(cutoff + quantiles, 1.0), raw)
+    return smoothed, np.where(hopeless, 100.0, np.where(fitted, k, np.nan))
 
 
 def _fit_pareto(excess: Floats) -> tuple[Floats, Floats]:

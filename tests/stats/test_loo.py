@@ -23,11 +23,18 @@ def test_given_the_variances_loo_is_a_refit_without_the_row(n, p, controls):
     x, y = np.column_stack([design.x.values, np.ones(n), design.controls.values]), design.y.values
     penalty = np.diag(np.append(np.exp(-logs[0]), np.zeros(controls + 1)))
 
-    def density(row, kept):
+    def prediction(row, kept):
         covariance = np.linalg.inv(x[kept].T @ x[kept] + penalty)
         sd = 0.7 * np.sqrt(1 + x[row] @ covariance @ x[row])
-        return norm.logpdf(y[row], x[row] @ covariance @ x[kept].T @ y[kept], sd)
+        return x[row] @ covariance @ x[kept].T @ y[kept], sd
 
+    def density(row, kept):
+        return norm.logpdf(y[row], *prediction(row, kept))
+
+    mean, sd = np.transpose([prediction(i, np.arange(n) != i) for i in range(n)])
+    np.testing.assert_allclose(
+        [loo.residual, loo.sd, loo.pit], [y - mean, sd, norm.cdf(y, mean, sd)], atol=1e-6
+    )
     np.testing.assert_allclose(
         loo.elpd, [density(i, np.arange(n) != i) for i in range(n)], atol=1e-7
     )
@@ -67,7 +74,14 @@ def test_loo_matches_exact_refits(n, p, controls):
         assert log_predictive(fit, new[None], y[[row]], 1) == pytest.approx(np.log(mean))
         # Integrating b out leaves PSIS with no more error than the refit has.
         scores.append((loo.elpd[row] - np.log(design.y.sd * mean)) / (np.sqrt(2) * error / mean))
-    assert len(scores) > 0.7 * n and np.abs(scores).max() < Z
+        expected = fit["coefficients"] @ new + fit["intercept"]
+        for ours, theirs in (
+            (y[row] - design.y.sd * loo.residual[row], expected),
+            (loo.pit[row], norm.cdf(y[row], expected, fit["sigma"])),
+        ):
+            mean, error = mcmc_mean(theirs)
+            scores.append((ours - mean) / (np.sqrt(2) * error))
+    assert len(scores) > 3 * 0.7 * n and np.abs(scores).max() < Z
 
 
 def test_a_row_that_a_control_fits_alone_has_no_loo():

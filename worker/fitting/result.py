@@ -89,6 +89,8 @@ def _loo(fit: Fit) -> LooEstimate:
     loo, total = fit.loo, estimate(fit.loo.elpd - np.log(fit.design.y.sd))
     starts = np.unique(np.arange(_PARETO_POINTS) * len(fit.rows) // _PARETO_POINTS)
     peaks = [k if k == k else None for k in np.fmax.reduceat(loo.pareto_k, starts).tolist()]
+    known = ~np.isnan(loo.residual)
+    squares, spread = np.mean(loo.residual[known] ** 2), fit.design.y.values[known].var()
     return LooEstimate(
         estimate=total.estimate,
         se=total.se,
@@ -98,6 +100,8 @@ def _loo(fit: Fit) -> LooEstimate:
         unreliable_rows=fit.rows[(loo.pareto_k > RELIABLE_K) | np.isnan(loo.elpd)].tolist(),
         pareto_k=peaks,
         draws=fit.effective_sizes[..., 0].size,
+        r2=1 - squares / spread if spread else None,
+        rmse=float(fit.design.y.sd * np.sqrt(squares)),
     )
 
 
