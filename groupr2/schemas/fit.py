@@ -55,6 +55,8 @@ class Coefficient(Posterior):
 class GroupResult(Reply):
     name: str
     size: int
+    explained: Posterior | None = None
+    """The group's part of `bayes_r2`. It can be negative, where groups offset each other."""
     share: Posterior
     r2: Posterior
     m_eff: Posterior
@@ -119,6 +121,8 @@ class FitResult(Reply):
     m_eff: Posterior
     m_eff_design: Posterior
     groups: list[GroupResult]
+    explained_by_controls: Posterior | None = None
+    """The part of `bayes_r2` that the groups' `explained` leave. Null without controls."""
     elpd: Elpd
     histograms: Updates
     diagnostics: Diagnostics

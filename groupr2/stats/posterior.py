@@ -29,8 +29,17 @@ def posterior(
     along = design.flat_y + sigma[:, None] * rng.standard_normal((len(b), len(design.flat_y)))
     flat = np.linalg.solve(design.triangle, (along - b @ design.flat_x.T).T).T
     parts = blocks(len(b), design.p)
-    explained = np.concatenate([((b[s] @ design.reduced.x.T) ** 2).sum(axis=1) for s in parts])
-    explained = (explained + (along[:, 1:] ** 2).sum(axis=1)) / (design.n - 1)
+    starts = np.cumsum(sizes) - sizes
+
+    def sums_of_squares(part: slice) -> Floats:
+        """Of the whole fit, and then of each group's term times the whole fit."""
+        left, on_controls = b[part] @ design.reduced.x.T, along[part, 1:]
+        products = b[part] * (left @ design.reduced.x + on_controls @ design.flat_x[1:])
+        whole = np.vecdot(left, left) + np.vecdot(on_controls, on_controls)
+        return np.column_stack([whole, np.add.reduceat(products, starts, axis=1)])
+
+    explained = np.vstack([sums_of_squares(part) for part in parts]) / (design.n - 1)
+    explained /= explained[:, :1] + sigma[:, None] ** 2
 
     coefficients = np.hstack([b, flat[:, 1:]])
     coefficients *= design.y.sd / np.append(design.x.sd, design.controls.sd)
@@ -44,10 +53,11 @@ def posterior(
         "intercept": design.y.mean + design.y.sd * flat[:, 0] - coefficients @ means,
         "sigma": design.y.sd * sigma,
         "r2": r2,
-        "bayes_r2": explained / (explained + sigma**2),
+        "bayes_r2": explained[:, 0],
         "m_eff": m_eff.sum(axis=1),
         "group_share": share,
         "group_r2": share * r2[:, None],
         "group_m_eff": m_eff,
+        "group_explained": explained[:, 1:],
     }
     return {name: values.reshape(shape + values.shape[1:]) for name, values in draws.items()}

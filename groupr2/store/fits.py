@@ -53,7 +53,7 @@ class Scores:
 
 def output_bytes(order: FitOrder, rows: int) -> int:
     """At least what a fit's result, draws and scores will take. `rows` counts test rows too."""
-    quantities = len(order.coding.terms) + 3 * len(order.coding.sizes) + 10
+    quantities = len(order.coding.terms) + 4 * len(order.coding.sizes) + 10
     names = 3 * len(order.model_dump_json())
     return (8 * order.sampler.total_draws + 500) * quantities + 16 * rows + names + 2**16
 

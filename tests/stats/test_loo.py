@@ -103,3 +103,15 @@ def test_with_a_flat_prior_controls_and_intercept_are_least_squares():
     np.testing.assert_allclose(found.std(axis=0), sd, rtol=Z / np.sqrt(2 * draws))
     explained = (found @ flat.T).var(axis=1, ddof=1)
     np.testing.assert_allclose(fit["bayes_r2"][0], explained / (explained + fit["sigma"][0] ** 2))
+
+
+@pytest.mark.parametrize(("n", "p"), SHAPES)
+def test_a_group_explains_its_covariance_with_the_fit(n, p):
+    (x, w, y), rng = make_data(n, p, controls=2), np.random.default_rng(0)
+    b, sigma = rng.normal(size=(1, 3, p)), np.full((1, 3), 0.5)
+    fit = posterior(Design(x, w, y), np.array([1, p - 1]), b, b, sigma, rng)
+    for draw, coefficients in enumerate(fit["coefficients"][0]):
+        terms = np.column_stack([x, w]) * coefficients
+        groups = np.cov([terms.sum(axis=1), terms[:, 0], terms[:, 1:p].sum(axis=1)])[0]
+        expected = fit["bayes_r2"][0, draw] * groups[1:] / groups[0]
+        np.testing.assert_allclose(fit["group_explained"][0, draw], expected, atol=1e-7)

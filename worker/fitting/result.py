@@ -13,7 +13,7 @@ from groupr2.schemas.fit import (
     Update,
     Updates,
 )
-from groupr2.schemas.sampler import ResolvedSampler
+from groupr2.schemas.sampler import Posterior, ResolvedSampler
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.prior import Prior, logistic
 from groupr2.stats.prior_predictive import draw_groups, draw_log_total
@@ -48,6 +48,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         m_eff=summaries(run.figures["m_eff"])[0],
         m_eff_design=summaries(summarise(fit.effective_sizes.sum(axis=2), order.interval))[0],
         groups=_groups(fit, cores),
+        explained_by_controls=_explained_by_controls(fit),
         elpd=Elpd(loo=loo, test=estimate(test.elpd) if test else None),
         histograms=_updates(fit.prior, run.posterior, order.seed),
         diagnostics=run.diagnostics,
@@ -70,12 +71,13 @@ def _coefficients(fit: Fit) -> list[Coefficient]:
 def _groups(fit: Fit, cores: int) -> list[GroupResult]:
     figures = fit.run.figures
     share, r2 = summaries(figures["group_share"]), summaries(figures["group_r2"])
-    m_eff = summaries(figures["group_m_eff"])
+    m_eff, explained = summaries(figures["group_m_eff"]), summaries(figures["group_explained"])
     on_design = summaries(summarise(fit.effective_sizes, fit.order.interval, cores))
     return [
         GroupResult(
             name=name,
             size=size,
+            explained=explained[g],
             share=share[g],
             r2=r2[g],
             m_eff=m_eff[g],
@@ -83,6 +85,13 @@ def _groups(fit: Fit, cores: int) -> list[GroupResult]:
         )
         for g, (name, size) in enumerate(fit.order.coding.sizes.items())
     ]
+
+
+def _explained_by_controls(fit: Fit) -> Posterior | None:
+    if not fit.design.controls.sd.size:
+        return None
+    rest = fit.run.posterior["bayes_r2"] - fit.run.posterior["group_explained"].sum(axis=2)
+    return summaries(summarise(rest, fit.order.interval))[0]
 
 
 def _loo(fit: Fit) -> LooEstimate:
