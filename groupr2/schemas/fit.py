@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from groupr2.schemas.base import Estimate, Histogram, Name, Notice, Probability, Reply
+from groupr2.schemas.checks import Check
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.prior import PriorSpec, ResolvedPrior
 from groupr2.schemas.sampler import Diagnostics, Posterior, ResolvedSampler, SamplerSpec
@@ -126,5 +127,6 @@ class FitResult(Reply):
     elpd: Elpd
     histograms: Updates
     diagnostics: Diagnostics
+    checks: list[Check] = Field(default_factory=list)
     warnings: list[Notice]
     timing: Timing

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from groupr2.schemas.base import Notice
 from groupr2.schemas.fit import (
     Coefficient,
     Dropped,
@@ -20,6 +21,7 @@ from groupr2.stats.prior_predictive import draw_groups, draw_log_total
 from groupr2.stats.psis import RELIABLE_K
 from groupr2.stats.summaries import records, summarise
 from worker.fitting import verdict
+from worker.fitting.checks import run_checks
 from worker.fitting.fit import Fit
 from worker.fitting.held_out import HeldOut
 from worker.fitting.replies import estimate, histogram, summaries
@@ -29,7 +31,9 @@ _PARETO_POINTS, _PRIOR_DRAWS = 500, 4000
 
 def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> FitResult:
     order, run, loo = fit.order, fit.run, _loo(fit)
-    warnings = verdict.sampling_warnings(run.diagnostics, run.plan)
+    checks = run_checks(fit)
+    warnings = list(run.warnings)
+    warnings += [Notice(code=c.code, message=c.message) for c in checks if not c.passed]
     warnings += verdict.loo_warnings(loo, fit.design.n) + fit.retries + order.warnings
     return FitResult(
         n=fit.design.n,
@@ -52,6 +56,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         elpd=Elpd(loo=loo, test=estimate(test.elpd) if test else None),
         histograms=_updates(fit.prior, run.posterior, order.seed),
         diagnostics=run.diagnostics,
+        checks=checks,
         warnings=warnings,
         timing=timing,
     )

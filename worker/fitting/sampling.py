@@ -46,6 +46,7 @@ class Run:
     posterior: NamedDraws
     figures: dict[str, Figures]
     diagnostics: Diagnostics
+    warnings: list[Notice]
     seconds: float
 
 
@@ -77,7 +78,9 @@ def run_once(
     seconds = time.monotonic() - started
     quantities = reported_draws(regression, draws, plan.seed)
     figures = {name: summarise(values, interval, cores) for name, values in quantities.items()}
-    return Run(engine, plan, draws, quantities, figures, _diagnose(plan, draws, figures), seconds)
+    found = _diagnose(plan, draws, figures)
+    warnings = verdict.sampling_warnings(found, plan)
+    return Run(engine, plan, draws, quantities, figures, found, warnings, seconds)
 
 
 def run_until_converged(
