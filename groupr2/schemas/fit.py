@@ -23,6 +23,8 @@ class FitRequest(CodingOptions):
     prior: PriorSpec = Field(default_factory=PriorSpec)
     sampler: SamplerSpec = Field(default_factory=SamplerSpec)
     interval: Probability = 0.95
+    keep_data: bool = False
+    """Keep the training table for as long as the draws, so that the NetCDF can hold more."""
 
 
 class Dropped(Reply):
@@ -41,6 +43,7 @@ class FitOrder(Reply):
     sampler: SamplerSpec
     seed: int
     interval: float
+    keep_data: bool = False
     warnings: list[Notice]
 
 

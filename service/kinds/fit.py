@@ -41,6 +41,7 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
         sampler=request.sampler,
         seed=seed_or_new(request.sampler.seed),
         interval=request.interval,
+        keep_data=request.keep_data,
         warnings=notices + prior_warnings(prior, coding.sizes),
     )
     return Submission(
