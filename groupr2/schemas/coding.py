@@ -11,6 +11,8 @@ class Variable(Reply):
     group: str | None
     # For a categorical column, with the reference level first.
     levels: list[str] | None
+    # Whether every level has an indicator, so that the prior treats them alike.
+    symmetric: bool = False
 
     @property
     def terms(self) -> list[str]:
