@@ -38,6 +38,10 @@ def test_stored_jobs_datasets_and_draws_open_and_queued_jobs_run(deployment, rel
     for job_id, text in recorded["draws"].items():
         now = api.get(f"/v1/jobs/{job_id}/draws").text
         assert list(csv.reader(io.StringIO(now))) == list(csv.reader(io.StringIO(text)))
+        result = api.result(job_id)
+        rows = api.get(f"/v1/jobs/{job_id}/rows?limit=1000").json()["rows"]
+        assert [row["row"] for row in rows] == list(range(result["n"]))
+        assert sum(row["elpd"] for row in rows) == pytest.approx(result["elpd"]["loo"]["estimate"])
     assert {api.finished(job_id)["kind"] for job_id in recorded["queued"]} == set(get_args(Kind))
     for job_id, (path, body) in zip(recorded["queued"], recorded["requests"].items(), strict=True):
         assert api.result(job_id) and api.run(path, body)

@@ -1,15 +1,26 @@
-"""What a fit keeps beside its result: the draws, and each row's score for comparisons."""
+"""What a fit keeps beside its result: the draws, each row's LOO, and scores to compare."""
 
 import hashlib
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.fit import FitOrder
-from groupr2.stats.arrays import Floats
+from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.posterior import NamedDraws
 from groupr2.store.packing import pack, unpack
+from groupr2.store.tables import pack_table, unpack_table
+from groupr2.tables.table import Table
+
+
+@dataclass(frozen=True)
+class KeptData:
+    """The rows that were fitted, and their positions in the caller's table."""
+
+    table: Table
+    rows: Ints
 
 
 @dataclass(frozen=True)
@@ -19,6 +30,8 @@ class StoredDraws:
     posterior: NamedDraws
     # NUTS's record of each draw, under ArviZ's names. Empty for Gibbs.
     sample_stats: dict[str, Floats]
+    # With `keep_data`. It shares the draws' blob so that it cannot outlive them.
+    data: KeptData | None = None
 
     def pack(self) -> bytes:
         about = {
@@ -26,13 +39,40 @@ class StoredDraws:
             "seed": self.seed,
             "stats": [*self.sample_stats],
         }
-        return pack(about, self.posterior | self.sample_stats)
+        arrays: dict[str, Any] = self.posterior | self.sample_stats
+        if self.data:
+            arrays["kept_table"] = np.frombuffer(pack_table(self.data.table), np.uint8)
+            arrays["kept_rows"] = self.data.rows
+        return pack(about, arrays)
 
     @classmethod
     def unpack(cls, blob: bytes) -> "StoredDraws":
         about, arrays = unpack(blob)
         stats = {name: arrays.pop(name) for name in about["stats"]}
-        return cls(Coding.model_validate(about["coding"]), about["seed"], arrays, stats)
+        data = None
+        if "kept_table" in arrays:
+            table = unpack_table(arrays.pop("kept_table").tobytes())
+            data = KeptData(table, arrays.pop("kept_rows").astype(np.int64))
+        return cls(Coding.model_validate(about["coding"]), about["seed"], arrays, stats, data)
+
+
+@dataclass(frozen=True)
+class StoredRows:
+    """Each fitted row's LOO, in the units of the response. NaN is a figure that is not known."""
+
+    row: Floats
+    observed: Floats
+    loo_mean: Floats
+    pit: Floats
+    elpd: Floats
+    pareto_k: Floats
+
+    def pack(self) -> bytes:
+        return pack({}, vars(self))
+
+    @classmethod
+    def unpack(cls, blob: bytes) -> "StoredRows":
+        return cls(**unpack(blob)[1])
 
 
 @dataclass(frozen=True)
@@ -52,10 +92,13 @@ class Scores:
 
 
 def output_bytes(order: FitOrder, rows: int) -> int:
-    """At least what a fit's result, draws and scores will take. `rows` counts test rows too."""
+    """At least what a fit's result and other outputs will take. `rows` counts test rows too."""
     quantities = len(order.coding.terms) + 4 * len(order.coding.sizes) + 10
     names = 3 * len(order.model_dump_json())
-    return (8 * order.sampler.total_draws + 500) * quantities + 16 * rows + names + 2**16
+    # Six numbers of LOO and a score, and then a kept row's cells and position.
+    by_row = 7 + (len(order.coding.variables) + 2 if order.keep_data else 0)
+    by_draw = (8 * order.sampler.total_draws + 500) * quantities
+    return by_draw + 8 * by_row * rows + names * (1 + order.keep_data) + 2**16
 
 
 def digest(y: Floats) -> str:

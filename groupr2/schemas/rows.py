@@ -1,0 +1,38 @@
+"""A fit or a prediction, row by row."""
+
+from groupr2.schemas.base import Reply
+
+
+class FitRow(Reply):
+    """A row as the others predict it. Null where it cannot be left out, or was not stored."""
+
+    row: int | None
+    """The position in `data`, counted from 0."""
+    observed: float | None
+    loo_mean: float | None
+    pit: float | None
+    """The leave-one-out probability of a value below the observed one."""
+    elpd: float | None
+    pareto_k: float | None
+
+
+class PredictionRow(Reply):
+    """The summaries of a row's expected value, and of a new observation there."""
+
+    row: int
+    """The position in `data`, counted from 0."""
+    expected_mean: float
+    expected_sd: float
+    expected_median: float
+    expected_lower: float
+    expected_upper: float
+    predictive_mean: float
+    predictive_sd: float
+    predictive_median: float
+    predictive_lower: float
+    predictive_upper: float
+
+
+class RowPage(Reply):
+    rows: list[FitRow | PredictionRow]
+    next_cursor: str | None

@@ -1,0 +1,1 @@
+"""What a job stored, as files: CSV, Parquet and NetCDF."""
