@@ -1,10 +1,18 @@
 """The report page in headless Chromium."""
 
+import json
+
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
+from scipy.special import ndtr
+from scipy.stats import binom
 
 from api_tests.requests import QUICK, fit_request
 from benchmarks.cases import scenario_request
+from groupr2.store.fits import StoredRows
+from service.report import render
+from service.report.residuals import reduce_rows
 from tests.shared import tool
 
 
@@ -31,9 +39,9 @@ def test_a_fit_opens_with_its_verdict(visit, fit_id):
     page = visit(fit_id)
     assert page.locator("h1 + .verdict").inner_text().startswith("Converged.")
     assert page.locator("h2").all_inner_texts() == [
-        "Coefficients", "R² by group", "Prior and posterior", "Prediction and Pareto k",
+        "What the data say", "Coefficients", "Checking the fit", "The prior's parameters",
     ]  # fmt: skip
-    assert page.locator("details tbody tr:visible").count() == 6
+    assert page.locator(".group tbody tr:visible").count() == 6
     assert page.locator("[aria-label='Pareto k by row'] circle").count() == 60
 
 
@@ -44,11 +52,11 @@ def test_five_hundred_columns_stay_readable(api, visit):
         )
     )
     assert page.locator(".verdict.bad").inner_text().startswith("Not converged")
-    assert page.locator("summary").first.inner_text().startswith("g0 ")
-    assert page.locator("details tbody tr").count() == 500
-    assert page.locator("details tbody tr:visible").count() == 30
-    page.locator("summary").last.click()
-    assert page.locator("details tbody tr:visible").count() == 40
+    assert page.locator(".group summary").first.inner_text().startswith("g0 ")
+    assert page.locator(".group tbody tr").count() == 500
+    assert page.locator(".group tbody tr:visible").count() == 30
+    page.locator(".group summary").last.click()
+    assert page.locator(".group tbody tr:visible").count() == 40
 
 
 def test_names_are_escaped(api, visit):
@@ -60,13 +68,14 @@ def test_names_are_escaped(api, visit):
     columns |= {name: ["NA", "b"] * 30, f"{name}!": columns["y"]}
     page = visit(api.submit("fits", request | {"response": f"{name}!", "groups": {name: [name]}}))
     assert page.title().startswith(f"Fit of {name}!") and page.locator("img").count() == 0
-    assert page.locator("details td").first.inner_text() == f"{name}[b]"
+    assert page.locator(".group td").first.inner_text() == f"{name}[b]"
 
 
 def test_a_prior_check_shows_its_histograms(api, visit):
     page = visit(api.submit("prior-checks", {"groups": {"<b>a": 5, "b": 1}}))
     assert (
-        page.locator("figure:visible").count() == 3 + 2 * 4 + 2 and page.locator("b").count() == 0
+        page.locator("figure:visible").count() == 3 + 2 * 4 + 2
+        and page.locator("summary b").count() == 0
     )
 
 
@@ -74,3 +83,40 @@ def test_a_study_shows_differences_and_roc_curves(api, visit):
     study = {"scenarios": ["distributed", "concentrated"], "n": 30, "p": 20, "replications": 2}
     page = visit(api.submit("studies", study | {"sampler": {"draws": 50}}))
     assert page.locator("td.plot").count() == 4 and page.locator("polyline").count() == 4
+
+
+def test_a_bar_and_the_number_beside_it_have_the_same_units(api, visit):
+    request = fit_request()
+    request["data"]["columns"]["a"] = [1000 * a for a in request["data"]["columns"]["a"]]
+    page = visit(api.submit("fits", request))
+    for table in (page.locator(".explained"), page.locator(".coefficients").first):
+        ticks = table.locator("th text")
+        at = [float(tick.get_attribute("x")) for tick in ticks.all()]
+        values = [float(text.replace("−", "-")) for text in ticks.all_text_contents()]
+        dot = float(table.locator("td circle").first.get_attribute("cx"))
+        beside = float(table.locator("td.plot + td").first.inner_text())
+        assert np.polyval(np.polyfit(at, values, 1), dot) == pytest.approx(beside, abs=0.01)
+
+
+def test_only_stan_has_divergences(api, visit, fit_id):
+    assert "divergence" in visit(fit_id).locator(".verdict").inner_text()
+    assert "divergence" not in visit(api.submit("fits", fit_request())).content()
+
+
+def test_the_rows_are_drawn_and_the_checks_listed(api, visit, fit_id):
+    page = visit(fit_id)
+    for label in ("Observed against predicted", "Residuals"):
+        assert page.locator(f"[aria-label='{label}'] .dots").get_attribute("d").count("M") == 60
+    assert page.locator("[aria-label='LOO-PIT'] .area").count() == 1
+    codes = {check["code"] for check in api.result(fit_id)["checks"]}
+    assert set(page.locator(".checks code").all_inner_texts()) == codes
+
+
+def test_a_million_rows_make_a_small_page_that_keeps_the_outlier(api, fit_id):
+    mean, noise = np.random.default_rng(1).normal(size=(2, 10**6))
+    noise[123] = 40
+    rows = StoredRows(np.arange(10.0**6), mean + noise, mean, ndtr(noise), noise, noise)
+    assert len(render("fit", fit_id, json.dumps(api.result(fit_id)).encode(), rows)) < 100_000
+    reduced = reduce_rows(rows)
+    assert max(reduced.residual) == pytest.approx(40) and sum(reduced.pit_counts) == 10**6
+    assert reduced.pit_band == binom.interval(0.95, 10**6, 1 / len(reduced.pit_counts))

@@ -2,74 +2,23 @@
 
 import json
 import os
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import IO, Any, TypeVar, get_args
+from typing import IO, Any, get_args
 
 import click
 import httpx
 
 from groupr2.cli import display
 from groupr2.cli.client import BAD_INPUT, Failure, call, connect, run_job, send
+from groupr2.cli.options import shared_options
 from groupr2.errors import quoted
-from groupr2.schemas.prior import Preset
 from groupr2.schemas.sampler import EngineName
 
-_Command = TypeVar("_Command", bound=Callable[..., None])
 _FILE = click.File("rb")
 _READING = ("delimiter", "decimal", "encoding", "header_row", "sheet", "missing")
-
-
-def _pairs(_: object, __: object, given: Sequence[str]) -> list[tuple[str, str]]:
-    if wrong := next((each for each in given if "=" not in each.strip("=")), None):
-        raise click.BadParameter(f"{quoted(wrong)} should be NAME=VALUE.")
-    return [(name, value) for name, _, value in (each.partition("=") for each in given)]
-
-
-def _prior(_: object, __: object, given: str | None) -> dict[str, Any]:
-    with suppress(ValueError):
-        prior = {"preset": given} if given in get_args(Preset) else json.loads(given or "{}")
-        if isinstance(prior, dict):
-            return dict(json.loads(json.dumps(prior, allow_nan=False)))
-    raise click.BadParameter(f"Give a JSON object, or one of {', '.join(get_args(Preset))}.")
-
-
-def _writable(_: object, __: object, path: Path | None) -> Path | None:
-    """Known before the job runs, and without opening the file, which would empty it."""
-    if path and not (path.exists() or (path.parent.is_dir() and os.access(path.parent, os.W_OK))):
-        raise click.BadParameter(f"{quoted(str(path.parent))} is not a writable directory.")
-    return path
-
-
-def _shared_options(command: _Command) -> _Command:
-    options = [
-        click.option("--group", "groups", multiple=True, required=True, callback=_pairs,
-                     metavar="NAME=COLUMNS", help="Names or patterns such as g_*, with commas."),
-        click.option("--categorical", multiple=True, help="A column of numbers that are codes."),
-        click.option("--reference", multiple=True, callback=_pairs, metavar="COLUMN=LEVEL"),
-        click.option("--drop-incomplete", is_flag=True, help="Drop rows with a missing value."),
-        click.option("--prior", "--preset", callback=_prior, help="A preset, or a JSON object."),
-        click.option("--ungrouped", is_flag=True, help="Use the prior's ungrouped twin."),
-        click.option("--draws", type=int),
-        click.option("--seed", type=int),
-        click.option("--interval", type=click.FloatRange(0, 1), default=0.95, show_default=True),
-        click.option("--delimiter", help="How to read the file, like the next five."),
-        click.option("--decimal"),
-        click.option("--encoding"),
-        click.option("--header-row", type=int),
-        click.option("--sheet"),
-        click.option("--missing", multiple=True),
-        click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
-        click.option("--report", type=click.Path(dir_okay=False, writable=True, path_type=Path),
-                     callback=_writable, help="Save the HTML report."),
-        click.option("--url", envvar="GROUPR2_URL", help="Without it, a temporary service starts."),
-        click.option("--api-key", envvar="GROUPR2_API_KEY", help="Better set as GROUPR2_API_KEY."),
-    ]  # fmt: skip
-    for option in reversed(options):
-        command = option(command)
-    return command
 
 
 @click.command()
@@ -80,9 +29,13 @@ def _shared_options(command: _Command) -> _Command:
 @click.option(
     "--engine", type=click.Choice(get_args(EngineName)), default="stan", show_default=True
 )
+@click.option(
+    "--unseen-levels", type=click.Choice(["average"]), help="Score a new level in --test as this."
+)
+@click.option("--keep-data", is_flag=True, help="Keep the table with the draws, for ArviZ.")
 @click.option("--chains", type=int)
 @click.option("--warmup", type=int)
-@_shared_options
+@shared_options
 def fit(
     file: IO[bytes], response: str, controls: list[str], test: IO[bytes] | None, **flags: Any
 ) -> None:
@@ -104,12 +57,13 @@ def fit(
                 name: flags[name] for name in ("engine", "chains", "warmup", "draws", "seed")
             },
         }
+        body |= _given(flags, "unseen_levels", "keep_data")
         _finish(client, run_job(client, "/v1/fits", body), flags, display.show_fit)
 
 
 @click.command()
 @click.argument("file", type=_FILE, required=False)
-@_shared_options
+@shared_options
 def prior_check(file: IO[bytes] | None, **flags: Any) -> None:
     """Show what a prior believes. Without FILE, give each group as NAME=SIZE.
 
@@ -138,7 +92,12 @@ def _request(flags: dict[str, Any]) -> dict[str, Any]:
         "reference_levels": dict(flags["reference"]),
         "drop_incomplete": flags["drop_incomplete"],
         "interval": flags["interval"],
-    }
+    } | _given(flags, "level_coding", "drop_constant")
+
+
+def _given(flags: dict[str, Any], *names: str) -> dict[str, Any]:
+    """An older service refuses fields that it does not know, so these go only when asked for."""
+    return {name: flags[name] for name in names if flags[name]}
 
 
 @contextmanager

@@ -7,6 +7,8 @@ from rich.box import SIMPLE_HEAD
 from rich.console import Console
 from rich.table import Table
 
+from groupr2.reading import MEANINGS, ranked_groups, why_no_split
+
 _Result = Mapping[str, Any]
 
 
@@ -21,42 +23,95 @@ def show_warnings(warnings: Iterable[_Result]) -> None:
 
 
 def show_fit(result: _Result) -> None:
-    found, loo, test = result["diagnostics"], result["elpd"]["loo"], result["elpd"]["test"]
-    console = _console()
-    console.print(
-        f"{'Converged' if found['converged'] else 'NOT CONVERGED'}: R-hat "
-        f"{_number(found['max_rhat'])}, bulk ESS {_number(found['min_ess_bulk'])}, "
-        f"{found['divergences']} divergences. {result['n']} rows, {result['p']} columns.",
-        style="green" if found["converged"] else "red",
-    )
+    """An older service's result lacks `explained`, `checks`, and LOO's R² and RMSE."""
+    _convergence(result)
+    _findings(result)
+    _heading("Coefficients, in your units")
     rows = [
         [c["name"], c["group"] or "(control)", *_figures(c), f"{c['prob_positive']:.2f}"]
         for c in result["coefficients"]
     ]
     _table(["coefficient", "group", *_heads(result), "P(>0)"], rows, names=2)
-    _groups(result)
-    _overall(result, ["intercept", "sigma", "r2", "bayes_r2", "m_eff", "m_eff_design"])
-    for name, elpd in (("LOO", loo), ("Test", test)):
+    _overall(result, ["intercept", "sigma"])
+    _heading("The prior's parameters, which do not say what the data explain")
+    _overall(result, ["r2", "m_eff"])
+    _groups(ranked_groups(result), ["r2", "share", "m_eff"])
+    _define(["share"])
+    _heading("Checking the fit")
+    for name, elpd in (("LOO", result["elpd"]["loo"]), ("Test", result["elpd"]["test"])):
         if elpd:
-            console.print(f"{name} ELPD {elpd['estimate']:.1f} (se {_number(elpd['se'])})")
+            _console().print(f"{name} ELPD {elpd['estimate']:.1f} (se {_number(elpd['se'])})")
+    _define(["ELPD"])
+    if checks := result.get("checks"):
+        failed = [printable(check["code"]) for check in checks if not check["passed"]]
+        which = f" Failed: {', '.join(failed)}." if failed else ""
+        _console().print(f"Checks passed: {len(checks) - len(failed)} of {len(checks)}.{which}")
 
 
 def show_prior_check(result: _Result) -> None:
-    _overall(result, ["r2", "bayes_r2", "m_eff", "m_eff_design", "kappa"])
-    _groups(result)
+    _overall(result, ["bayes_r2", "m_eff_design", "r2", "m_eff", "kappa"])
+    _groups(result["groups"], ["m_eff_design", "r2", "share", "m_eff"])
+    _define(["share"])
 
 
-def _groups(result: _Result) -> None:
-    fields = [f for f in ("share", "r2", "m_eff", "m_eff_design") if result["groups"][0][f]]
+def _convergence(result: _Result) -> None:
+    found, nuts = result["diagnostics"], result["sampler"]["engine"] != "gibbs"
+    divergences = f", {found['divergences']} divergences" if nuts else ""
+    _console().print(
+        f"{'Converged' if found['converged'] else 'NOT CONVERGED'}: R-hat "
+        f"{_number(found['max_rhat'])}, bulk ESS {_number(found['min_ess_bulk'])}{divergences}. "
+        f"{result['n']} rows, {result['p']} columns.",
+        style="green" if found["converged"] else "red",
+    )
+    _define(["R-hat", "ESS", "divergences"] if nuts else ["R-hat", "ESS"])
+
+
+def _findings(result: _Result) -> None:
+    _heading("What the data say")
+    _overall(result, ["bayes_r2", "m_eff_design"])
+    if reason := why_no_split(result):
+        _groups(result["groups"], ["m_eff_design"])
+        _console().print(reason)
+    else:
+        rows = [
+            [g["name"], str(g["size"]), *_part(g["explained"]), _number(g["m_eff_design"]["mean"])]
+            for g in ranked_groups(result)
+        ]
+        if controls := result.get("explained_by_controls"):
+            rows.append(["(controls)", "", *_part(controls), ""])
+        _table(["group", "size", "explained", *_heads(result)[2:], "m_eff_design"], rows)
+        _define(["explained"])
+    for name, field in (("LOO R²", "r2"), ("LOO RMSE", "rmse")):
+        if (value := result["elpd"]["loo"].get(field)) is not None:
+            _console().print(f"{name} {_number(value)}: {MEANINGS[name]}")
+
+
+def _groups(groups: Sequence[_Result], wanted: list[str]) -> None:
+    fields = [field for field in wanted if groups[0][field]]
     rows = [
         [g["name"], str(g["size"]), *(_number(g[field]["mean"]) for field in fields)]
-        for g in result["groups"]
+        for g in groups
     ]
     _table(["group", "size", *fields], rows)
 
 
-def _overall(result: _Result, names: list[str]) -> None:
-    _table(["", *_heads(result)], [[n, *_figures(result[n])] for n in names if result[n]])
+def _overall(result: _Result, wanted: list[str]) -> None:
+    names = [name for name in wanted if result[name]]
+    _table(["", *_heads(result)], [[name, *_figures(result[name])] for name in names])
+    _define(names)
+
+
+def _heading(text: str) -> None:
+    _console().print(f"\n{text}", style="bold")
+
+
+def _define(names: Iterable[str]) -> None:
+    for name in names:
+        _console().print(f"  {name}: {MEANINGS[name]}", style="dim")
+
+
+def _part(summary: _Result) -> list[str]:
+    return [f"{summary[name]:z.3f}" for name in ("mean", "lower", "upper")]
 
 
 def _heads(result: _Result) -> list[str]:
@@ -73,12 +128,12 @@ def _number(value: float | None) -> str:
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
-    table = Table(box=SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = Table(box=SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
     for i, head in enumerate(heads):
         table.add_column(head, justify="left" if i < names else "right", overflow="fold")
     for row in rows:
         table.add_row(*map(printable, row))
-    _console().print(table)
+    _console().print("", table)
 
 
 def _console(*, stderr: bool = False) -> Console:

@@ -5,7 +5,10 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from service.report.axis import Axis, number
+from groupr2.reading import MEANINGS, ranked_groups, why_no_split
+from groupr2.store.fits import StoredRows
+from service.report.axis import Axis, counted, fraction, number
+from service.report.residuals import reduce_rows
 
 PAGES = ("fit", "prior_check", "study")
 
@@ -16,9 +19,12 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.globals["Axis"] = Axis
-_TEMPLATES.filters["number"] = number
+_TEMPLATES.globals.update(
+    Axis=Axis, meanings=MEANINGS, ranked_groups=ranked_groups, why_no_split=why_no_split
+)
+_TEMPLATES.filters.update(number=number, fraction=fraction, counted=counted)
 
 
-def render(kind: str, job_id: str, result: bytes) -> str:
-    return _TEMPLATES.get_template(f"{kind}.html").render(job_id=job_id, r=json.loads(result))
+def render(kind: str, job_id: str, result: bytes, rows: StoredRows | None = None) -> str:
+    template = _TEMPLATES.get_template(f"{kind}.html")
+    return template.render(job_id=job_id, r=json.loads(result), rows=rows and reduce_rows(rows))

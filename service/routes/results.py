@@ -89,7 +89,8 @@ async def get_rows(
 )
 async def get_report(request: Request, job_id: JobId) -> Response:
     kind, result = await _succeeded(request, job_id, PAGES)
-    page = await asyncio.to_thread(render, kind, job_id, result)
+    stored = await fit_outputs.rows(request.state.store, job_id, result) if kind == "fit" else None
+    page = await asyncio.to_thread(render, kind, job_id, result, stored)
     return HTMLResponse(page, headers={"Content-Security-Policy": _NOTHING_OUTSIDE})
 
 

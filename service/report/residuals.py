@@ -1,0 +1,46 @@
+"""A fit's rows, reduced to what a page of bounded size can draw."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import bdtr
+
+from groupr2.store.fits import StoredRows
+
+_SAMPLED, _WORST, _ROWS_PER_BIN, _MOST_BINS = 1000, 20, 15, 20
+
+
+@dataclass(frozen=True)
+class Residuals:
+    # How many rows have a LOO prediction, and those of them that are drawn.
+    rows: int
+    observed: list[float]
+    predicted: list[float]
+    residual: list[float]
+    # Over all the rows: the mean prediction and residual in equal runs, by prediction.
+    trend: list[tuple[float, float]]
+    # The rows in each even bin of the PIT, and the range of 95% of such counts if it is uniform.
+    pit_counts: list[int]
+    pit_band: tuple[int, int]
+
+
+def reduce_rows(rows: StoredRows) -> Residuals | None:
+    known = np.isfinite(rows.loo_mean) & np.isfinite(rows.pit)
+    if not (n := int(known.sum())):
+        return None
+    observed, predicted = rows.observed[known], rows.loo_mean[known]
+    residual, bins = observed - predicted, int(np.clip(n // _ROWS_PER_BIN, 2, _MOST_BINS))
+    # A sample alone would hide the outliers of a long table.
+    sample = np.random.default_rng(0).choice(n, min(n, _SAMPLED), replace=False)
+    drawn = np.union1d(sample, np.argsort(np.abs(residual))[-_WORST:])
+    runs = np.array_split(np.argsort(predicted), min(bins, n))
+    low, high = np.searchsorted(bdtr(np.arange(n + 1), n, 1 / bins), [0.025, 0.975])
+    return Residuals(
+        rows=n,
+        observed=observed[drawn].tolist(),
+        predicted=predicted[drawn].tolist(),
+        residual=residual[drawn].tolist(),
+        trend=[(float(predicted[run].mean()), float(residual[run].mean())) for run in runs],
+        pit_counts=np.histogram(rows.pit[known], bins, (0, 1))[0].tolist(),
+        pit_band=(int(low), int(high)),
+    )
