@@ -3,9 +3,12 @@
 import numpy as np
 
 from groupr2.coding.encode import complete, level_positions
+from groupr2.coding.extent import range_warnings
+from groupr2.coding.wording import listed
 from groupr2.errors import InvalidInput, invalid, quoted
 from groupr2.schemas.base import Notice
-from groupr2.schemas.coding import Coding
+from groupr2.schemas.coding import Coding, Variable
+from groupr2.schemas.table import UnseenLevels
 from groupr2.stats.arrays import Ints
 from groupr2.tables.place import Place, row_name, suggestion
 from groupr2.tables.table import Column, Table, as_text, row_count
@@ -63,31 +66,56 @@ def check_numeric(column: Column, name: str, rows: Ints, place: Place, remedy: s
 
 
 def check_new_rows(
-    coding: Coding, table: Table, place: Place, *, drop: bool | None = None
+    coding: Coding,
+    table: Table,
+    place: Place,
+    *,
+    scored: bool = True,
+    drop: bool | None = None,
+    unseen: UnseenLevels = "refuse",
 ) -> list[Notice]:
+    """Unless they are to be `scored`, rows may lack the response."""
     if not row_count(table):
         raise invalid(place.table, "The table has no rows. Give at least one.")
-    table, rows, notices = complete_rows(table, place, drop=drop)
-    levels_of = {variable.name: variable.levels for variable in coding.variables}
-    faults = []
+    needed = {name: column for name, column in table.items() if scored or name != coding.response}
+    _, rows, notices = complete_rows(needed, place, drop=drop)
+    variables = {variable.name: variable for variable in coding.variables}
+    faults, used = [], {}
     for name, column in table.items():
+        known = rows[~np.isnan(column.values[rows])]
+        used[name] = column = column.take(known)
         try:
-            if (levels := levels_of.get(name)) is None:
-                check_numeric(column, name, rows, place, "Send numbers, as in the training data.")
+            if name in variables and variables[name].levels:
+                notices += _check_seen(as_text(column), variables[name], rows, place, unseen)
             else:
-                _check_seen(as_text(column), levels, name, rows, place)
+                check_numeric(column, name, known, place, "Send numbers, as in the training data.")
         except InvalidInput as error:
             faults += error.faults
     if faults:
         raise InvalidInput(faults)
-    return notices
+    return notices + range_warnings(coding, used, rows, place.field)
 
 
-def _check_seen(column: Column, levels: list[str], name: str, rows: Ints, place: Place) -> None:
-    if len(unseen := np.flatnonzero(level_positions(column, levels) < 0)):
-        row, label = int(rows[unseen[0]]), (column.levels or ())[int(column.values[unseen[0]])]
+def _check_seen(
+    column: Column, variable: Variable, rows: Ints, place: Place, unseen: UnseenLevels
+) -> list[Notice]:
+    name, levels = variable.name, variable.levels or []
+    if not len(strange := np.flatnonzero(level_positions(column, levels) < 0)):
+        return []
+    labels = [(column.levels or ())[int(i)] for i in dict.fromkeys(column.values[strange])]
+    row, hint = int(rows[strange[0]]), suggestion(labels[0], levels)
+    if unseen == "refuse":
         raise invalid(
             place.cell(name, row),
-            f"Column {quoted(name)} has the level {quoted(label)} in {row_name(row)}, which the "
-            f"training data lack. Recode it, or leave its rows out.{suggestion(label, levels)}",
+            f"Column {quoted(name)} has the level {quoted(labels[0])} in {row_name(row)}, which "
+            "the training data lack. Recode it, leave its rows out, or set unseen_levels to "
+            f"average.{hint}",
         )
+    message = (
+        f"In {len(strange)} of the {len(rows)} rows of {place.field}, column {quoted(name)} has a "
+        f"level that the training data lack: {listed(labels)}. Each was taken as the average "
+        "level, with the spread between levels added to its uncertainty."
+    )
+    if variable.counts is None:
+        message += " This fit kept no count of each level's rows, so the levels weigh equally."
+    return [Notice(code="unseen_levels", message=message)]

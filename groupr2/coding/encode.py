@@ -1,11 +1,13 @@
 """Typed tables to design matrices, by a coding that was learnt once."""
 
+import math
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from groupr2.schemas.coding import Coding
+from groupr2.schemas.coding import Coding, Variable
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.design import Design
 from groupr2.tables.table import Column, Table, as_text, incomplete_rows, row_count
@@ -22,8 +24,8 @@ def complete(table: Table) -> tuple[Table, Ints]:
 def level_finder(levels: Sequence[str]) -> Callable[[str], int]:
     """Looks up a level's position, or −1.
 
-    JSON and files spell alike things differently, so 20 finds 020 and "a " finds "a", as long as
-    only one level answers to it.
+    JSON and files spell alike things differently, so 20 finds 020, true finds True and "a " finds
+    "a", as long as only one level answers to it.
     """
     by_text = {level: i for i, level in enumerate(levels)}
     by_meaning: dict[float | str, int] = {}
@@ -38,18 +40,28 @@ def level_positions(column: Column, levels: Sequence[str]) -> Ints:
     return np.array([find(label) for label in text.levels or ()])[text.values.astype(np.int64)]
 
 
+def level_weights(variable: Variable) -> Floats:
+    """Each level's part in the average level: its share of the training rows, if that is known."""
+    counts = np.array(variable.counts or [1] * len(variable.levels or ()), dtype=np.float64)
+    return np.asarray(counts / counts.sum())
+
+
 def encode(coding: Coding, table: Table) -> Floats:
-    """The shrunk columns and then the controls, for a table whose rows are complete."""
-    x, at = np.zeros((row_count(table), len(coding.terms)), order="F"), 0
-    for variable in coding.variables:
+    """The shrunk columns and then the controls, for a table whose rows are complete.
+
+    A level that the coding lacks is coded as the average level.
+    """
+    x = np.zeros((row_count(table), len(coding.terms)), order="F")
+    for variable, span in coding.spans:
         column = table[variable.name]
         if variable.levels is None:
-            x[:, at] = column.values
+            x[:, span.start] = column.values
         else:
             positions = level_positions(column, variable.levels)
-            rows = np.flatnonzero(positions)
-            x[rows, at + positions[rows] - 1] = 1.0
-        at += len(variable.terms)
+            first = len(variable.levels) - len(variable.coded_levels)
+            rows = np.flatnonzero(positions >= first)
+            x[rows, span.start + positions[rows] - first] = 1.0
+            x[positions < 0, span] = level_weights(variable)[first:]
     return x
 
 
@@ -60,8 +72,24 @@ def design_of(coding: Coding, table: Table) -> Design:
     return Design(x[:, : coding.p], x[:, coding.p :], y)
 
 
+def reading_order(coding: Coding) -> list[int]:
+    """The coded columns' positions, with each symmetric column's levels sorted."""
+    order = list(range(len(coding.terms)))
+    for variable, span in coding.spans:
+        if variable.symmetric:
+            keys = [(isinstance(m, str), m) for m in map(_meaning, variable.coded_levels)]
+            order[span] = [at for _, at in sorted(zip(keys, order[span], strict=True))]
+    return order
+
+
 def _meaning(label: str) -> float | str:
-    try:
-        return float(label)
-    except ValueError:
-        return unicodedata.normalize("NFC", label.strip())
+    text = unicodedata.normalize("NFC", label.strip())
+    if text.lower() in ("false", "true"):
+        return float(text.lower() == "true")
+    with suppress(ValueError):
+        # Long codes would merge as floats.
+        return int(text)
+    with suppress(ValueError):
+        if math.isfinite(number := float(text)):
+            return number
+    return text

@@ -1,24 +1,52 @@
 """How a table's columns become a design matrix. Stored with a fit, to code new rows alike."""
 
 from collections import Counter
+from itertools import accumulate, pairwise
+
+from pydantic import Field
 
 from groupr2.schemas.base import Reply
+
+
+class Extent(Reply):
+    """Where a numeric column's training values lay."""
+
+    low: float
+    median: float
+    high: float
+    rows: int
 
 
 class Variable(Reply):
     name: str
     # None for a control.
     group: str | None
-    # For a categorical column, with the reference level first.
+    # For a categorical column, with the reference level first or, if it is symmetric, in the
+    # order of their first rows, so that their names have no bearing on the draws.
     levels: list[str] | None
     # Whether every level has an indicator, so that the prior treats them alike.
     symmetric: bool = False
+    # The level that a symmetric column is reported against; None for the average level.
+    baseline: str | None = None
+    # Each level's training rows, or a numeric column's extent. Older fits have neither.
+    counts: list[int] | None = None
+    extent: Extent | None = None
+
+    @property
+    def coded_levels(self) -> list[str]:
+        """The levels that have an indicator."""
+        return (self.levels or [])[0 if self.symmetric else 1 :]
+
+    @property
+    def reference(self) -> str | None:
+        """The level that the others are reported against, if there is one."""
+        return self.levels[0] if self.levels and not self.symmetric else self.baseline
 
     @property
     def terms(self) -> list[str]:
         if self.levels is None:
             return [self.name]
-        return [f"{self.name}[{level}]" for level in self.levels[1:]]
+        return [f"{self.name}[{level}]" for level in self.coded_levels]
 
 
 class Coding(Reply):
@@ -26,6 +54,14 @@ class Coding(Reply):
 
     response: str | None
     variables: list[Variable]
+    # The predictors that `drop_constant` left out.
+    dropped: list[str] = Field(default_factory=list)
+
+    @property
+    def spans(self) -> list[tuple[Variable, slice]]:
+        """Each variable, and where its coded columns are."""
+        edges = pairwise(accumulate((len(v.terms) for v in self.variables), initial=0))
+        return [(v, slice(*edge)) for v, edge in zip(self.variables, edges, strict=True)]
 
     @property
     def terms(self) -> list[tuple[str, str | None]]:

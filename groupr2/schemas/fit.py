@@ -9,7 +9,7 @@ from groupr2.schemas.checks import Check
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.prior import PriorSpec, ResolvedPrior
 from groupr2.schemas.sampler import Diagnostics, Posterior, ResolvedSampler, SamplerSpec
-from groupr2.schemas.table import CodingOptions, TableSpec
+from groupr2.schemas.table import CodingOptions, TableSpec, UnseenLevels
 
 
 class FitRequest(CodingOptions):
@@ -20,6 +20,8 @@ class FitRequest(CodingOptions):
     controls: list[Name] = Field(default_factory=list)
     """Columns that are fitted without shrinkage."""
     test_data: TableSpec | None = None
+    unseen_levels: UnseenLevels = "refuse"
+    """`average` takes a level that only `test_data` has as the average level, less certainly."""
     prior: PriorSpec = Field(default_factory=PriorSpec)
     sampler: SamplerSpec = Field(default_factory=SamplerSpec)
     interval: Probability = 0.95
@@ -114,7 +116,10 @@ class FitResult(Reply):
     response: str
     interval: float
     dropped_rows: Dropped
+    dropped_columns: list[str] = Field(default_factory=list)
+    """The predictors that `drop_constant` left out."""
     reference_levels: dict[str, str]
+    """A categorical column that is not here is reported against its average level."""
     prior: ResolvedPrior
     sampler: ResolvedSampler
     coefficients: list[Coefficient]

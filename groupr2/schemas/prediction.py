@@ -1,14 +1,16 @@
 """A prediction: the request, what is queued, and the result."""
 
 from groupr2.schemas.base import Estimate, Id, Notice, Probability, Reply, Request, Summary
-from groupr2.schemas.table import TableSpec
+from groupr2.schemas.table import TableSpec, UnseenLevels
 
 
 class PredictionRequest(Request):
     fit: Id
     data: TableSpec
-    """Columns are matched by name. If the response is among them, the result has an ELPD."""
+    """Columns are matched by name. The result has an ELPD over the rows that give the response."""
     interval: Probability = 0.95
+    unseen_levels: UnseenLevels = "refuse"
+    """`average` takes a level that the fit did not see as the average level, less certainly."""
 
 
 class PredictionOrder(Reply):

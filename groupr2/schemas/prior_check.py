@@ -127,6 +127,8 @@ class Gigg(Reply):
 
 class PriorCheckResult(Reply):
     p: int
+    dropped_columns: list[str] = Field(default_factory=list)
+    """The predictors that `drop_constant` left out."""
     draws: int
     seed: int
     interval: float

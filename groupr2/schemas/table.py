@@ -1,6 +1,6 @@
 """Tables in requests, and how their columns are to be used."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, WithJsonSchema, model_validator
 
@@ -10,6 +10,7 @@ from groupr2.schemas.base import Id, Name, Request
 Cell = Annotated[
     Any, WithJsonSchema({"anyOf": [{"type": t} for t in ("number", "string", "boolean", "null")]})
 ]
+UnseenLevels = Literal["refuse", "average"]
 
 
 class TableSpec(Request):
@@ -29,7 +30,11 @@ class TableSpec(Request):
 class CodingOptions(Request):
     categorical: list[Name] = Field(default_factory=list)
     """Columns to treat as categories although they look numeric."""
-    reference_levels: dict[Name, str | float] = Field(default_factory=dict)
+    level_coding: Literal["reference", "symmetric"] = "reference"
+    """`symmetric` gives every level in a group an indicator, so that their names do not matter."""
+    reference_levels: dict[Name, str | float | bool] = Field(default_factory=dict)
     """For a categorical column, the level that the others are set against."""
     drop_incomplete: bool = False
     """Drop the rows that lack a value in a column in use, rather than refuse them."""
+    drop_constant: bool = False
+    """Leave out the predictors that do not vary, rather than refuse them."""

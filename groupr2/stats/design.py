@@ -9,6 +9,8 @@ import numpy as np
 from groupr2.stats.arrays import Floats, blocks
 
 _GRID = 2.0**32
+# Residuals below this many standard deviations of the response count as none.
+EXACT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -101,4 +103,9 @@ class Design:
             strengths, directions = np.linalg.eigh(reduced.x @ reduced.x.T)
             spare = directions[:, strengths < 1e-14 * max(strengths[-1], self.n)]
             squares = np.sum((reduced.y @ (spare if spare.size else directions)) ** 2)
-        return bool(squares < 1e-14 * self.n)
+        elif squares < EXACT**2 * self.n:
+            # A column that the others determine, such as the last of a full set of indicators, has
+            # an arbitrary direction in the QR, which may have taken up the residual.
+            best = np.linalg.lstsq(reduced.x, reduced.y, rcond=1e-12)[0]
+            squares += np.sum((reduced.y - reduced.x @ best) ** 2)
+        return bool(squares < EXACT**2 * self.n)

@@ -1,5 +1,7 @@
 """What a posterior says about new rows. `x` has the shrunk columns and then the controls."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import logsumexp
 
@@ -8,21 +10,42 @@ from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.summaries import Figures, describe, stack
 
 
-def log_predictive(draws: NamedDraws, x: Floats, y: Floats, cores: int) -> Floats:
+@dataclass(frozen=True)
+class Unknowns:
+    """Normal effects of mean zero that some rows have beside `x`, such as an unseen level's."""
+
+    # Shaped (rows, effects), and true where the row has the effect.
+    present: np.ndarray
+    # Shaped (effects, draws).
+    variances: Floats
+
+    def variance(self, rows: slice) -> Floats:
+        return np.asarray(self.present[rows] @ self.variances)
+
+
+def log_predictive(
+    draws: NamedDraws, x: Floats, y: Floats, cores: int, unknowns: Unknowns | None = None
+) -> Floats:
     """log mean_s p(y_i | θ_s) for each row."""
     sigma = draws["sigma"].ravel()
-    constant = np.log(sigma * np.sqrt(2 * np.pi) * len(sigma))
 
     def work(rows: slice) -> Floats:
+        sd = np.sqrt(sigma**2 + unknowns.variance(rows)) if unknowns else sigma
+        constant = np.log(sd * np.sqrt(2 * np.pi) * len(sigma))
         # The clip keeps a wild row's square finite; its density is nil either way.
-        errors = np.clip((y[rows, None] - _expected(draws, x[rows])) / sigma, -1e50, 1e50)
+        errors = np.clip((y[rows, None] - _expected(draws, x[rows])) / sd, -1e50, 1e50)
         return np.asarray(logsumexp(-(errors**2) / 2 - constant, axis=1))
 
     return np.concatenate(parallel_map(work, blocks(len(x), len(sigma)), cores))
 
 
 def predict(
-    draws: NamedDraws, x: Floats, interval: float, seed: int, cores: int
+    draws: NamedDraws,
+    x: Floats,
+    interval: float,
+    seed: int,
+    cores: int,
+    unknowns: Unknowns | None = None,
 ) -> tuple[Figures, Figures]:
     """Summaries of each row's expected value, and of a new observation there."""
     sigma = draws["sigma"].ravel()
@@ -31,10 +54,19 @@ def predict(
     noise = sigma * np.random.default_rng(seed).standard_normal(len(sigma))
     noise *= np.sqrt(np.mean(sigma**2) / np.mean(noise**2))
 
+    def either_way(centres: Floats, errors: Floats) -> Figures:
+        return describe(np.hstack([centres + errors, centres - errors]), interval)
+
     def work(rows: slice) -> tuple[Figures, Figures]:
         expected = _expected(draws, x[rows])
-        observed = np.hstack([expected + noise, expected - noise])
-        return describe(expected, interval), describe(observed, interval)
+        means, errors = describe(expected, interval), noise
+        if unknowns:
+            ratio, unsure = unknowns.variance(rows) / sigma**2, unknowns.present[rows].any(axis=1)
+            errors = noise * np.sqrt(1 + ratio)
+            widened = either_way(expected[unsure], noise * np.sqrt(ratio[unsure]))
+            for name in ("sd", "median", "lower", "upper"):
+                means[name][unsure] = widened[name]
+        return means, either_way(expected, errors)
 
     parts = parallel_map(work, blocks(len(x), len(sigma)), cores)
     return stack([part[0] for part in parts]), stack([part[1] for part in parts])

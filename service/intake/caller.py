@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from groupr2.coding.checks import check_new_rows
+from groupr2.coding.constant import without_constant
 from groupr2.coding.learn import learn_coding
 from groupr2.coding.roles import Roles
 from groupr2.errors import Conflict, InvalidInput, NotFound, invalid, quoted
@@ -12,6 +13,7 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.dataset import Dataset
 from groupr2.schemas.fit import FitResult
+from groupr2.schemas.table import UnseenLevels
 from groupr2.store import datasets, jobs
 from groupr2.store.connection import Store
 from groupr2.store.tables import unpack_table
@@ -47,6 +49,7 @@ class Caller:
         )
         enforce_design(self.store.settings, 0, len(roles.predictors))
         table = await self._table(place, roles.pointers, roles.options.categorical)
+        table = without_constant(table, roles)
         coding, notices = learn_coding(table, roles, place)
         enforce_names(
             self.store.settings, [level for v in coding.variables for level in v.levels or ()]
@@ -55,7 +58,13 @@ class Caller:
         return table, coding, notices
 
     async def new_rows(
-        self, place: Place, coding: Coding, *, scored: bool, drop: bool | None = None
+        self,
+        place: Place,
+        coding: Coding,
+        *,
+        scored: bool,
+        drop: bool | None = None,
+        unseen: UnseenLevels = "refuse",
     ) -> tuple[Table, list[Notice]]:
         """Rows to code like the training data. Unless `scored`, they may lack the response."""
         wanted = dict.fromkeys(
@@ -66,7 +75,7 @@ class Caller:
         if optional in table and table[optional].missing == row_count(table):
             del table[optional]
         self._check_coded(table, coding)
-        return table, check_new_rows(coding, table, place, drop=drop)
+        return table, check_new_rows(coding, table, place, scored=scored, drop=drop, unseen=unseen)
 
     async def fit(self, fit_id: str, at: str) -> FitResult:
         try:

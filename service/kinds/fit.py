@@ -1,11 +1,13 @@
 """What is checked before a fit is queued."""
 
+from groupr2.coding.constant import for_groups_left
 from groupr2.coding.encode import complete, design_of
 from groupr2.coding.learn import check_identified
 from groupr2.coding.roles import assign_roles
 from groupr2.limits import enforce_draws
 from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.fit import FitOrder, FitRequest
+from groupr2.schemas.interval import interval_warnings
 from groupr2.schemas.prior import prior_warnings, resolve
 from groupr2.store.fits import output_bytes
 from groupr2.store.jobs import Submission
@@ -24,7 +26,9 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
     inputs = {"data": pack_table(table)}
     if request.test_data:
         place = Place("test_data", request.test_data)
-        test, more = await caller.new_rows(place, coding, scored=True, drop=request.drop_incomplete)
+        test, more = await caller.new_rows(
+            place, coding, scored=True, drop=request.drop_incomplete, unseen=request.unseen_levels
+        )
         inputs["test_data"], notices, rows = (
             pack_table(test),
             notices + more,
@@ -33,7 +37,8 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
     design = design_of(coding, complete(table)[0])
     check_identified(design, coding, roles)
     y_sd = float(design.y.sd)
-    prior = resolve(request.prior, coding.sizes, y_sd)
+    prior = resolve(for_groups_left(request.prior, coding, roles), coding.sizes, y_sd)
+    notices += interval_warnings(request.interval, draws)
     order = FitOrder(
         coding=coding,
         prior=prior,
@@ -66,6 +71,7 @@ KIND = JobKind(
         },
         "response": "yield",
         "groups": {"weather": ["rain", "sun"], "ground": ["soil"]},
+        "level_coding": "symmetric",
         "sampler": {"seed": 1},
     },
 )

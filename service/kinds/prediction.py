@@ -19,7 +19,9 @@ async def prepare(caller: Caller, request: PredictionRequest) -> Submission:
     # The job takes a copy, so that it runs even if the fit is deleted while it waits.
     draws = await caller.output(request.fit, "draws", "/fit")
     coding = StoredDraws.unpack(draws).coding
-    table, notices = await caller.new_rows(Place("data", request.data), coding, scored=False)
+    table, notices = await caller.new_rows(
+        Place("data", request.data), coding, scored=False, unseen=request.unseen_levels
+    )
     rows = row_count(table)
     enforce(caller.store.settings, "max_prediction_rows", rows, "rows", "Send them in batches.")
     if not fit.diagnostics.converged:

@@ -1,5 +1,6 @@
 """What is checked before a prior check is queued."""
 
+from groupr2.coding.constant import for_groups_left
 from groupr2.coding.roles import assign_roles
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.limits import enforce_draws
@@ -28,7 +29,9 @@ async def prepare(caller: Caller, request: PriorCheckRequest) -> Submission:
     caller.check_sizes(sizes)
     # These draws are not kept, so they may be ten times as many as a fit's.
     enforce_draws(caller.store.settings, request.draws // 10, sum(sizes.values()))
-    prior = resolve(request.prior, sizes)
+    prior = resolve(
+        for_groups_left(request.prior, coding, roles) if coding else request.prior, sizes
+    )
     order = PriorCheckOrder(
         sizes=sizes,
         coding=coding,

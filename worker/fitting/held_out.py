@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from groupr2.coding.encode import complete, encode
+from groupr2.coding.encode import complete
+from groupr2.coding.predict import log_densities
 from groupr2.stats.arrays import Floats
-from groupr2.stats.predictive import log_predictive
 from groupr2.tables.table import Table, row_count
 from worker.fitting.fit import Fit
 
@@ -21,5 +21,5 @@ class HeldOut:
 def score_held_out(fit: Fit, given: Table, cores: int) -> HeldOut:
     coding, (table, rows) = fit.order.coding, complete(given)
     y = table[coding.response or ""].values
-    elpd = log_predictive(fit.run.posterior, encode(coding, table), y, cores)
+    elpd = log_densities(coding, fit.run.posterior, table, cores)
     return HeldOut(y, elpd, row_count(given) - len(rows))

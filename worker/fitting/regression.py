@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from groupr2.coding.effects import against_baselines
 from groupr2.schemas.coding import Coding
 from groupr2.stats.design import Design
 from groupr2.stats.posterior import NamedDraws, posterior
@@ -23,4 +24,5 @@ def reported_draws(regression: Regression, draws: Draws, seed: int) -> NamedDraw
     # A stream of its own: the engines use [seed] and [seed, chain].
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1]))
     sizes = regression.prior.sizes
-    return posterior(regression.design, sizes, draws.b, draws.log_variances, draws.sigma, rng)
+    named = posterior(regression.design, sizes, draws.b, draws.log_variances, draws.sigma, rng)
+    return against_baselines(regression.coding, named) if regression.coding else named

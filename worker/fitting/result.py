@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from groupr2.coding.encode import reading_order
 from groupr2.schemas.base import Notice
 from groupr2.schemas.fit import (
     Coefficient,
@@ -41,7 +42,8 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         response=order.coding.response or "",
         interval=order.interval,
         dropped_rows=Dropped(data=fit.dropped, test_data=test.dropped if test else 0),
-        reference_levels={v.name: v.levels[0] for v in order.coding.variables if v.levels},
+        dropped_columns=order.coding.dropped,
+        reference_levels={v.name: v.reference for v in order.coding.variables if v.reference},
         prior=order.prior,
         sampler=_sampler(fit),
         coefficients=_coefficients(fit),
@@ -67,10 +69,11 @@ def _coefficients(fit: Fit) -> list[Coefficient]:
     rows = zip(
         fit.order.coding.terms, records(fit.run.figures["coefficients"]), spreads, strict=True
     )
-    return [
+    coded = [
         Coefficient.model_validate({"name": name, "group": group, "column_sd": sd, **figures})
         for (name, group), figures, sd in rows
     ]
+    return [coded[at] for at in reading_order(fit.order.coding)]
 
 
 def _groups(fit: Fit, cores: int) -> list[GroupResult]:

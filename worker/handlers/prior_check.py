@@ -4,6 +4,7 @@ import numpy as np
 
 from groupr2.coding.encode import complete, design_of
 from groupr2.schemas.base import Summary
+from groupr2.schemas.interval import interval_warnings
 from groupr2.schemas.prior_check import (
     Covariance,
     Density,
@@ -68,6 +69,7 @@ def run(task: Task) -> Outputs:
     result = PriorCheckResult(
         **order.model_dump(include={"draws", "seed", "interval", "prior", "warnings"}),
         p=prior.p,
+        dropped_columns=order.coding.dropped if order.coding else [],
         r2=_simulated(r2, interval, 1),
         m_eff=_simulated(m_eff, interval),
         kappa=_simulated(kappa, interval, 1),
@@ -95,6 +97,7 @@ def run(task: Task) -> Outputs:
         result.m_eff_design = _simulated(spent.sum(axis=1), interval)
         for group, own_spent in zip(result.groups, spent.T, strict=True):
             group.m_eff_design = _simulated(own_spent, interval)
+    result.warnings += interval_warnings(interval, result.design_draws or order.draws)
     return outputs(result)
 
 

@@ -1,0 +1,45 @@
+"""What a fit's draws say of each level: its effect, and the spread between levels."""
+
+import numpy as np
+
+from groupr2.coding.encode import level_positions, level_weights
+from groupr2.schemas.coding import Coding
+from groupr2.stats.posterior import NamedDraws
+from groupr2.stats.predictive import Unknowns
+from groupr2.tables.table import Table
+
+
+def against_baselines(coding: Coding, draws: NamedDraws) -> NamedDraws:
+    """Set each symmetric column's levels against their average, or against its baseline.
+
+    The data cannot tell a shift of all the levels from one of the intercept, so the intercept takes
+    it, and no prediction changes.
+    """
+    if not (symmetric := [(v, span) for v, span in coding.spans if v.symmetric]):
+        return draws
+    coefficients, intercept = draws["coefficients"].copy(), draws["intercept"].copy()
+    for variable, span in symmetric:
+        effects = coefficients[..., span]
+        if variable.baseline is None:
+            shift = effects @ level_weights(variable)
+        else:
+            shift = effects[..., variable.coded_levels.index(variable.baseline)].copy()
+        effects -= shift[..., None]
+        intercept += shift
+    return draws | {"coefficients": coefficients, "intercept": intercept}
+
+
+def unseen_effects(coding: Coding, draws: NamedDraws, table: Table) -> Unknowns | None:
+    """The table's unseen levels, each as uncertain as its column's known levels are spread."""
+    rows, variances = [], []
+    for variable, span in coding.spans:
+        if variable.levels is None:
+            continue
+        if (unseen := level_positions(table[variable.name], variable.levels) < 0).any():
+            effects = draws["coefficients"][..., span].reshape(draws["sigma"].size, -1)
+            if not variable.symmetric:
+                effects = np.column_stack([np.zeros(len(effects)), effects])
+            weights = level_weights(variable)
+            rows.append(unseen)
+            variances.append((effects - (effects @ weights)[:, None]) ** 2 @ weights)
+    return Unknowns(np.column_stack(rows), np.array(variances)) if rows else None
