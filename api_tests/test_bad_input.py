@@ -43,6 +43,8 @@ def with_columns(fields=None, **columns):
     ids=lambda raw: raw[:9],
 )
 def test_a_bad_cell(api, name, raw):
+    if (name, raw) == ("kind", '"inf"'):
+        raw = "Infinity"  # In quotes, it is a level of a text column.
     columns = BASE | {name: [*BASE[name][:5], "RAW", *BASE[name][6:]]}
     for field in ("data", "test_data"):
         for table, at in (
@@ -82,6 +84,46 @@ FIELDS = {
         {"data": {"columns": {k: v[:2] for k, v in BASE.items()}}},
         "/data",
         "at least 3",
+    ),
+    "pandas' default orient": (
+        {"data": {"columns": {k: dict(enumerate(v)) for k, v in BASE.items()}}},
+        *("/data/columns/y", 'to_dict("list")'),
+    ),
+    "pandas' index orient": (
+        {"test_data": {"rows": dict(enumerate(as_rows(BASE)))}},
+        *("/test_data/rows", 'to_dict("records")'),
+    ),
+    "bare columns": ({"data": BASE}, "/data/y", 'to_dict("list")'),
+    "constant once rows are dropped": (
+        {
+            "data": {"columns": BASE | {"a": [None, *BASE["a"][1:]], "b": [1] + [0] * 11}},
+            "drop_incomplete": True,
+        },
+        *("/data/columns/b", "once the incomplete rows are dropped"),
+    ),
+    "nothing but constants": (
+        {
+            "data": {"columns": BASE | {"a": [1] * 12}},
+            "groups": {"g": ["a"]},
+            "drop_constant": True,
+        },
+        *("/groups", "constant"),
+    ),
+    "a very precise response": (
+        {
+            "data": {
+                "columns": BASE
+                | {"y": [1e9 * a + w for a, w in zip(BASE["a"], BASE["w"], strict=True)]}
+            }
+        },
+        *("/response", "within 1e-07 of its standard deviation"),
+    ),
+    "a response that symmetric levels fit exactly": (
+        {
+            "data": {"columns": BASE | {"y": [len(kind) for kind in BASE["kind"]]}},
+            "level_coding": "symmetric",
+        },
+        *("/response", "exactly"),
     ),
     "no rows": ({"data": {"rows": []}}, "/data", "empty"),
     "two forms of table": ({"data": {"columns": BASE, "rows": []}}, "/data", "exactly one"),

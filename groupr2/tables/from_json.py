@@ -12,7 +12,8 @@ from groupr2.tables.place import Place, row_name
 from groupr2.tables.table import Column, Table, number_label, text_column
 
 # What JSON libraries write for a missing or infinite number when they refuse to write the token.
-_MISSING = {"", "nan"}
+# Among words, only the usual spellings are missing: Nan is a province, and Inf a treatment arm.
+_MISSING = {"", "nan", "NaN"}
 _INFINITE = {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity")}
 
 
@@ -59,7 +60,9 @@ def _column(cells: list[Any], name: str, place: Place, categorical: bool) -> Col
         except OverflowError:
             pass
     # Text, or something wrong: look at each cell.
-    clean = [_cell(cell, name, row, place) for row, cell in enumerate(cells)]
+    words = any(map(_is_word, {cell for cell in cells if isinstance(cell, str)}))
+    textual = words or (categorical and not kinds & {int, float})
+    clean = [_cell(cell, name, row, place, textual) for row, cell in enumerate(cells)]
     texts = [row for row, cell in enumerate(clean) if isinstance(cell, str)]
     numbers = [row for row, cell in enumerate(clean) if isinstance(cell, float)]
     if not texts and not (categorical and numbers):
@@ -75,17 +78,25 @@ def _column(cells: list[Any], name: str, place: Place, categorical: bool) -> Col
     return text_column([number_label(raw) if isinstance(c, float) else c for raw, c in pairs])
 
 
-def _cell(cell: object, name: str, row: int, place: Place) -> str | float | None:
+def _is_word(text: str) -> bool:
+    try:
+        float(text.strip() or 0)
+    except ValueError:
+        return True
+    return False
+
+
+def _cell(cell: object, name: str, row: int, place: Place, textual: bool) -> str | float | None:
     if cell is None or cell != cell:
         return None
     fault = "a number that is not finite"
     if isinstance(cell, str):
         word = cell.strip().lower()
-        if word in _MISSING:
+        if (cell.strip() if textual else word) in _MISSING:
             return None
         if not cell.isascii() and any("\ud800" <= letter <= "\udfff" for letter in cell):
             fault = "a lone surrogate, which is not valid Unicode"
-        elif word not in _INFINITE:
+        elif textual or word not in _INFINITE:
             return cell
     elif isinstance(cell, int | float):
         if -1e308 < cell < 1e308 and math.isfinite(cell):

@@ -20,6 +20,10 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
 _STEP = np.zeros(256, np.int8)
 _STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
 
+_TABLE_FORMS = (
+    'From pandas, send {"columns": frame.to_dict("list")} or {"rows": frame.to_dict("records")}.'
+)
+
 
 class Census:
     """Counts a JSON body's values and nesting as it arrives, since parsing it can take 25 times
@@ -105,6 +109,11 @@ def _locate(error: ErrorDetails, document: Any) -> tuple[str, str]:
 
 def _message(error: ErrorDetails, field: str, model: type[BaseModel]) -> str:
     match error["type"]:
+        case "list_type" | "dict_type" if {"columns", "rows"} & set(error["loc"][1:2]):
+            return f"{quoted(field)}: {error['msg']}. {_TABLE_FORMS}"
+        case "extra_forbidden" if error["loc"][:-1] in (("data",), ("test_data",)):
+            hint = suggestion(field, ["columns", "rows", "dataset"])
+            return f"There is no field {quoted(field)} here.{hint} {_TABLE_FORMS}"
         case "extra_forbidden":
             known = _field_names(model) - {field}
             remedy = suggestion(field, sorted(known)) or " Remove it."
