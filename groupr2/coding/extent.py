@@ -43,7 +43,7 @@ def range_warnings(coding: Coding, table: Table, rows: Ints, field: str) -> list
             far[name] = np.flatnonzero(outside)
     if not far:
         return []
-    name, (first, *_) = next(iter(far.items()))
+    first, name = min((outside[0], name) for name, outside in far.items())
     count = len(np.unique(np.concatenate(list(far.values()))))
     message = (
         f"{count} of the {len(rows)} rows of {field} lie far outside the training range, in "
