@@ -12,6 +12,7 @@ from api_tests.requests import QUICK, fit_request
 from benchmarks.cases import scenario_request
 from groupr2.store.fits import StoredRows
 from service.report import render
+from service.report.axis import Axis
 from service.report.residuals import reduce_rows
 from tests.shared import tool
 
@@ -120,3 +121,15 @@ def test_a_million_rows_make_a_small_page_that_keeps_the_outlier(api, fit_id):
     reduced = reduce_rows(rows)
     assert max(reduced.residual) == pytest.approx(40) and sum(reduced.pit_counts) == 10**6
     assert reduced.pit_band == binom.interval(0.95, 10**6, 1 / len(reduced.pit_counts))
+
+
+@pytest.mark.parametrize(("centre", "spread"), [(0, 1e-9), (2020, 1), (1e9, 1), (-1e7, 1e6)])
+def test_axes_in_raw_units_have_short_and_distinct_labels(centre, spread):
+    y = centre + spread * np.random.default_rng(1).normal(size=50)
+    reduced = reduce_rows(StoredRows(y, y, y, np.full(50, 0.5), y, y))
+    axis = Axis(reduced.observed, 52, 280)
+    labels = [axis.label(tick) for tick in axis.ticks]
+    assert [float(label.replace("−", "-").replace(",", "")) for label in labels] == pytest.approx(
+        axis.ticks, abs=spread / 100
+    )
+    assert len(labels) > 1 and max(map(len, labels)) <= 8

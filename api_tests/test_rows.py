@@ -1,5 +1,6 @@
 """A fit and a prediction row by row, and the NetCDF of a fit that kept its data."""
 
+import asyncio
 import io
 import warnings
 
@@ -11,6 +12,11 @@ from scipy import stats
 
 from api_tests.harness import problem
 from api_tests.requests import QUICK, fit_request
+from groupr2.errors import Unavailable
+from groupr2.schemas.coding import Coding, Variable
+from groupr2.store.fits import KeptData, StoredDraws
+from groupr2.tables.table import Column
+from service.exports.netcdf import export
 
 N, DROPPED = 150, [0, 7]
 # What each major version of ArviZ calls the estimate.
@@ -137,3 +143,15 @@ def test_arviz_compares_and_plots(api, arviz, kept, tmp_path):
 
 def test_without_keep_data_the_netcdf_has_no_rows(api, arviz, fit_id, tmp_path):
     assert "observed_data" not in netcdf(api, arviz, fit_id, tmp_path / "plain.nc")
+
+
+def test_a_netcdf_that_no_disk_could_hold_is_refused_before_it_is_written():
+    async def abandoned():
+        return False
+
+    draws, cells = np.ones((1, 2_000_000)), Column(np.ones(500_000))
+    coding = Coding(response="y", variables=[Variable(name="x", group="g", levels=None)])
+    posterior = {"coefficients": draws[..., None], "intercept": draws, "sigma": draws}
+    data = KeptData({"x": cells, "y": cells}, np.arange(500_000))
+    with pytest.raises(Unavailable, match="lacks the 16,000,000 MB"):
+        asyncio.run(export(StoredDraws(coding, 1, posterior, {}, data), abandoned))

@@ -34,7 +34,7 @@ def why_no_split(result: Mapping[str, Any]) -> str | None:
 
 
 def ranked_groups(result: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    """A fit's groups by what they explain or, failing that, in the order of the request."""
+    """A fit's groups by the size of `explained` or, failing that, in the request's order."""
     if why_no_split(result):
         return list(result["groups"])
-    return sorted(result["groups"], key=lambda group: -group["explained"]["mean"])
+    return sorted(result["groups"], key=lambda group: -abs(group["explained"]["mean"]))

@@ -1,10 +1,12 @@
 """A fit's rows, reduced to what a page of bounded size can draw."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import bdtr
 
+from groupr2.stats.arrays import Floats
 from groupr2.store.fits import StoredRows
 
 _SAMPLED, _WORST, _ROWS_PER_BIN, _MOST_BINS = 1000, 20, 15, 20
@@ -14,6 +16,8 @@ _SAMPLED, _WORST, _ROWS_PER_BIN, _MOST_BINS = 1000, 20, 15, 20
 class Residuals:
     # How many rows have a LOO prediction, and those of them that are drawn.
     rows: int
+    # Taken off both, where they vary too little beside their size for an axis to label.
+    origin: float
     observed: list[float]
     predicted: list[float]
     residual: list[float]
@@ -29,6 +33,8 @@ def reduce_rows(rows: StoredRows) -> Residuals | None:
     if not (n := int(known.sum())):
         return None
     observed, predicted = rows.observed[known], rows.loo_mean[known]
+    origin = _origin(observed)
+    observed, predicted = observed - origin, predicted - origin
     residual, bins = observed - predicted, int(np.clip(n // _ROWS_PER_BIN, 2, _MOST_BINS))
     # A sample alone would hide the outliers of a long table.
     sample = np.random.default_rng(0).choice(n, min(n, _SAMPLED), replace=False)
@@ -37,6 +43,7 @@ def reduce_rows(rows: StoredRows) -> Residuals | None:
     low, high = np.searchsorted(bdtr(np.arange(n + 1), n, 1 / bins), [0.025, 0.975])
     return Residuals(
         rows=n,
+        origin=origin,
         observed=observed[drawn].tolist(),
         predicted=predicted[drawn].tolist(),
         residual=residual[drawn].tolist(),
@@ -44,3 +51,8 @@ def reduce_rows(rows: StoredRows) -> Residuals | None:
         pit_counts=np.histogram(rows.pit[known], bins, (0, 1))[0].tolist(),
         pit_band=(int(low), int(high)),
     )
+
+
+def _origin(values: Floats) -> float:
+    low, spread = float(values.min()), float(np.ptp(values))
+    return round(low, -math.ceil(math.log10(spread))) if 0 < 1000 * spread < abs(low) else 0.0
