@@ -3,15 +3,55 @@
 import numpy as np
 
 from groupr2.schemas.checks import Check
-from worker.fitting.fit import Fit
+from groupr2.stats.checks.least_squares import left_by_controls
+from worker.fitting.checks.evidence import Evidence, failed, listed, passed
+
+# How much of the response's variance the negative parts may come to.
+_MOST_CANCELLED = 0.5
 
 
-def cancel(fit: Fit) -> Check:
-    parts = np.abs(fit.run.posterior["group_explained"]).sum(axis=2)
-    if np.median(parts) < 2:
-        return Check(code="groups_cancel", passed=True, message="The groups do not cancel.")
-    message = (
-        "The groups cancel each other, so no split of the variance among them means anything. "
-        "Merge them, or compare fits with and without each."
+def cancel(evidence: Evidence) -> Check | None:
+    code, draws = "groups_cancel", evidence.fit.run.posterior
+    names, parts = list(evidence.fit.order.coding.sizes), draws["group_explained"]
+    if len(names) == 1 and not evidence.fit.design.controls.sd.size:
+        return None
+    by_controls = draws["bayes_r2"] - parts.sum(axis=2)
+    # Draw by draw, since parts that swing both ways average to something that looks harmless.
+    cancelled = -np.median(np.minimum(parts, 0).sum(axis=2) + np.minimum(by_controls, 0))
+    if cancelled <= _MOST_CANCELLED:
+        return passed(code, "The groups do not cancel each other.")
+    sizes = np.abs(np.dstack([parts, by_controls])).mean(axis=(0, 1))
+    large = sizes >= sizes.max() / 4
+    culprits = listed([names[g] for g in np.argsort(-sizes[:-1]) if large[g]] or names)
+    return failed(
+        code,
+        f"Groups cancel each other, most of all {culprits}"
+        f"{' against the controls' if large[-1] else ''}: the negative parts of `explained` come "
+        f"to {cancelled:.1f} times the response's variance, so no split among them means anything. "
+        "Predictions are not affected. Merge those groups, or select among them by comparing fits "
+        "with and without each.",
     )
-    return Check(code="groups_cancel", passed=False, message=message)
+
+
+def inside_controls(evidence: Evidence) -> Check | None:
+    code, fit = "group_inside_controls", evidence.fit
+    if not fit.design.controls.sd.size:
+        return None
+    left, figures = left_by_controls(fit.design), fit.run.figures["coefficients"]
+    # What is left of the column cannot show an effect as large as the response's whole sd, and
+    # has not shown a larger one.
+    unseen = (left < 0.01) & (left * fit.design.n < evidence.sigma**2)
+    unseen &= (left < 1e-12) | ~(np.abs(figures["mean"]) > 3 * figures["sd"])[: fit.design.p]
+    if not unseen.any():
+        return passed(code, "The controls determine no group's columns.")
+    terms = fit.order.coding.terms
+    free = {terms[j][1] for j in np.flatnonzero(~unseen)}
+    if whole := [group for group in fit.order.coding.sizes if group not in free]:
+        what = f"every column of group {listed(whole)}"
+    else:
+        what = f"column {listed([terms[j][0] for j in np.flatnonzero(unseen)])}"
+    return failed(
+        code,
+        f"The controls determine {what}, so the figures given for it are the prior's and not the "
+        "data's. Leave it out, or move the controls that determine it into a group.",
+    )

@@ -1,0 +1,1 @@
+"""Statistics that show where a regression does not suit its table."""
