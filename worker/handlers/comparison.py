@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from groupr2.schemas.base import Notice
 from groupr2.schemas.comparison import ComparisonOrder, ComparisonResult, Ranked
+from groupr2.stats.arrays import Floats
 from groupr2.stats.loo import total
 from groupr2.store.packing import unpack
 from worker.handlers.base import Outputs, Task, outputs
@@ -10,6 +12,8 @@ from worker.handlers.base import Outputs, Task, outputs
 # Below 4 a difference is too small to matter, and its standard error is too small to trust
 # (Sivula, Magnusson, Matamoros and Vehtari, 2020).
 _SMALL, _STANDARD_ERRORS = 4.0, 2.0
+# A lead rests on a handful of rows if there are fewer than this, or this many make most of it.
+_FEWEST_ROWS, _HANDFUL, _MOST = 30, 3, 0.75
 
 
 def run(task: Task) -> Outputs:
@@ -37,7 +41,7 @@ def run(task: Task) -> Outputs:
             n=scores.shape[1],
             ranking=ranking,
             verdict=_verdict(ranking),
-            warnings=order.warnings,
+            warnings=order.warnings + _few_rows(order, scores[[best, *others]], ranking),
         )
     )
 
@@ -51,3 +55,25 @@ def _verdict(ranking: list[Ranked]) -> str:
     return (
         f"{lead}, which is within noise or too small to matter: these data cannot tell them apart."
     )
+
+
+def _few_rows(order: ComparisonOrder, scores: Floats, ranking: list[Ranked]) -> list[Notice]:
+    """`scores` are in the order of the ranking."""
+    n, tested = scores.shape[1], order.criterion == "test"
+    if n < _FEWEST_ROWS:
+        remedy = 'Give more test_data, or use the criterion "loo".' if tested else "Add rows."
+        message = (
+            f"The comparison rests on only {n} {'test ' if tested else ''}row(s), too few to trust "
+            f"the ranking or its standard errors. {remedy}"
+        )
+        return [Notice(code="few_rows_compared", message=message)]
+    for rival, leads in zip(ranking[1:], scores[0] - scores[1:], strict=True):
+        lead, rest = leads.sum(), np.sort(leads)[:-_HANDFUL].sum()
+        if lead > _SMALL and rest < (1 - _MOST) * lead:
+            message = (
+                f"The lead of fit {ranking[0].fit} over fit {rival.fit} rests on a handful of "
+                f"rows: without {_HANDFUL} of the {n} it goes from {lead:.1f} to {rest:.1f}. Look "
+                "for outliers among the rows, or compare on more of them."
+            )
+            return [Notice(code="few_rows_decide", message=message)]
+    return []
