@@ -1,0 +1,72 @@
+"""The checks' false alarms, their power and their cost. Name the parts to run only those."""
+
+import sys
+from collections import Counter
+from itertools import product
+from time import process_time
+
+import numpy as np
+
+from benchmarks import print_table
+from groupr2.errors import InvalidInput
+from tests.checks.tables import faulty, fitted, sound
+from tests.shared import shared_request
+from worker.fitting.checks import run_checks
+
+SHAPES = [(20, 3), (50, 8), (200, 2), (200, 20), (1000, 10), (100, 80), (30, 60), (60, 200)]
+SOUND_TABLES, FAULTY_TABLES, FAULTY_ROWS = 100, 20, (50, 200, 600)
+
+
+def failures(request):
+    return [check.code for check in run_checks(fitted(request)) if not check.passed]
+
+
+def false_alarms():
+    def row(n, p):
+        found = []
+        for seed in range(SOUND_TABLES):
+            try:
+                found.append(failures(sound(np.random.default_rng([n, p, seed]), n, p)))
+            except InvalidInput:
+                continue
+        codes = Counter(code for each in found for code in each)
+        named = ", ".join(f"`{code}` {count}" for code, count in codes.most_common())
+        return f"{n} × {p}", f"{sum(map(bool, found))} of {len(found)}", named
+
+    print_table(["Rows × numeric columns", "Fits warned", "By"], (row(*each) for each in SHAPES))
+
+
+def power():
+    caught = Counter()
+    for n, seed in product(FAULTY_ROWS, range(FAULTY_TABLES)):
+        for name, (code, request) in faulty(np.random.default_rng([n, seed]), n).items():
+            caught[name, n] += code in failures(request)
+    rows = (
+        (name, *(f"{caught[name, n] / FAULTY_TABLES:.0%}" for n in FAULTY_ROWS))
+        for name in dict.fromkeys(name for name, _ in caught)
+    )
+    print_table(["Fault", *(f"{n} rows" for n in FAULTY_ROWS)], rows)
+
+
+def cost():
+    def row(name, request):
+        started = process_time()
+        fit = fitted(request, {"engine": "gibbs", "seed": 1})
+        between = process_time()
+        run_checks(fit)
+        fitting, checking = between - started, process_time() - between
+        return name, f"{fitting:.2f}", f"{checking:.3f}", f"{checking / fitting:.1%}"
+
+    small = sound(np.random.default_rng(0), 40, 2)
+    failures(small)  # Loads the compiled kernels.
+    names = ("birthwt_raw", "student_mat", "gasoline", "diamonds")
+    tables = {"40 simulated rows": small} | {f"`{name}`": shared_request(name) for name in names}
+    print_table(
+        ["Table", "Fit, CPU s", "Checks, CPU s", "Ratio"], (row(*each) for each in tables.items())
+    )
+
+
+if __name__ == "__main__":
+    for part in (false_alarms, power, cost):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()
