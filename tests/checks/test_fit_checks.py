@@ -124,8 +124,9 @@ def test_a_control_for_each_pair_is_not_dependence(rng):
     assert "residuals_autocorrelated" not in warned(request(y, x, ["pair"], pair=labels(pair)))
 
 
-def test_a_rare_level_matters_only_as_a_shrunk_reference():
+def test_symmetric_coding_or_another_reference_cures_a_rare_reference():
     table = FAULTS["rare reference"][1]
+    assert not warned(table | {"level_coding": "symmetric"})
     assert not warned(table | {"reference_levels": {"site": "level ab"}})
 
 
