@@ -169,3 +169,11 @@ def test_both_answer_while_every_sampling_slot_is_busy(api):
     assert api.job(busy[-1])["status"] == "queued"
     for job_id in reversed(busy):
         api.delete(f"/v1/jobs/{job_id}")
+
+
+def test_a_calibration_warns_of_a_field_with_no_effect_but_not_of_its_own_prior(api):
+    request = {"groups": GROUPS, "m_eff": 2}
+    prior = {"grouped": False, "within_concentration": 0.01}
+    result = api.run("calibrations", request | {"prior": prior})
+    assert [w["code"] for w in result["warnings"]] == ["prior_field_unused"]
+    assert not api.run("calibrations", request | {"prior": result["prior"]})["warnings"]

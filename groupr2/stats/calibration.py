@@ -14,8 +14,8 @@ from groupr2.stats.theory import Shapes, mean_m_eff
 # The hyperparameters searched, and how close to a belief counts as meeting it.
 CONCENTRATIONS = 1e-3, 1e3
 PRECISIONS = 1e-3, 1e6
-_R2_SHAPES = 1e-5, 1e6
-_TOLERANCE = 0.005
+R2_SHAPES = 1e-5, 1e6
+TOLERANCE = 0.005
 
 # A group's position, or None for all of them.
 Scope = int | None
@@ -68,13 +68,13 @@ def calibrate(
         def misfit(knobs: Floats) -> Floats:
             return np.append(weights * np.log(outcome(knobs)[1] / targets), 1e-4 * knobs)
 
-        reach = np.log(_R2_SHAPES[1] / _R2_SHAPES[0])
+        reach = np.log(R2_SHAPES[1] / R2_SHAPES[0])
         zero = np.zeros(len(scopes))
         return outcome(least_squares(misfit, zero, bounds=(-reach, reach), max_nfev=80).x)
 
     def meets(wanted: Mapping[Scope, float]) -> Prior | None:
         prior, reached = solve(wanted)
-        return prior if np.allclose(reached, list(wanted.values()), _TOLERANCE, 0) else None
+        return prior if np.allclose(reached, list(wanted.values()), TOLERANCE, 0) else None
 
     if found := meets(beliefs):
         return Calibrated(found, {})
@@ -94,7 +94,7 @@ def _turned(start: Prior, knobs: Mapping[Scope, float], r2_fixed: bool) -> Prior
     logs, a1 = np.zeros(len(start.a)), start.a1
     for scope, knob in knobs.items():
         if scope is None and not r2_fixed:
-            a1 = float(np.clip(a1 * np.exp(knob), *_R2_SHAPES))
+            a1 = float(np.clip(a1 * np.exp(knob), *R2_SHAPES))
         else:
             logs[scope] += knob
     a, c = (np.clip(shapes * np.exp(logs), *CONCENTRATIONS) for shapes in (start.a, start.c))

@@ -1,11 +1,11 @@
 """Simulating what a prior implies, a group at a time, so that memory does not grow with p."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from groupr2.stats.arrays import Floats, blocks
+from groupr2.stats.arrays import Floats, Ints, blocks
 from groupr2.stats.design import Design
 from groupr2.stats.loo import effective_sizes
 from groupr2.stats.prior import (
@@ -83,18 +83,28 @@ def draw_on_design(
     design: Design, prior: Prior, rng: np.random.Generator, draws: int
 ) -> tuple[Floats, Floats]:
     """`bayes_r2`, and each group's `m_eff_design`."""
-    x = design.reduced.x
-    strengths = np.linalg.eigvalsh(x @ x.T)
-    rank = int((strengths > 1e-13 * strengths[-1]).sum())
+    x, sizes_of = design.reduced.x, effective_sizes_on(design)
     r2, spent = np.empty(draws), np.empty((draws, len(prior.sizes)))
     for part in blocks(draws, prior.p):
         logs = draw_log_variances(prior, rng, part.stop - part.start)
         peak = logs.max(axis=1, keepdims=True)
         b = np.exp((logs - peak) / 2) * rng.standard_normal(logs.shape)
         r2[part] = logistic(peak[:, 0] + np.log(((b @ x.T) ** 2).sum(axis=1) / (design.n - 1)))
+        spent[part] = sizes_of(logs, prior.starts)
+    return r2, spent
+
+
+def effective_sizes_on(design: Design) -> Callable[[Floats, Ints], Floats]:
+    """`effective_sizes` on this design, for draws of log λ² that may be as wild as a prior's."""
+    x = design.reduced.x
+    strengths = np.linalg.eigvalsh(x @ x.T)
+    rank = int((strengths > 1e-13 * strengths[-1]).sum())
+
+    def sizes_of(logs: Floats, starts: Ints) -> Floats:
         # A heavy tail gives variances beyond floating point. Once they saturate the design,
         # scaling them all down changes nothing.
         weakest = np.partition(logs, -rank, axis=1)[:, -rank, None]
-        logs -= np.maximum(weakest - np.log(1e5 / strengths[-rank]), 0.0)
-        spent[part] = effective_sizes(design, logs, prior.starts)
-    return r2, spent
+        excess = np.maximum(weakest - np.log(1e5 / strengths[-rank]), 0.0)
+        return effective_sizes(design, logs - excess, starts)
+
+    return sizes_of

@@ -1,27 +1,36 @@
 """What is checked before a calibration is queued."""
 
 from groupr2.errors import invalid, pointer, quoted
-from groupr2.schemas.calibration import CalibrationRequest
+from groupr2.schemas.calibration import Beliefs, CalibrationOrder, CalibrationRequest
+from groupr2.schemas.unused_fields import unused_field_warnings
 from groupr2.store.jobs import Submission
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
+from service.kinds.groups import read_groups
 
 
 async def prepare(caller: Caller, request: CalibrationRequest) -> Submission:
-    caller.check_sizes(request.groups)
-    request.start()
+    if request.m_eff_design and not request.data:
+        detail = "m_eff_design depends on the table. Send data, and list each group's columns."
+        raise invalid("/m_eff_design", detail)
+    groups = await read_groups(caller, request)
     for name in request.group_m_eff:
-        if name not in request.groups:
-            detail = f"There is no group {quoted(name)}. Use the names in groups."
+        if name not in groups.sizes:
+            why = "has no column left" if name in request.groups else "is not in groups"
+            detail = f"Group {quoted(name)} {why}. Remove this belief, or name another group."
             raise invalid(pointer("group_m_eff", name), detail)
-    order = request.model_dump_json().encode()
-    return Submission("quick", order, reserve=2**16 + 10 * len(order))
+    beliefs = {field: getattr(request, field) for field in Beliefs.model_fields}
+    order = CalibrationOrder(groups=groups.sizes, coding=groups.coding, **beliefs)
+    order.start()
+    order.warnings = groups.notices + unused_field_warnings(request.prior, groups.sizes)
+    queued = order.model_dump_json().encode()
+    return Submission("quick", queued, groups.inputs, 2**16 + 10 * len(queued))
 
 
 KIND = JobKind(
     "calibration",
     "/calibrations",
-    "Turn beliefs about R² and m_eff into a prior",
+    "Turn beliefs about R², m_eff and m_eff_design into a prior",
     CalibrationRequest,
     prepare,
     {"groups": {"genes": 20, "clinical": 4}, "r2": {"lower": 0.4, "upper": 0.9}, "m_eff": 2},

@@ -1,58 +1,85 @@
 """A calibration: from beliefs to a prior, or to the reason that there is none."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import betaincinv, expit, logit
+from scipy.special import betaincinv
 
-from groupr2.errors import pointer, quoted
+from groupr2.coding.encode import complete, design_of
 from groupr2.schemas.base import Summary
-from groupr2.schemas.calibration import Achieved, CalibrationRequest, CalibrationResult, Clash
+from groupr2.schemas.calibration import Achieved, CalibrationOrder, CalibrationResult, Clash
 from groupr2.schemas.prior import BetaShapes, prior_warnings
+from groupr2.stats.arrays import Floats
 from groupr2.stats.calibration import Scope, beta_for_interval, calibrate
+from groupr2.stats.common_draws import CommonDraws, affordable_draws
+from groupr2.stats.design import Design
+from groupr2.stats.design_calibration import OutOfReach, calibrate_on_design
 from groupr2.stats.prior import Prior
-from groupr2.stats.prior_predictive import draw_groups, draw_log_total
+from groupr2.stats.prior_predictive import draw_groups, draw_log_total, effective_sizes_on
 from groupr2.stats.summaries import describe, records
 from groupr2.stats.theory import mean_m_eff
+from groupr2.store.tables import unpack_table
 from worker.handlers.base import Outputs, Task, outputs
+from worker.handlers.clashes import design_clash, interval_clash, m_eff_clash
 
 _DRAWS = 20_000
 
 
 def run(task: Task) -> Outputs:
-    request = CalibrationRequest.model_validate_json(task.inputs["order"])
-    sizes, belief, names = request.groups, request.r2, list(request.groups)
-    resolved = request.start()
+    order = CalibrationOrder.model_validate_json(task.inputs["order"])
+    sizes, belief, names = order.groups, order.r2, list(order.groups)
+    resolved = order.start()
     # The twin's hyperparameters are the grouped prior's, so those are what is searched.
     prior = resolved.model_copy(update={"grouped": True}).numeric(sizes)
     probability = (belief and belief.probability) or 0.95
     if belief and belief.lower and belief.upper:
         if (found := beta_for_interval(belief.lower, belief.upper, probability)) is None:
-            return _infeasible([_interval_clash(belief.lower, belief.upper, probability)])
+            return _infeasible(order, [interval_clash(belief.lower, belief.upper, probability)])
         prior = replace(prior, a1=found[0], a2=found[1])
 
-    wanted: dict[Scope, float] = {names.index(k): v for k, v in request.group_m_eff.items()}
-    if request.m_eff:
-        wanted[None] = request.m_eff
+    wanted: dict[Scope, float] = {names.index(k): v for k, v in order.group_m_eff.items()}
+    if order.m_eff:
+        wanted[None] = order.m_eff
     if wanted:
         task.report("searching", 0.1)
-        fixed = bool(belief or request.prior.r2)
-        solved = calibrate(prior, wanted, grouped=resolved.grouped, r2_fixed=fixed)
+        solved = calibrate(prior, wanted, grouped=resolved.grouped, r2_fixed=order.fix_r2)
         if solved.missed:
-            return _infeasible(
-                [
-                    _clash(prior, names, scope, wanted, reach, fixed)
-                    for scope, reach in solved.missed.items()
-                ]
-            )
+            clashes = [
+                m_eff_clash(prior, names, scope, wanted, reach, order.fix_r2)
+                for scope, reach in solved.missed.items()
+            ]
+            return _infeasible(order, clashes)
         prior = solved.prior
+
+    on_design = None
+    if order.coding is not None:
+        task.report("simulating on the design", 0.3)
+        design = design_of(order.coding, complete(unpack_table(task.inputs["data"]))[0])
+        on_design = _simulator(design, len(sizes), order.seed or 0)
+        if order.m_eff_design:
+            reached = calibrate_on_design(
+                prior,
+                order.m_eff_design,
+                lambda each: float(on_design(each).mean()),
+                wanted,
+                grouped=resolved.grouped,
+                r2_fixed=order.fix_r2,
+            )
+            if isinstance(reached, OutOfReach):
+                clash = design_clash(order, order.m_eff_design, reached, design)
+                return _infeasible(order, [clash])
+            prior = reached
 
     resolved.r2 = BetaShapes(a1=prior.a1, a2=prior.a2)
     resolved.group_concentration = dict(zip(names, prior.a.tolist(), strict=True))
     within = prior.c if resolved.grouped else prior.a
     resolved.within_concentration = dict(zip(names, within.tolist(), strict=True))
-    achieved = _achieved(resolved.numeric(sizes), names, probability, request.seed or 0)
-    warnings = prior_warnings(resolved, sizes)
+    achieved = _achieved(resolved.numeric(sizes), names, probability, order.seed or 0)
+    if on_design:
+        draws = on_design(resolved.numeric(sizes))
+        achieved.m_eff_design, achieved.design_draws = _summary(draws, probability), len(draws)
+    warnings = order.warnings + prior_warnings(resolved, sizes)
     return outputs(
         CalibrationResult(
             feasible=True, prior=resolved, achieved=achieved, conflicts=[], warnings=warnings
@@ -60,10 +87,23 @@ def run(task: Task) -> Outputs:
     )
 
 
-def _infeasible(clashes: list[Clash]) -> Outputs:
+def _simulator(design: Design, groups: int, seed: int) -> Callable[[Prior], Floats]:
+    """Draws of `m_eff_design` under any prior, always from the same random numbers."""
+    common = CommonDraws(np.random.default_rng(seed), affordable_draws(design), groups, design.p)
+    sizes_of = effective_sizes_on(design)
+    return lambda prior: sizes_of(common.log_variances(prior), prior.starts).sum(axis=1)
+
+
+def _infeasible(order: CalibrationOrder, clashes: list[Clash]) -> Outputs:
     return outputs(
-        CalibrationResult(feasible=False, prior=None, achieved=None, conflicts=clashes, warnings=[])
+        CalibrationResult(
+            feasible=False, prior=None, achieved=None, conflicts=clashes, warnings=order.warnings
+        )
     )
+
+
+def _summary(draws: Floats, probability: float) -> Summary:
+    return Summary.model_validate(records(describe(draws[None], probability))[0])
 
 
 def _achieved(prior: Prior, names: list[str], probability: float, seed: int) -> Achieved:
@@ -76,58 +116,6 @@ def _achieved(prior: Prior, names: list[str], probability: float, seed: int) -> 
     sd = np.sqrt(mean * (1 - mean) / (a1 + a2 + 1))
     return Achieved(
         r2=Summary(mean=mean, sd=sd, median=median, lower=lower, upper=upper),
-        m_eff=Summary.model_validate(
-            records(describe(draws[None], probability))[0] | {"mean": means.sum()}
-        ),
+        m_eff=_summary(draws, probability).model_copy(update={"mean": float(means.sum())}),
         group_m_eff=dict(zip(names, means.tolist(), strict=True)),
-    )
-
-
-def _clash(
-    prior: Prior,
-    names: list[str],
-    scope: Scope,
-    wanted: dict[Scope, float],
-    reach: tuple[float, float],
-    r2_fixed: bool,
-) -> Clash:
-    value, columns = wanted[scope], int(prior.sizes[scope].sum())
-    if value >= columns:
-        reason = f"m_eff is always below the number of columns, which is {columns}."
-    elif scope is None and len(wanted) > 1 and value < sum(wanted.values()) - value:
-        reason = "The groups' m_eff add up to the overall one. Loosen one of the beliefs."
-    elif not r2_fixed:
-        reason = "No prior within the range searched goes further. Loosen one of the beliefs."
-    elif value > reach[1]:
-        median = betaincinv(prior.a1, prior.a2, 0.5)
-        reason = (
-            f"m_eff never exceeds τ² = R² / (1 − R²), and this prior's median R² is {median:.3g}. "
-            "Expect a higher or less certain R², or a smaller m_eff."
-        )
-    else:
-        reason = (
-            "m_eff over all columns is never below R², even with all the variance on one column. "
-            "Expect a lower R², or a larger m_eff."
-        )
-    where = "" if scope is None else f" in group {quoted(names[scope])}"
-    return Clash(
-        pointer="/m_eff" if scope is None else pointer("group_m_eff", names[scope]),
-        requested=value,
-        lower=reach[0],
-        upper=reach[1],
-        reason=f"An expected m_eff of {value:g}{where} is out of reach: with the other beliefs it "
-        f"can be from {reach[0]:.3g} to {reach[1]:.3g}. {reason}",
-    )
-
-
-def _interval_clash(lower: float, upper: float, probability: float) -> Clash:
-    candidates = expit(logit(lower) + np.geomspace(1e-4, 20, 60))
-    reachable = [top for top in candidates if beta_for_interval(lower, top, probability)] or [upper]
-    return Clash(
-        pointer="/r2/upper",
-        requested=upper,
-        lower=min(reachable),
-        upper=max(reachable),
-        reason="No Beta distribution of a usable precision has this interval. Move upper into the "
-        "range given, or change the probability.",
     )
