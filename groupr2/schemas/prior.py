@@ -11,7 +11,7 @@ from groupr2.schemas.base import Name, Notice, Probability, Reply, Request
 from groupr2.stats.arrays import Floats
 from groupr2.stats.prior import Prior
 
-Preset = Literal["uniform", "concentrated", "distributed", "heavy_tailed", "horseshoe"]
+Preset = Literal["uniform", "concentrated", "distributed", "heavy_tailed", "horseshoe", "sparse"]
 Coupled = Literal["coupled"]
 SMALLEST, LARGEST = 1e-6, 1e6
 Shape = Annotated[float, Field(ge=SMALLEST, le=LARGEST)]
@@ -89,13 +89,14 @@ class ResolvedPrior(Reply):
         return prior if self.grouped else prior.ungrouped()
 
 
-# a1, a2, a_G, c_g. The horseshoe's a1 and a_G grow with the groups, so `resolve` fills them in.
-_PRESETS: dict[Preset, tuple[float | Coupled | None, float, float | None, float]] = {
+# a1, a2, a_G, c_g. None is a value that depends on the groups' sizes, which `resolve` fills in.
+_PRESETS: dict[Preset, tuple[float | Coupled | None, float, float | None, float | None]] = {
     "uniform": (1.0, 1.0, 1.0, 1.0),
     "concentrated": (1.0, 2.0, 1.0, 0.5),
     "distributed": (1.0, 2.0, 0.5, 1.0),
     "heavy_tailed": ("coupled", 0.5, 0.5, 0.5),
     "horseshoe": (None, 0.5, None, 0.5),
+    "sparse": (1.0, 1.0, 0.1, None),
 }
 
 
@@ -109,7 +110,10 @@ def resolve(
     given_a = preset_a if spec.group_concentration is None else spec.group_concentration
     a = counts / 2 if given_a is None else _by_group(given_a, sizes, f"{at}/group_concentration")
     given_c = preset_c if spec.within_concentration is None else spec.within_concentration
-    if isinstance(given_c, str):
+    if given_c is None:
+        # About as many columns share a group's variance, whatever its size: benchmarks/presets.py.
+        c = np.clip(10 / counts, 0.05, 0.5)
+    elif isinstance(given_c, str):
         c = a / counts
     else:
         c = _by_group(given_c, sizes, f"{at}/within_concentration")
