@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import pty
@@ -5,6 +6,7 @@ import signal
 import subprocess
 from contextlib import suppress
 
+import h5py
 import pytest
 
 from api_tests.harness import GROUPR2, ROOT, environment, eventually, free_port
@@ -51,6 +53,21 @@ def test_json_and_the_flags_that_shape_a_fit(api, tmp_path):
         False,
     )
     assert "Fit of yield" in (tmp_path / "report.html").read_text()
+
+
+def test_flags_for_levels_constant_columns_and_kept_data(api, tmp_path):
+    head, *lines = HARVEST.read_text().splitlines()
+    text = "\n".join([f"{head},g_flat", *(f"{line},1" for line in lines)])
+    (train := tmp_path / "train.csv").write_text(text)
+    (test := tmp_path / "test.csv").write_text(text.replace("loam", "peat"))
+    flags = "--level-coding symmetric --drop-constant --unseen-levels average --keep-data"
+    arguments = *FIT[2:], *flags.split(), "--test", test, "--engine", "gibbs", "--draws", 100
+    code, out, err = run(api.base_url, "fit", train, *arguments)
+    assert code == 0 and "soil[clay]" in out and "Test ELPD" in out
+    assert "g_flat" in err and "g_flat" not in out and "divergence" not in out
+    draws = api.get(f"/v1/jobs/{err.split()[-1]}/draws?format=netcdf").content
+    with h5py.File(io.BytesIO(draws)) as file:
+        assert file["log_likelihood/y"].shape == (4, 100, 150)
 
 
 def test_names_stay_text_in_a_terminal(api, tmp_path):

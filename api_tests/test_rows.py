@@ -32,7 +32,7 @@ def kept(api):
     columns["a/row"] = [1e4 + 50 * y for y in columns.pop("y")]
     for row in DROPPED:
         columns["a"][row] = None
-    request["response"] = "a/row"
+    request |= {"response": "a/row", "level_coding": "symmetric"}
     return request, (job_id := api.submit("fits", request)), api.result(job_id)
 
 
@@ -121,7 +121,7 @@ def test_predictive_draws_are_seeded_and_are_those_of_the_model(api, arviz, kept
     drawn, posterior = first.posterior_predictive["y"].values, first.posterior
     assert np.array_equal(drawn, again.posterior_predictive["y"].values)
     columns = {name: np.delete(v, DROPPED) for name, v in kept[0]["data"]["columns"].items()}
-    columns |= {f"kind[{level}]": columns["kind"] == level for level in ("green", "red")}
+    columns |= {f"kind[{level}]": columns["kind"] == level for level in ("blue", "green", "red")}
     x = np.array([columns[term] for term in posterior["term"].values], dtype=float)
     mean = posterior["b"].values @ x + posterior["intercept"].values[..., None]
     noise = (drawn - mean) / posterior["sigma"].values[..., None]

@@ -10,6 +10,7 @@ from typing import get_args
 import pytest
 
 from api_tests.harness import problem
+from api_tests.requests import fit_request
 from groupr2.schemas.job import Job, Kind
 
 RELEASED = sorted((Path(__file__).parent / "released").glob("*/store.json"))
@@ -46,6 +47,16 @@ def test_stored_jobs_datasets_and_draws_open_and_queued_jobs_run(deployment, rel
     for job_id, (path, body) in zip(recorded["queued"], recorded["requests"].items(), strict=True):
         assert api.result(job_id) and api.run(path, body)
         assert api.submit(path, body, headers={"Idempotency-Key": path}) == job_id
+
+    # What is stored today: the rows outlast the draws, and kept data go with those.
+    api.result(kept := api.submit("fits", fit_request(keep_data=True)))
+    outputs = f"groupr2:job:{kept}:out:"
+    lives = {key.decode()[len(outputs) :]: store.ttl(key) for key in store.keys(f"{outputs}*")}
+    assert lives.keys() - {"result"} == {"draws", "rows", "scores"}
+    assert lives["rows"] == pytest.approx(store.ttl(f"groupr2:job:{kept}"), abs=60)
+    store.delete(f"{outputs}draws")
+    problem(api.get(f"/v1/jobs/{kept}/draws?format=netcdf"), 410)
+    assert len(api.get(f"/v1/jobs/{kept}/rows").json()["rows"]) == 50
 
     store.hset(f"groupr2:job:{job_id}", "format", 999)
     assert problem(api.get(f"/v1/jobs/{job_id}"), 503)["code"] == "newer_format"

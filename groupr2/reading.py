@@ -14,6 +14,7 @@ MEANINGS = {
     "share": "a group's fraction of r2",
     "m_eff": "the prior's count of unshrunk coefficients, whatever the number of rows",
     "kappa": "how far a coefficient is shrunk, from 0 (not at all) to 1 (to zero)",
+    "column[level]": "the difference from the average level, or from the reference if there is one",
     "sigma": "the standard deviation of the noise",
     "intercept": "the prediction where every column is zero",
     "ELPD": "the sum of the log densities given to unseen rows; higher is better",

@@ -16,6 +16,7 @@ from groupr2.cli.client import BAD_INPUT, Failure, call, connect, run_job, send
 from groupr2.cli.options import shared_options
 from groupr2.errors import quoted
 from groupr2.schemas.sampler import EngineName
+from groupr2.schemas.table import UnseenLevels
 
 _FILE = click.File("rb")
 _READING = ("delimiter", "decimal", "encoding", "header_row", "sheet", "missing")
@@ -30,7 +31,9 @@ _READING = ("delimiter", "decimal", "encoding", "header_row", "sheet", "missing"
     "--engine", type=click.Choice(get_args(EngineName)), default="stan", show_default=True
 )
 @click.option(
-    "--unseen-levels", type=click.Choice(["average"]), help="Score a new level in --test as this."
+    "--unseen-levels",
+    type=click.Choice(get_args(UnseenLevels)),
+    help="What to do with a level that only --test has.  [default: refuse]",
 )
 @click.option("--keep-data", is_flag=True, help="Keep the table with the draws, for ArviZ.")
 @click.option("--chains", type=int)

@@ -32,6 +32,10 @@ def show_fit(result: _Result) -> None:
         for c in result["coefficients"]
     ]
     _table(["coefficient", "group", *_heads(result), "P(>0)"], rows, names=2)
+    if any(c["name"].endswith("]") for c in result["coefficients"]):
+        _define(["column[level]"])
+    if references := [f"{name}[{level}]" for name, level in result["reference_levels"].items()]:
+        _console().print(f"  Reference levels: {printable(', '.join(references))}", style="dim")
     _overall(result, ["intercept", "sigma"])
     _heading("The prior's parameters, which do not say what the data explain")
     _overall(result, ["r2", "m_eff"])

@@ -10,6 +10,7 @@ from typing import IO, Any
 import h5netcdf
 import h5py
 import numpy as np
+from starlette.requests import ClientDisconnect
 
 from groupr2.coding.encode import encode
 from groupr2.errors import Unavailable
@@ -34,7 +35,7 @@ async def export(
             while bytes_to_come := await asyncio.to_thread(next, steps, 0):
                 _require_room(bytes_to_come)
                 if await abandoned():
-                    raise Unavailable("The download was abandoned.", code="abandoned")
+                    raise ClientDisconnect
         cleanup.pop_all()
     return file.seek(0, 2), _pieces(file)
 
