@@ -116,6 +116,20 @@ def test_a_table_is_coded_as_for_a_fit(api):
     assert result["warnings"] == check["warnings"] != []
 
 
+def test_a_group_that_drop_constant_empties_leaves_the_prior(api):
+    request = fit_request()
+    request["data"]["columns"]["flat"] = [1] * 60
+    groups = request["groups"] | {"idle": ["flat"]}
+    fields = {"data": request["data"], "groups": groups, "drop_constant": True}
+    fields["level_coding"] = "symmetric"
+    start = {"group_concentration": dict.fromkeys(groups, 0.5)}
+    prior = api.run("calibrations", fields | {"prior": start, "m_eff_design": 2.5})["prior"]
+    assert list(prior["group_concentration"]) == ["first", "second"]
+    check = api.run("prior-checks", fields | {"prior": prior, "seed": 1})["m_eff_design"]
+    assert abs(check["mean"] - 2.5) < 4.5 * check["sd"] * np.sqrt(1 / 4000 + 1 / 20_000)
+    problem(api.post("/v1/calibrations", json=fields | {"group_m_eff": {"idle": 0.1}}), 422)
+
+
 @pytest.mark.parametrize(
     "fields",
     [

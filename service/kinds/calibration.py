@@ -20,9 +20,10 @@ async def prepare(caller: Caller, request: CalibrationRequest) -> Submission:
             detail = f"Group {quoted(name)} {why}. Remove this belief, or name another group."
             raise invalid(pointer("group_m_eff", name), detail)
     beliefs = {field: getattr(request, field) for field in Beliefs.model_fields}
+    beliefs["prior"] = groups.prior
     order = CalibrationOrder(groups=groups.sizes, coding=groups.coding, **beliefs)
     order.start()
-    order.warnings = groups.notices + unused_field_warnings(request.prior, groups.sizes)
+    order.warnings = groups.notices + unused_field_warnings(groups.prior, groups.sizes)
     queued = order.model_dump_json().encode()
     return Submission("quick", queued, groups.inputs, 2**16 + 10 * len(queued))
 

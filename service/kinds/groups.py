@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+from groupr2.coding.constant import for_groups_left
 from groupr2.coding.roles import assign_roles
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.calibration import CalibrationRequest
 from groupr2.schemas.coding import Coding
+from groupr2.schemas.prior import PriorSpec
 from groupr2.schemas.prior_check import PriorCheckRequest
 from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
@@ -16,6 +18,8 @@ from service.intake.caller import Caller
 @dataclass(frozen=True)
 class Groups:
     sizes: dict[str, int]
+    # The request's, less its values for any group that `drop_constant` emptied.
+    prior: PriorSpec
     # Without a table there is no coding, no notice and no input.
     coding: Coding | None
     notices: list[Notice]
@@ -30,9 +34,10 @@ async def read_groups(caller: Caller, request: CalibrationRequest | PriorCheckRe
         raise invalid(
             pointer("groups", wrong), f"Group {quoted(wrong)} has the wrong form. {remedy}"
         )
-    roles, groups = assign_roles(named, request), Groups(sizes, None, [], {})
+    roles, groups = assign_roles(named, request), Groups(sizes, request.prior, None, [], {})
     if request.data:
         table, coding, notices = await caller.training(Place("data", request.data), roles)
-        groups = Groups(coding.sizes, coding, notices, {"data": pack_table(table)})
+        prior = for_groups_left(request.prior, coding, roles)
+        groups = Groups(coding.sizes, prior, coding, notices, {"data": pack_table(table)})
     caller.check_sizes(groups.sizes)
     return groups
