@@ -27,16 +27,31 @@ def breaks(old, new, at="", request=False):
     """What was promised in `old` and is changed or gone in `new`. Additions are no break."""
     if isinstance(old, dict) and isinstance(new, dict):
         request = request or old.get("additionalProperties") is False
+        # A request may accept more forms than it did. A reply may not take on new ones.
+        forms = new.get("anyOf", []) if request and "anyOf" not in old else []
+        beside = {key: value for key, value in new.items() if key != "anyOf"}
+        if any(not any(breaks(old, beside | form, at, request)) for form in forms):
+            return
         if request and set(new.get("required") or []) - set(old.get("required") or []):
             yield f"{at} requires more"
         for key in old.keys() - (set() if at.endswith("/properties") else _PROSE):
-            yield from breaks(old[key], new[key], f"{at}/{key}") if key in new else [f"{at}/{key}"]
+            if key in new:
+                yield from breaks(old[key], new[key], f"{at}/{key}", request)
+            else:
+                yield f"{at}/{key}"
     elif isinstance(old, list) and isinstance(new, list):
         for item in old:
             if all(any(breaks(item, other)) for other in new):
                 yield f"{at} lost {item}"
     elif old != new:
         yield f"{at} changed"
+
+
+def test_another_form_of_a_field_is_a_break_only_in_a_reply():
+    size, names = {"type": "integer", "minimum": 1}, {"type": "array"}
+    assert not any(breaks(size, {"anyOf": [size, names]}, request=True))
+    assert any(breaks(size, {"anyOf": [size | {"minimum": 2}, names]}, request=True))
+    assert any(breaks(size, {"anyOf": [size, names]}))
 
 
 def test_the_committed_document_is_the_served_one(api):
