@@ -29,10 +29,10 @@ def shared_json(relative):
     return json.loads(shared_path(relative).read_text())
 
 
-def shared_request(name):
+def shared_request(name, file=None):
     """The fit request for a complete table: its columns, response and groups."""
     about = shared_json(f"data/{name}.json")
-    with shared_path(f"data/{name}.csv").open(newline="") as file:
+    with shared_path(f"data/{file or name}.csv").open(newline="") as file:
         header, *rows = csv.reader(file)
     text = set(about.get("categorical", []))
     columns = {

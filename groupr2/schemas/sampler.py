@@ -82,7 +82,7 @@ class Posterior(Summary):
 
 class Diagnostics(Reply):
     converged: bool
-    """R-hat ≤ 1.01, bulk and tail ESS ≥ 100 a chain, and under 0.1% divergences."""
+    """R-hat ≤ 1.01, bulk and tail ESS ≥ 100 a chain, under 0.1% divergences, and no missed mass."""
     max_rhat: float | None
     min_ess_bulk: float | None
     min_ess_tail: float | None
@@ -92,3 +92,7 @@ class Diagnostics(Reply):
     tree_depth_hits: int | None
     """Draws that stopped at the limit on tree depth."""
     min_ebfmi: float | None
+    modes: int | None = None
+    """How many separate modes matter, by a survey that does not depend on the chains."""
+    missed_mass: bool | None = None
+    """Whether the draws leave out one of those."""

@@ -104,6 +104,9 @@ def _solver(design: Design) -> Callable[[Floats], tuple[Floats, ...]]:
         columns = np.ascontiguousarray(x.T)
         return lambda logs: ridge.solve_wide(columns, np.ascontiguousarray(logs), ceiling)
     gram, xty = x.T @ x, y @ x
+    # Unless x has full rank: then its weakest combination of columns may need a vast variance.
+    if (weakest := np.abs(np.diag(x)).min() ** 2) > 1e-15 * design.n:
+        ceiling = math.log(1e13 / weakest)
     return lambda logs: ridge.solve_tall(gram, xty, np.ascontiguousarray(logs), ceiling)
 
 

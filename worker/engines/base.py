@@ -45,6 +45,15 @@ class Transitions:
 
 
 @dataclass(frozen=True)
+class MissedMass:
+    """A mode that the draws leave out, by its mass and τ²; or columns too alike to look for it."""
+
+    mass: float | None
+    total: float | None
+    columns: list[int]
+
+
+@dataclass(frozen=True)
 class Draws:
     """The standardised posterior, shaped (chains, draws) or (chains, draws, p)."""
 
@@ -55,6 +64,9 @@ class Draws:
     runtime_version: str
     program: Program | None = None
     transitions: Transitions | None = None
+    # What a survey of the modes found, and what the draws leave out of that.
+    modes: int = 1
+    missed: MissedMass | None = None
 
 
 # Called from any thread, with the fraction of all iterations that is done.

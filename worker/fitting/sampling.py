@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,7 +80,11 @@ def run_once(
     quantities = reported_draws(regression, draws, plan.seed)
     figures = {name: summarise(values, interval, cores) for name, values in quantities.items()}
     found = _diagnose(plan, draws, figures)
-    warnings = verdict.sampling_warnings(found, plan)
+    coding = regression.coding
+    names = [name for name, _ in coding.terms] if coding else [str(j) for j in range(prior.p)]
+    warnings = verdict.sampling_warnings(
+        found, plan, verdict.missed_mass_remedy(draws.missed, names)
+    )
     return Run(engine, plan, draws, quantities, figures, found, warnings, seconds)
 
 
@@ -100,12 +105,14 @@ def run_until_converged(
         seconds.append(run.seconds)
         if run.diagnostics.converged or len(seconds) == len(_MILESTONES) - 1:
             return run, seconds, notices
-        cure, cost = _cure(run, regression.design)
-        # With a margin, since overrunning the deadline would lose this run too.
-        if time.time() + 2 * cost * run.seconds > budget.deadline:
+        if (cure := _cure(run, regression.design)) is None:
             return run, seconds, notices
-        notices.append(verdict.retry_notice(run.diagnostics, plan, cure))
-        plan = cure
+        # With a margin, since overrunning the deadline would lose this run too.
+        if time.time() + 2 * cure.cost * run.seconds > budget.deadline:
+            return run, seconds, notices
+        switched = None if cure.engine == engine else cure.engine
+        notices.append(verdict.retry_notice(run.diagnostics, plan, cure.plan, switched))
+        engine, plan = cure.engine, cure.plan
         del run
 
 
@@ -129,12 +136,26 @@ def _diagnose(plan: Plan, draws: Draws, figures: dict[str, Figures]) -> Diagnost
         max_tree_depth=int(nuts.tree_depth.max()) if nuts else None,
         tree_depth_hits=int((nuts.tree_depth >= plan.max_tree_depth).sum()) if nuts else None,
         min_ebfmi=float(energy_bfmi(nuts.energy).min()) if nuts and has_energy else None,
+        modes=draws.modes,
+        missed_mass=draws.missed is not None,
     )
     return found.model_copy(update={"converged": not verdict.failures(found, plan)})
 
 
-def _cure(run: Run, design: Design) -> tuple[Plan, float]:
-    """The settings to try next, and about how many times longer they will take."""
+class _Cure(NamedTuple):
+    engine: EngineName
+    plan: Plan
+    # About how many times longer it will take.
+    cost: float
+
+
+def _cure(run: Run, design: Design) -> _Cure | None:
+    """What to try next, unless nothing would help."""
+    if run.draws.missed and run.draws.missed.columns:
+        return None
+    if run.engine == "stan" and (run.draws.missed or run.draws.modes > 1):
+        # No setting takes NUTS across a valley.
+        return _Cure("gibbs", plan_from(SamplerSpec(engine="gibbs"), run.plan.seed, "auto"), 3.0)
     plan, cost = replace(run.plan, warmup=2 * run.plan.warmup), 1.2
     failed = verdict.failures(run.diagnostics, run.plan)
     if "divergences" in failed:
@@ -149,4 +170,4 @@ def _cure(run: Run, design: Design) -> tuple[Plan, float]:
     small = not design.wide and design.p <= _MARGINAL_MOST_COLUMNS
     if hard and small and run.draws.program == "noncentered":
         plan, cost = replace(plan, program="marginal"), cost * 10
-    return plan, cost
+    return _Cure(run.engine, plan, cost)

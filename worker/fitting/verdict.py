@@ -2,10 +2,11 @@
 
 from dataclasses import asdict
 
+from groupr2.errors import quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.fit import LooEstimate
 from groupr2.schemas.sampler import Diagnostics
-from worker.engines.base import Plan
+from worker.engines.base import MissedMass, Plan
 
 _MAX_RHAT, _ESS_PER_CHAIN, _DIVERGENT_SHARE, _MIN_EBFMI = 1.01, 100, 0.001, 0.3
 
@@ -26,16 +27,19 @@ def failures(found: Diagnostics, plan: Plan) -> dict[str, str]:
         failed["low_ess"] = (
             f"The smallest effective sample size is {min(sizes):.0f}, under {needed}."
         )
+    if found.missed_mass:
+        failed["missed_mass"] = "The draws leave out part of the posterior."
     if found.divergences >= _DIVERGENT_SHARE * total:
         failed["divergences"] = f"{found.divergences} of {total} draws diverged."
     return failed
 
 
-def sampling_warnings(found: Diagnostics, plan: Plan) -> list[Notice]:
+def sampling_warnings(found: Diagnostics, plan: Plan, missed: str) -> list[Notice]:
     gibbs = "" if found.max_tree_depth is None else ', or set sampler.engine to "gibbs"'
     longer = f"Raise sampler.draws or sampler.thin, or any very small concentration{gibbs}."
     remedies = {
         "diagnostics_unavailable": "Use at least 2 chains of a few hundred draws.",
+        "missed_mass": missed,
         "high_rhat": longer,
         "low_ess": longer,
         "divergences": f"Raise sampler.target_accept above {plan.target_accept:g}{gibbs}.",
@@ -54,9 +58,28 @@ def sampling_warnings(found: Diagnostics, plan: Plan) -> list[Notice]:
     return [Notice(code=code, message=message) for code, message in messages.items()]
 
 
-def retry_notice(found: Diagnostics, before: Plan, after: Plan) -> Notice:
+def missed_mass_remedy(missed: MissedMass | None, names: list[str]) -> str:
+    if missed is None:
+        return ""
+    if missed.columns:
+        alike = ", ".join(quoted(names[j]) for j in missed.columns[:5])
+        return (
+            f"The columns {alike} agree to seven digits, yet what sets them apart predicts the "
+            "response, and that is too fine to sample. Replace one by their difference, or centre "
+            "a column before you take its powers."
+        )
+    return (
+        f"It has a mode near τ² = {missed.total:.2g} with about {missed.mass:.0%} of the mass, "
+        'which the chains hardly entered. Set sampler.engine to "gibbs" and raise sampler.thin, or '
+        "replace nearly equal columns by their difference."
+    )
+
+
+def retry_notice(found: Diagnostics, before: Plan, after: Plan, new_engine: str | None) -> Notice:
     old = asdict(before)
     changes = ", ".join(f"{k} = {v}" for k, v in asdict(after).items() if v != old[k])
+    if new_engine:
+        changes = f"engine = {new_engine}, which moves between separate modes"
     what = " ".join(failures(found, before).values())
     return Notice(
         code="sampler_retried",

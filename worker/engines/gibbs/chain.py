@@ -8,8 +8,8 @@ import numpy as np
 from groupr2.stats.arrays import Floats
 from groupr2.stats.compiled import compiled
 from groupr2.stats.prior import Prior
-from worker.engines.gibbs.joint import joint_step
-from worker.engines.gibbs.model import Model
+from worker.engines.gibbs.joint import joint_step, total_slope
+from worker.engines.gibbs.model import Model, log_sum, tilt_at
 from worker.engines.gibbs.sweep import sweeps
 
 # Two cost about as much as the joint step, and a third adds less than it costs.
@@ -86,6 +86,9 @@ def advance(
         if done == thin * len(kept.sigma):
             break
         iterate(model, chain, rng)
+        # Passing over iterations, as often as the tilt favours them, leaves the true posterior.
+        if len(model.tilt) and tilt_at(model.tilt, log_sum(logs, -1)) > rng.standard_exponential():
+            continue
         done += 1
         if done % thin == 0:
             draw = done // thin - 1
@@ -94,3 +97,15 @@ def advance(
                 kept.log_variances[draw, j] = logs[j]
             kept.sigma[draw] = now.sigma
     return done
+
+
+@compiled
+def trace(model: Model, chain: Chain, count: int, slopes: bool, rng: np.random.Generator) -> Floats:
+    """Run on, and give each iteration's log τ² and, if asked, `total_slope`: shaped (2, count)."""
+    found, logs = np.zeros((2, count)), chain.log_variances
+    for i in range(count):
+        iterate(model, chain, rng)
+        found[0, i] = log_sum(logs, -1)
+        if slopes:
+            found[1, i] = total_slope(model, logs, chain.scalars[0].sigma, chain.work, rng)
+    return found

@@ -8,7 +8,7 @@ from groupr2.stats import lapack
 from groupr2.stats.arrays import Floats
 from groupr2.stats.compiled import compiled, inner
 from groupr2.stats.ridge import prior_scales
-from worker.engines.gibbs.model import Model, log_sum, log_total_prior
+from worker.engines.gibbs.model import Model, log_sum, log_total_prior, tilt_at
 
 # Of the proposal for log τ²: with its current value, and its sd over the guessed one.
 _CORRELATION, _WIDENING = -0.5, 1.2
@@ -35,33 +35,65 @@ def joint_step(
     scales = prior_scales(log_variances, math.inf)
     _fill_kernel(model, scales, scaled, kernel)
 
-    # The half-t prior of σ is an inverse-gamma prior of σ², given this mixing variable.
-    df = model.sigma_df
-    rate = df * rng.standard_gamma((df + 1) / 2) / (df / sigma**2 + 1 / model.sigma_scale**2)
-    shape = (model.dof + df) / 2
-
-    half_log_det, squares = _marginal(model, kernel, scales, 1.0, factor)
-    total, tail = log_sum(log_variances, -1), model.a1 + model.a2
-    if not math.isfinite(half_log_det):
+    rate, total = _sigma_rate(model, sigma, rng), log_sum(log_variances, -1)
+    density, squares = _log_density(model, kernel, scales, total, 0.0, rate, factor)
+    if not math.isfinite(density):
         return sigma, total
-    shift, asymmetry = _propose(total, guess, rng)
-    rival_half_log_det, rival_squares = _marginal(model, kernel, scales, math.exp(shift), rival)
-    gain = (
-        asymmetry
-        + log_total_prior(total + shift, model.a1, tail)
-        - log_total_prior(total, model.a1, tail)
-        - (rival_half_log_det - half_log_det)
-        - shape * math.log((rate + rival_squares / 2) / (rate + squares / 2))
-    )
-    if gain > -rng.standard_exponential():
+    if len(model.tilt):
+        # Nothing is known of the range that a tilt opens, so steps are of all sizes.
+        shift = math.exp(rng.uniform(-1.5, 2.0)) * rng.standard_normal()
+        gain = tilt_at(model.tilt, total + shift) - tilt_at(model.tilt, total)
+    else:
+        shift, gain = _propose(total, guess, rng)
+    rival_density, rival_squares = _log_density(model, kernel, scales, total, shift, rate, rival)
+    if gain + rival_density - density > -rng.standard_exponential():
         factor, squares, total = rival, rival_squares, total + shift
         for j in range(p):
             log_variances[j] += shift
             scales[j] *= math.exp(shift / 2)
 
-    sigma = math.sqrt((rate + squares / 2) / rng.standard_gamma(shape))
+    sigma = math.sqrt((rate + squares / 2) / rng.standard_gamma((model.dof + model.sigma_df) / 2))
     _draw_coefficients(model, factor, scales, sigma, z, rng)
     return sigma, total
+
+
+@compiled
+def total_slope(
+    model: Model, log_variances: Floats, sigma: float, work: Floats, rng: np.random.Generator
+) -> float:
+    """The log posterior's slope in log τ², at these shares and without any tilt.
+
+    Its mean over the shares, at a given log τ², is the slope of the log marginal posterior there.
+    """
+    p, m = model.columns.shape
+    scales, kernel, factor = prior_scales(log_variances, math.inf), work[p : p + m], work[-m:]
+    _fill_kernel(model, scales, work[:p], kernel)
+    rate, total = _sigma_rate(model, sigma, rng), log_sum(log_variances, -1)
+    above = _log_density(model, kernel, scales, total, 0.1, rate, factor)[0]
+    return (above - _log_density(model, kernel, scales, total, -0.1, rate, factor)[0]) / 0.2
+
+
+@inner
+def _sigma_rate(model: Model, sigma: float, rng: np.random.Generator) -> float:
+    """The half-t prior of σ is an inverse-gamma prior of σ², given this mixing variable."""
+    df = model.sigma_df
+    return df * rng.standard_gamma((df + 1) / 2) / (df / sigma**2 + 1 / model.sigma_scale**2)
+
+
+@compiled
+def _log_density(
+    model: Model,
+    kernel: Floats,
+    scales: Floats,
+    total: float,
+    shift: float,
+    rate: float,
+    factor: Floats,
+) -> tuple[float, float]:
+    """Of log τ² = total + shift, with b and σ integrated out; and the sum of squares there."""
+    half_log_det, squares = _marginal(model, kernel, scales, math.exp(shift), factor)
+    density = log_total_prior(total + shift, model.a1, model.a1 + model.a2) - half_log_det
+    return density - (model.dof + model.sigma_df) / 2 * math.log(rate + squares / 2), squares
 
 
 @inner

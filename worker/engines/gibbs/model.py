@@ -20,6 +20,9 @@ from groupr2.stats.prior import Prior
 
 # A block's update costs its size cubed, so larger groups are cut into even pieces.
 BLOCK = 21
+# The values of log τ² at which a tilt is tabulated.
+_LOWEST, _HIGHEST, STEP = -40.0, 60.0, 0.25
+TOTALS = np.arange(_LOWEST, _HIGHEST + STEP, STEP)
 
 
 class Model(NamedTuple):
@@ -44,6 +47,8 @@ class Model(NamedTuple):
     a2: float
     sigma_df: float
     sigma_scale: float
+    # Added to the log density, by `TOTALS`, to lead a chain across a valley. Empty for none.
+    tilt: Floats
 
 
 def build(reduced: Reduced, prior: Prior) -> Model:
@@ -82,6 +87,7 @@ def build(reduced: Reduced, prior: Prior) -> Model:
         float(prior.a2),
         float(prior.sigma_df),
         float(prior.sigma_scale),
+        np.empty(0),
     )
 
 
@@ -121,3 +127,14 @@ def log_rest(logs: Floats, skip: int, total: float) -> float:
 def log_total_prior(log_total: float, power: float, tail: float) -> float:
     """The log of T^power · (1 + T)^−tail."""
     return power * log_total - tail * log_add(0.0, log_total)
+
+
+@inner
+def tilt_at(tilt: Floats, log_total: float) -> float:
+    if not len(tilt):
+        return 0.0
+    position = (log_total - _LOWEST) / STEP
+    if not 0 < position < len(tilt) - 1:
+        return float(tilt[0] if position <= 0 else tilt[-1])
+    below = int(position)
+    return float(tilt[below] + (position - below) * (tilt[below + 1] - tilt[below]))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from groupr2.stats.arrays import Floats
-from groupr2.stats.compiled import inner
-from worker.engines.gibbs.model import Model, log_add, log_rest
+from groupr2.stats.compiled import compiled, inner
+from worker.engines.gibbs.model import Model, log_add, log_rest, tilt_at
 
 
 class Law(NamedTuple):
@@ -24,16 +24,18 @@ class Law(NamedTuple):
     group_power: float
     total_power: float
     others: float  # log (T − T_g)
+    tilt: Floats
 
 
-@inner
+# Not `inner`: it hands an array to a caller that counts references.
+@compiled
 def group_law(model: Model, g: int, total: float, others: float, rng: np.random.Generator) -> Law:
     """The law of T_g, given the shares within the group."""
     log_rate = _log_gamma(model.a1 + model.a2, rng) - log_add(0.0, total)
     if model.total_power < 0:
         log_rate = log_add(log_rate, _log_gamma(-model.total_power, rng) - total)
     step = 1.5 * min(model.group_spread[g], 1.0)
-    return Law(model.a[g], log_rate, step, 0.0, max(model.total_power, 0.0), others)
+    return Law(model.a[g], log_rate, step, 0.0, max(model.total_power, 0.0), others, model.tilt)
 
 
 @inner
@@ -43,7 +45,9 @@ def column_law(model: Model, g: int, group: Law, own: float, rng: np.random.Gene
     if power < 0:
         log_rate = log_add(log_rate, _log_gamma(-power, rng) - own)
     step = 2.5 * min(model.column_spread[g], 1.0)
-    return Law(model.c[g], log_rate, step, max(power, 0.0), group.total_power, group.others)
+    return Law(
+        model.c[g], log_rate, step, max(power, 0.0), group.total_power, group.others, model.tilt
+    )
 
 
 @inner
@@ -83,7 +87,7 @@ def update_variance(
 
     Returns λ², and log T_g (`own`), which is kept up only while the law has a power that needs it.
     """
-    powers = law.group_power + law.total_power > 0
+    powers = _has_powers(law)
     rest = log_rest(group, place, own) if powers else 0.0
     current = group[place]
     variance = math.exp(current)
@@ -92,7 +96,8 @@ def update_variance(
     # The number of attempts must not depend on λ² itself.
     prior_mean = law.shape * math.exp(-law.log_rate)
     telling = pull**2 * prior_mean > 0.5 and pull**2 > 0.5 * precision
-    for attempt in range(4 if powers or telling or precision * prior_mean > 20 else 1):
+    poor_proposal = law.group_power + law.total_power > 0
+    for attempt in range(4 if poor_proposal or telling or precision * prior_mean > 20 else 1):
         rival, gain = propose(law, attempt, current, rest, rng)
         rival_variance = math.exp(rival)
         rival_spread = 1 + rival_variance * precision
@@ -108,11 +113,18 @@ def update_variance(
 
 @inner
 def _log_power_ratio(law: Law, rival: float, current: float, rest: float) -> float:
-    if law.group_power + law.total_power == 0:
+    if not _has_powers(law):
         return 0.0
     new, old = log_add(rival, rest), log_add(current, rest)
-    totals = log_add(new, law.others) - log_add(old, law.others)
-    return law.group_power * (new - old) + law.total_power * totals
+    new_total, old_total = log_add(new, law.others), log_add(old, law.others)
+    tilt = tilt_at(law.tilt, new_total) - tilt_at(law.tilt, old_total)
+    return law.group_power * (new - old) + law.total_power * (new_total - old_total) + tilt
+
+
+@inner
+def _has_powers(law: Law) -> bool:
+    """Whether the law is more than its Gamma."""
+    return law.group_power + law.total_power > 0 or len(law.tilt) > 0
 
 
 @inner

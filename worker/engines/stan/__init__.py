@@ -8,22 +8,34 @@ from groupr2.stats.arrays import Floats, blocks
 from groupr2.stats.design import Reduced
 from groupr2.stats.prior import Prior
 from worker.engines.base import Draws, Plan, Progress, Runtime, Transitions
+from worker.engines.gibbs.model import build
+from worker.engines.gibbs.modes.survey import survey
 from worker.engines.stan import on_cmdstan, on_stanli
 from worker.engines.stan.data import prepare
-from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, StanRuntime
+from worker.engines.stan.inits import inits_near
+from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, Order, StanRuntime
 
 
 def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Progress) -> Draws:
-    program, data = prepare(reduced, prior, plan.program)
+    found = survey(build(reduced, prior), reduced, prior, plan.seed)
+    point = None if found.ordinary else found.points[0]
+    program, data = prepare(reduced, prior, plan.program, point)
     rng = np.random.default_rng(plan.seed)
     # Both runtimes hold a seed in 32 bits, and callers' seeds are wider.
     plan = replace(plan, seed=int(rng.integers(2**31)))
     wanted = ["log_variances", "sigma"] + ["b"] * (program == "noncentered")
-    run = _choose(plan.runtime)(PROGRAMS / f"{program}.stan", data, wanted, plan, cores, progress)
+    inits = (
+        [] if point is None else [inits_near(point, data, prior, rng) for _ in range(plan.chains)]
+    )
+    order = Order(data, wanted, inits)
+    run = _choose(plan.runtime)(PROGRAMS / f"{program}.stan", order, plan, cores, progress)
     log_variances, sigma = run.variables["log_variances"], run.variables["sigma"]
     b = run.variables["b"] if "b" in wanted else _draw_b(reduced, log_variances, sigma, rng)
     transitions = Transitions(*(run.variables[name] for name in SAMPLER_COLUMNS))
-    return Draws(b, log_variances, sigma, run.runtime, run.version, program, transitions)
+    modes, missed = len(found.modes), found.missed(log_variances)
+    return Draws(
+        b, log_variances, sigma, run.runtime, run.version, program, transitions, modes, missed
+    )
 
 
 def _choose(runtime: Runtime) -> StanRuntime:

@@ -14,15 +14,24 @@ from worker.engines.stan.pilot import Pilot, conditional, pilot
 StanData = dict[str, Any]
 
 _MOST_STRONG_ROWS = 60
+# A far mode has columns that nearly cancel, which only the marginal program takes in its stride.
+_MOST_FAR_COLUMNS = 60
 # A sum of Gammas with less shape than this wanders, and drags the shares' coordinates with it.
 _LEAST_SUM_SHAPE = 4.0
 # A gradient's element-wise work costs as much as this many rows of the design.
 _OVERHEAD_ROWS = 200
 
 
-def prepare(reduced: Reduced, prior: Prior, program: Program | None) -> tuple[Program, StanData]:
-    """Choose the program, unless one is given, and build its data."""
-    guess = pilot(reduced, prior)
+def prepare(
+    reduced: Reduced, prior: Prior, program: Program | None, far: Floats | None = None
+) -> tuple[Program, StanData]:
+    """Choose the program, unless one is given, and build its data.
+
+    `far` is log λ² at a point in a mode that the pilot would not find.
+    """
+    guess = pilot(reduced, prior) if far is None else conditional(reduced, np.exp(far))
+    if far is not None and len(reduced.y) == prior.p <= _MOST_FAR_COLUMNS:
+        program = program or "marginal"
     shared = _prior_data(reduced, prior, guess)
     if program != "marginal":
         data = _noncentered_data(reduced, guess)
@@ -73,11 +82,11 @@ def _log_gamma_map(name: str, shape: Floats, stretched: np.ndarray) -> StanData:
 
 def _noncentered_data(reduced: Reduced, guess: Pilot) -> StanData:
     scaled = reduced.x * np.sqrt(guess.variances)
-    stiffness, rotation = np.linalg.eigh(scaled @ scaled.T)
+    rotation, roots, _ = np.linalg.svd(scaled, full_matrices=False)
     # A last row of zeros, so that there is always a weak one.
-    x = np.vstack([rotation.T[::-1] @ reduced.x, np.zeros(len(guess.b))])
-    y = np.append(rotation.T[::-1] @ reduced.y, 0.0)
-    left = np.append(np.maximum(stiffness[::-1], 0.0), 0.0)
+    x = np.vstack([rotation.T @ reduced.x, np.zeros(len(guess.b))])
+    y = np.append(rotation.T @ reduced.y, 0.0)
+    left = np.append(roots**2, 0.0)
 
     # A trajectory's length goes with the root of the stiffness left, down to a floor.
     counts = np.arange(1, min(len(reduced.y), _MOST_STRONG_ROWS) + 1)
@@ -117,9 +126,10 @@ def _marginal_is_cheaper(reduced: Reduced, guess: Pilot, data: StanData) -> bool
     # the coefficients' posterior against its approximation. The marginal's stay short.
     scales = np.sqrt(guess.variances)
     exact, strong = reduced.x * scales, data["strong_x"] * scales
-    approximate = np.diag(1 + data["precision"] * guess.variances) + strong.T @ strong
-    whiten = np.linalg.inv(np.linalg.cholesky(approximate))
-    ratios = np.linalg.eigvalsh(whiten @ (np.eye(p) + exact.T @ exact) @ whiten.T)
+    diagonal = np.diag(np.sqrt(1 + data["precision"] * guess.variances))
+    whiten = np.linalg.inv(np.linalg.qr(np.vstack([diagonal, strong]), mode="r"))
+    whitened = np.vstack([whiten, exact @ whiten])
+    ratios = np.linalg.eigvalsh(whitened.T @ whitened)
     lengthening = max(1.5, np.sqrt(ratios[-1] / max(ratios[0], 1e-12)) / 3)
     marginal_rows = _OVERHEAD_ROWS + 0.75 * p**2
     return bool(marginal_rows < lengthening * _gradient_rows(m, data["K"]))

@@ -5,18 +5,17 @@ import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Sequence
 from contextlib import redirect_stdout
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 
 from worker.engines.base import Plan, Progress, SamplerFailure
-from worker.engines.stan.data import StanData
 from worker.engines.stan.runtime import (
     INIT_RADIUS,
     REFRESH,
     SAMPLER_COLUMNS,
+    Order,
     ProgressReader,
     Run,
 )
@@ -70,22 +69,21 @@ def executable(program: Path) -> Path:
     return built
 
 
-def run(
-    program: Path, data: StanData, wanted: Sequence[str], plan: Plan, cores: int, progress: Progress
-) -> Run:
+def run(program: Path, order: Order, plan: Plan, cores: int, progress: Progress) -> Run:
     try:
         built = executable(program)
     except (ValueError, RuntimeError) as error:
         raise SamplerFailure(str(error)) from error
-    return run_executable(built, data, wanted, plan, cores, progress)
+    return run_executable(built, order, plan, cores, progress)
 
 
-def run_executable(
-    built: Path, data: StanData, wanted: Sequence[str], plan: Plan, cores: int, progress: Progress
-) -> Run:
+def run_executable(built: Path, order: Order, plan: Plan, cores: int, progress: Progress) -> Run:
     cmdstanpy = _cmdstanpy()
     with scratch_directory() as scratch:
-        cmdstanpy.write_stan_json(str(scratch / "data.json"), data)
+        cmdstanpy.write_stan_json(str(scratch / "data.json"), order.data)
+        inits = [str(scratch / f"init-{chain}.json") for chain in range(len(order.inits))]
+        for path, values in zip(inits, order.inits, strict=True):
+            cmdstanpy.write_stan_json(path, values)
         try:
             model = cmdstanpy.CmdStanModel(exe_file=built)
             with redirect_stdout(ProgressReader(plan.chains, progress)):
@@ -101,7 +99,7 @@ def run_executable(
                     **{"adapt_delta": plan.target_accept} if plan.warmup else {},
                     adapt_engaged=plan.warmup > 0,
                     max_treedepth=plan.max_tree_depth,
-                    inits=INIT_RADIUS,
+                    inits=inits or INIT_RADIUS,
                     refresh=REFRESH,
                     sig_figs=17,
                     output_dir=scratch,
@@ -110,7 +108,7 @@ def run_executable(
         except RuntimeError as error:
             raise SamplerFailure(str(error)) from error
         variables = {}
-        for name in wanted:
+        for name in order.wanted:
             values = fit.stan_variable(name)
             variables[name] = values.reshape(plan.chains, plan.draws, *values.shape[1:])
         recorded = fit.method_variables()

@@ -1,6 +1,5 @@
 """Stan through stanli: its compiler, maths and NUTS in this process, with no toolchain."""
 
-from collections.abc import Sequence
 from contextlib import redirect_stdout
 from functools import cache
 from importlib.metadata import version
@@ -9,11 +8,11 @@ from pathlib import Path
 import stanli
 
 from worker.engines.base import Plan, Progress, SamplerFailure
-from worker.engines.stan.data import StanData
 from worker.engines.stan.runtime import (
     INIT_RADIUS,
     REFRESH,
     SAMPLER_COLUMNS,
+    Order,
     ProgressReader,
     Run,
 )
@@ -24,11 +23,9 @@ def translate(program: Path) -> str:
     return str(stanli.stan_to_mir(program.read_text(), include_paths=[program.parent]))
 
 
-def run(
-    program: Path, data: StanData, wanted: Sequence[str], plan: Plan, cores: int, progress: Progress
-) -> Run:
+def run(program: Path, order: Order, plan: Plan, cores: int, progress: Progress) -> Run:
     try:
-        model = stanli.Model(mir=translate(program), data=data)
+        model = stanli.Model(mir=translate(program), data=order.data)
         with redirect_stdout(ProgressReader(plan.chains, progress)):
             fit = model.sample(
                 chains=plan.chains,
@@ -40,11 +37,12 @@ def run(
                 adapt_engaged=plan.warmup > 0,
                 delta=plan.target_accept,
                 max_depth=plan.max_tree_depth,
+                inits=[model.unconstrain(each) for each in order.inits] or None,
                 init_radius=INIT_RADIUS,
                 refresh=REFRESH,
             )
     except RuntimeError as error:
         raise SamplerFailure(str(error)) from error
-    variables = {name: fit.draws(name) for name in wanted}
+    variables = {name: fit.draws(name) for name in order.wanted}
     variables |= {name: fit[name].reshape(plan.chains, -1) for name in SAMPLER_COLUMNS}
     return Run(variables, "stanli", version("stanli"))

@@ -43,7 +43,12 @@ def pilot(reduced: Reduced, prior: Prior) -> Pilot:
 
 def conditional(reduced: Reduced, variances: Floats) -> Pilot:
     x, y = reduced.x, reduced.y
-    factor = np.linalg.cholesky(np.eye(len(y)) + (x * variances) @ x.T)
+    scaled = x * np.sqrt(variances)
+    if np.vdot(scaled, scaled) < 1e12:
+        factor = np.linalg.cholesky(np.eye(len(y)) + scaled @ scaled.T)
+    else:
+        # The same factor, where forming the product would round the identity away.
+        factor = np.transpose(np.linalg.qr(np.vstack([scaled.T, np.eye(len(y))]), mode="r"))
     white = solve_triangular(factor, np.column_stack([x, y]), lower=True)
     white_x, white_y = white[:, :-1], white[:, -1]
     marginal = np.einsum("ij,ij->j", white_x, white_x)

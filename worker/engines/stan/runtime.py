@@ -21,6 +21,14 @@ SAMPLER_COLUMNS = ("divergent__", "treedepth__", "n_leapfrog__", "energy__")
 
 
 @dataclass(frozen=True)
+class Order:
+    data: StanData
+    wanted: Sequence[str]
+    # Each chain's starting parameters. With none, they are random within `INIT_RADIUS`.
+    inits: Sequence[StanData] = ()
+
+
+@dataclass(frozen=True)
 class Run:
     """The variables asked for and `SAMPLER_COLUMNS`, each shaped (chains, draws, …)."""
 
@@ -29,8 +37,8 @@ class Run:
     version: str
 
 
-# A program, its data, the variables wanted, how to sample, and the cores to use.
-StanRuntime = Callable[[Path, StanData, Sequence[str], Plan, int, Progress], Run]
+# A program, what it is given and asked for, how to sample, and the cores to use.
+StanRuntime = Callable[[Path, Order, Plan, int, Progress], Run]
 
 
 class ProgressReader(io.TextIOBase):

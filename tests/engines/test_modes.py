@@ -1,0 +1,106 @@
+"""Posteriors with separate modes, against quadrature."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+from scipy.special import logsumexp
+
+from benchmarks.cases import problem
+from groupr2.schemas.sampler import SamplerSpec
+from groupr2.stats.design import Design
+from groupr2.stats.diagnostics import ess_mean
+from tests.problems import Z, make_prior
+from tests.quadrature import two_columns
+from tests.shared import shared_json
+from worker.fitting.fit import score
+from worker.fitting.regression import Regression
+from worker.fitting.sampling import Budget, plan_from, run_once, run_until_converged
+
+ENGINES = pytest.mark.parametrize("engine", ["gibbs", "stan"])
+
+
+def fit(engine, design, prior, seed=1):
+    plan = plan_from(SamplerSpec(engine=engine), seed, "auto")
+    return run_until_converged(engine, Regression(design, prior), plan, 0.95, Budget())[0]
+
+
+def nearly_equal(n, closeness, signal, seed, others=0):
+    """Two columns whose difference has `closeness` times their sd, and carries the signal."""
+    rng = np.random.default_rng(seed)
+    start, difference, noise, *rest = rng.normal(size=(3 + others, n))
+    x = np.column_stack([start, start + closeness * difference, *rest])
+    return Design(1e4 + x, np.empty((n, 0)), 0.5 * start + signal * difference + noise)
+
+
+def balanced(n, closeness, prior, seed, far_mass):
+    """Such a table, with the signal that puts this mass in the far mode."""
+
+    def excess(signal):
+        design = nearly_equal(n, closeness, signal, seed)
+        return two_columns(design, prior, 0.7)[2](-np.log(closeness)) - far_mass
+
+    return nearly_equal(n, closeness, brentq(excess, 0, 5, xtol=1e-3), seed)
+
+
+def assert_matches_quadrature(run, design, prior):
+    assert run.diagnostics.converged, run.warnings
+    means, sds, _ = two_columns(design, prior)
+    found = np.dstack([run.draws.b, run.draws.sigma, logsumexp(run.draws.log_variances, axis=2)])
+    error = sds / np.sqrt(ess_mean(found.transpose(2, 0, 1)))
+    assert np.abs((found.mean(axis=(0, 1)) - means) / error).max() < Z
+
+
+def random_case(seed):
+    rng = np.random.default_rng([10, seed])
+    shape, a2 = rng.choice([0.2, 0.5, 1.0]), rng.choice([0.5, 1.0, 2.0])
+    prior = make_prior([[2], [1, 1]][rng.integers(2)], a=shape, c=shape, a2=a2)
+    n, closeness = int(rng.choice([30, 100, 1000])), 10 ** rng.uniform(-6, -1.5)
+    if seed % 2:
+        return balanced(max(n, 100), closeness, prior, seed, rng.uniform(0.05, 0.95)), prior
+    return nearly_equal(n, closeness, rng.choice([0, 0.3, 1, 3, 30]), seed), prior
+
+
+@ENGINES
+@pytest.mark.parametrize(
+    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 100))]
+)
+def test_a_near_collinear_design_gives_the_posterior_of_quadrature(engine, seed):
+    design, prior = random_case(seed)
+    assert_matches_quadrature(fit(engine, design, prior, seed), design, prior)
+
+
+@ENGINES
+@pytest.mark.parametrize("groups", [{"g": ["year", "year2"]}, {"a": ["year"], "b": ["year2"]}])
+def test_a_raw_year_and_its_square(engine, groups):
+    design, prior = problem(shared_json("cases/fits/year_squared.json") | {"groups": groups})
+    run = fit(engine, design, prior)
+    assert run.engine == engine
+    assert_matches_quadrature(run, design, prior)
+
+
+@ENGINES
+@pytest.mark.parametrize(("n", "sizes"), [(300, [2, 10]), (300, [1, 1, 10]), (80, [2, 100])])
+def test_the_far_mode_is_found_among_other_columns(engine, n, sizes):
+    design, prior = nearly_equal(n, 1e-5, 5, 1, sum(sizes) - 2), make_prior(sizes)
+    run = fit(engine, design, prior)
+    assert run.diagnostics.converged
+    # The noise has sd 1, and would have sd 5 without the difference.
+    assert abs(run.posterior["sigma"].mean() - 1) < Z * run.posterior["sigma"].std()
+    loo, _ = score(design, prior, run.draws, 1)
+    assert design.y.sd * loo.residual.std() < 1 + Z / np.sqrt(2 * n)
+
+
+def test_chains_that_agree_in_one_of_two_modes_have_not_converged():
+    prior, plan = make_prior([2]), plan_from(SamplerSpec(), 1, "auto")
+    regression = Regression(balanced(200, 1e-5, prior, 1, 0.3), prior)
+    run = run_once("stan", regression, plan, 0.95, 1, lambda _: None)
+    assert run.diagnostics.max_rhat < 1.01 and run.diagnostics.modes == 2
+    assert not run.diagnostics.converged and run.warnings[0].code == "missed_mass"
+
+
+@pytest.mark.parametrize(("n", "others"), [(200, 0), (40, 60)])
+def test_a_difference_too_fine_to_sample_is_not_passed_over_in_silence(n, others):
+    run = fit(
+        "gibbs", nearly_equal(n, 1e-8, 30, 1, others), make_prior([2, others][: 1 + bool(others)])
+    )
+    assert not run.diagnostics.converged and "'0', '1' agree" in run.warnings[-1].message
