@@ -177,3 +177,12 @@ def test_a_calibration_warns_of_a_field_with_no_effect_but_not_of_its_own_prior(
     result = api.run("calibrations", request | {"prior": prior})
     assert [w["code"] for w in result["warnings"]] == ["prior_field_unused"]
     assert not api.run("calibrations", request | {"prior": result["prior"]})["warnings"]
+
+
+@pytest.mark.parametrize("path", ["fits", "prior-checks"])
+def test_a_field_with_no_effect_warns_but_a_pasted_prior_does_not(api, path):
+    request = fit_request() if path == "fits" else {"groups": {"a": 3, "b": 4}}
+    first = api.run(path, request | {"prior": {"grouped": False, "within_concentration": 0.01}})
+    again = api.run(path, request | {"prior": first["prior"]})
+    assert "prior_field_unused" in [w["code"] for w in first["warnings"]]
+    assert "prior_field_unused" not in [w["code"] for w in again["warnings"]]

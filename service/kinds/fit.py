@@ -9,6 +9,7 @@ from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.fit import FitOrder, FitRequest
 from groupr2.schemas.interval import interval_warnings
 from groupr2.schemas.prior import prior_warnings, resolve
+from groupr2.schemas.unused_fields import unused_field_warnings
 from groupr2.store.fits import output_bytes
 from groupr2.store.jobs import Submission
 from groupr2.store.tables import pack_table
@@ -37,8 +38,11 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
     design = design_of(coding, complete(table)[0])
     check_identified(design, coding, roles)
     y_sd = float(design.y.sd)
-    prior = resolve(for_groups_left(request.prior, coding, roles), coding.sizes, y_sd)
-    notices += interval_warnings(request.interval, draws)
+    spec = for_groups_left(request.prior, coding, roles)
+    prior = resolve(spec, coding.sizes, y_sd)
+    notices += unused_field_warnings(spec, coding.sizes) + interval_warnings(
+        request.interval, draws
+    )
     order = FitOrder(
         coding=coding,
         prior=prior,
