@@ -46,3 +46,11 @@ def test_no_run_is_started_that_the_deadline_would_cut_off():
 )
 def test_slots_share_the_cores(cores, slots, expected):
     assert slots_and_cores(Settings(worker_cores=cores, worker_slots=slots), "sampling") == expected
+
+
+def test_stan_is_not_run_again_under_tiny_concentrations_but_points_to_gibbs():
+    regression = Regression(make_design(60, 4), make_prior([2, 2], a=0.001, c=0.001))
+    plan = Plan(4, 250, 1000, 1, runtime="stanli")
+    last, seconds, _ = run_until_converged("stan", regression, plan, 0.95, Budget())
+    assert len(seconds) == 1 and not last.diagnostics.converged
+    assert '"gibbs"' in last.warnings[0].message

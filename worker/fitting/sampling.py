@@ -11,7 +11,6 @@ import numpy as np
 from groupr2.errors import JobFailure
 from groupr2.schemas.base import Notice
 from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, Diagnostics, EngineName, SamplerSpec
-from groupr2.stats.design import Design
 from groupr2.stats.diagnostics import energy_bfmi
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.summaries import Figures, summarise
@@ -26,6 +25,9 @@ ENGINES: dict[EngineName, Engine] = {"stan": stan.sample, "gibbs": gibbs.sample}
 _MILESTONES = (0.02, 0.8, 0.87, 0.9)
 # The marginal program's cubic cost is bearable up to here.
 _MARGINAL_MOST_COLUMNS = 60
+# Under smaller concentrations a variance is either on or off, and NUTS that has failed to switch
+# them fails again, a hundred times more slowly.
+_LEAST_STAN_SHAPE = 0.015
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ def run_until_converged(
         seconds.append(run.seconds)
         if run.diagnostics.converged or len(seconds) == len(_MILESTONES) - 1:
             return run, seconds, notices
-        if (cure := _cure(run, regression.design)) is None:
+        if (cure := _cure(run, regression)) is None:
             return run, seconds, notices
         # With a margin, since overrunning the deadline would lose this run too.
         if time.time() + 2 * cure.cost * run.seconds > budget.deadline:
@@ -149,15 +151,23 @@ class _Cure(NamedTuple):
     cost: float
 
 
-def _cure(run: Run, design: Design) -> _Cure | None:
+def _cure(run: Run, regression: Regression) -> _Cure | None:
     """What to try next, unless nothing would help."""
     if run.draws.missed and run.draws.missed.columns:
         return None
     if run.engine == "stan" and (run.draws.missed or run.draws.modes > 1):
         # No setting takes NUTS across a valley.
         return _Cure("gibbs", plan_from(SamplerSpec(engine="gibbs"), run.plan.seed, "auto"), 3.0)
-    plan, cost = replace(run.plan, warmup=2 * run.plan.warmup), 1.2
+    design, prior = regression.design, regression.prior
     failed = verdict.failures(run.diagnostics, run.plan)
+    shapes = np.append(prior.a if len(prior.a) > 1 else 1.0, prior.c[prior.sizes > 1])
+    if (
+        run.engine == "stan"
+        and shapes.min() < _LEAST_STAN_SHAPE
+        and failed.keys() - {"divergences"}
+    ):
+        return None
+    plan, cost = replace(run.plan, warmup=2 * run.plan.warmup), 1.2
     if "divergences" in failed:
         plan, cost = replace(plan, target_accept=round(1 - (1 - plan.target_accept) / 5, 4)), 2.5
     if failed.keys() - {"divergences"}:
