@@ -3,16 +3,17 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile
 LOCK = uv pip compile --quiet pyproject.toml --universal --python-version 3.11 --no-header --no-annotate
-KERNELS = $(wildcard groupr2/stats/*.py worker/engines/gibbs/*.py)
+KERNELS = $(shell grep -rlE '^@(compiled|inner)' --include='*.py' groupr2 worker)
 
 # Without bytecode, every process that the tests start spends seconds on compiling its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo serve test lint chaos sbc bench study figures openapi lock
+.PHONY: demo serve test lint chaos sbc modes bench study figures openapi lock
 
 demo: $(VENV)/compiled
 	$(BIN)/groupr2 fit examples/harvest.csv --response yield --control year \
-		--group weather=rain,sun,warmth --group soil=soil --group 'genes=g_*' --seed 1
+		--group weather=rain,sun,warmth --group soil=soil --group 'genes=g_*' \
+		--level-coding symmetric --seed 1
 
 serve: $(VENV)/compiled
 	$(BIN)/groupr2 serve $(ARGS)
@@ -31,6 +32,9 @@ chaos: $(VENV)/dev $(VENV)/compiled
 
 sbc: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_calibration.py
+
+modes: $(VENV)/dev $(VENV)/compiled
+	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_modes.py
 
 # `make bench-engines` runs benchmarks/engines.py, and so on.
 bench: bench-engines bench-convergence bench-scaling bench-service

@@ -21,6 +21,7 @@ def warm_up() -> None:
     for n in (5, 8):
         design = Design(rng.normal(size=(n, p)), np.empty((n, 0)), rng.normal(size=n))
         integrated_loo(design, np.zeros((2, p)), np.ones(2), prior.starts, 1)
+    # Its survey of the modes compiles the rest.
     gibbs.sample(
         design.reduced, prior, Plan(chains=1, warmup=1, draws=1, seed=0), 1, lambda _: None
     )

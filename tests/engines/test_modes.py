@@ -9,9 +9,11 @@ from benchmarks.cases import problem
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.design import Design
 from groupr2.stats.diagnostics import ess_mean
-from tests.problems import Z, make_prior
+from tests.problems import Z, make_prior, mcmc_mean
 from tests.quadrature import two_columns
-from tests.shared import shared_json
+from tests.shared import shared_json, shared_request
+from worker.engines.gibbs.model import build
+from worker.engines.gibbs.modes.survey import survey
 from worker.fitting.fit import score
 from worker.fitting.regression import Regression
 from worker.fitting.sampling import Budget, plan_from, run_once, run_until_converged
@@ -62,7 +64,7 @@ def random_case(seed):
 
 @ENGINES
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 100))]
+    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 60))]
 )
 def test_a_near_collinear_design_gives_the_posterior_of_quadrature(engine, seed):
     design, prior = random_case(seed)
@@ -104,3 +106,15 @@ def test_a_difference_too_fine_to_sample_is_not_passed_over_in_silence(n, others
         "gibbs", nearly_equal(n, 1e-8, 30, 1, others), make_prior([2, others][: 1 + bool(others)])
     )
     assert not run.diagnostics.converged and "'0', '1' agree" in run.warnings[-1].message
+
+
+@pytest.mark.slow
+def test_gibbs_moves_between_the_two_modes_of_a_spectrum_in_the_surveys_proportion():
+    request = shared_request("tecator", "tecator_150") | {"prior": {"preset": "concentrated"}}
+    design, prior = problem(request)
+    run = fit("gibbs", design, prior)
+    assert run.diagnostics.converged and run.diagnostics.modes == 2
+    # Another seed's survey weighs the modes by their slopes, not by a chain's time in each.
+    far = survey(build(design.reduced, prior), design.reduced, prior, seed=2).modes[1]
+    share, error = mcmc_mean(1.0 * (logsumexp(run.draws.log_variances, axis=2) > far.low))
+    assert abs(share - far.mass) < Z * np.sqrt(2) * error

@@ -21,7 +21,8 @@ _FAR = 5.0
 # How far a descent runs beyond the modes, and how closely it holds log τ².
 _MARGIN, _HOLD = 3.0, 0.25
 # Modes with less mass are left out. It allows for a descent's error, of up to a few in the log.
-_LEAST_MASS = 1e-5
+# Once chains have crossed the error is small, and so is the allowance.
+_LEAST_MASS, _LEAST_KNOWN_MASS = 1e-5, 1e-4
 _CROSSINGS, _ROUND = 30, 250
 # Of a survey's crossings, and again of sampling across them: most operations, and most iterations.
 _OPERATIONS, _MOST_ITERATIONS = 2e10, 20_000
@@ -121,7 +122,11 @@ def _join(
     p, m = model.columns.shape
     most = int(np.clip(_OPERATIONS / (p * m * m), 2 * _ROUND, _MOST_ITERATIONS))
     crossings, counted, rounds = 0, 0.0, 0
-    while len(modes := _weighty(profile := log_profile(slopes))) > 1:
+    while True:
+        profile = log_profile(slopes)
+        modes = _weighty(profile, _LEAST_KNOWN_MASS if crossings > 4 else _LEAST_MASS)
+        if len(modes) == 1:
+            return modes, np.empty(0), 1
         tilt = levelling_tilt(profile, modes)
         if crossings >= _CROSSINGS or rounds * _ROUND >= most:
             # About one crossing for every five draws, if that can be afforded.
@@ -132,8 +137,7 @@ def _join(
         crossings += int(np.diff(ends).sum())
         counted += np.exp(-np.interp(totals, TOTALS, tilt)).sum()
         slopes, rounds = np.hstack([slopes, found]), rounds + 1
-    return modes, np.empty(0), 1
 
 
-def _weighty(profile: Floats) -> list[Mode]:
-    return [mode for mode in find_modes(profile) if mode.mass > _LEAST_MASS]
+def _weighty(profile: Floats, least: float = _LEAST_MASS) -> list[Mode]:
+    return [mode for mode in find_modes(profile) if mode.mass > least]
