@@ -1,5 +1,8 @@
 """Settings, read from `GROUPR2_*` environment variables. docs/deployment.md lists them."""
 
+import hashlib
+import re
+from functools import cached_property
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Literal
@@ -17,6 +20,20 @@ ONE_BLAS_THREAD = dict.fromkeys(
 )
 
 
+# The owner of everything while there are no keys.
+PUBLIC = "public"
+# Shorter than an unnamed owner, so that the two cannot meet.
+OWNER_NAME = re.compile(rf"(?!{PUBLIC}$)[A-Za-z0-9_.-]{{1,30}}")
+
+
+def key_digest(key: bytes) -> str:
+    return hashlib.sha256(key).hexdigest()
+
+
+def unnamed_owner(digest: str) -> str:
+    return digest[:32]
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(
         env_prefix="GROUPR2_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
@@ -25,9 +42,13 @@ class Settings(BaseSettings):
     redis_url: SecretStr | None = None
     data_dir: Path = Path("groupr2-data")
     store_max_bytes: PositiveInt | None = None
+    blob_url: str | None = None
+    blob_max_bytes: PositiveInt | None = None
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=1, le=65535)
     api_keys: Annotated[list[SecretStr], NoDecode] = []
+    owners: Annotated[dict[str, list[SecretStr]], NoDecode] = {}
+    owner_share: float = Field(0.5, gt=0, le=1)
     allow_unauthenticated: bool = False
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
 
@@ -55,6 +76,17 @@ class Settings(BaseSettings):
     max_study_fits: PositiveInt = 100_000
     max_prediction_rows: PositiveInt = 1_000_000
     max_wait_seconds: PositiveInt = 60
+    predict_cache_bytes: PositiveInt = 256 * _MIB
+
+    @cached_property
+    def owner_of_key(self) -> dict[str, str]:
+        """By a key's SHA-256, its owner: the name that it was given, or else `unnamed_owner`."""
+        digests = [key_digest(key.get_secret_value().encode()) for key in self.api_keys]
+        return {digest: unnamed_owner(digest) for digest in digests} | {
+            key_digest(key.get_secret_value().encode()): name
+            for name, keys in self.owners.items()
+            for key in keys
+        }
 
     def require_redis_url(self) -> str:
         if self.redis_url is None:
@@ -68,7 +100,7 @@ class Settings(BaseSettings):
             loopback = self.host == "localhost" or ip_address(self.host).is_loopback
         except ValueError:
             loopback = False
-        if not (loopback or self.api_keys or self.allow_unauthenticated):
+        if not (loopback or self.owner_of_key or self.allow_unauthenticated):
             raise SystemExit(
                 f"Listening on {self.host} would let other machines in. Set GROUPR2_API_KEYS, "
                 "or GROUPR2_ALLOW_UNAUTHENTICATED=true if something else guards the service."
@@ -90,6 +122,30 @@ class Settings(BaseSettings):
                 raise ValueError("must be one or more keys, separated by commas")
             return listed
         return keys
+
+    @field_validator("owners", mode="before")
+    @classmethod
+    def _split_owners(cls, given: object) -> object:
+        if not isinstance(given, str):
+            return given
+        pairs = [[part.strip() for part in pair.split("=", 1)] for pair in given.split(",")]
+        if not all(len(pair) == 2 and OWNER_NAME.fullmatch(pair[0]) and pair[1] for pair in pairs):
+            raise ValueError(
+                "must be NAME=KEY pairs, separated by commas. A name is up to 30 letters, digits, "
+                "dots, dashes or underscores, and not `public`"
+            )
+        if len({key for _, key in pairs}) < len(pairs):
+            raise ValueError("must give each key once")
+        return {name: [key for other, key in pairs if other == name] for name, _ in pairs}
+
+    @field_validator("blob_url")
+    @classmethod
+    def _folder_or_bucket(cls, url: str | None) -> str | None:
+        if url is None or re.match("s3://[^/]", url):
+            return url
+        if "://" in (path := url.removeprefix("file://")):
+            raise ValueError("must be a folder, or s3://BUCKET or s3://BUCKET/PREFIX")
+        return str(Path(path).absolute())
 
     @field_validator("log_level", mode="before")
     @classmethod

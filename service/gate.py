@@ -1,6 +1,5 @@
 """What every request passes through: its id, its key, its log line, and a last catch."""
 
-import hashlib
 import hmac
 import logging
 import re
@@ -12,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from groupr2.errors import Problem, Unauthorized
 from groupr2.logs import request_id
-from groupr2.settings import Settings
+from groupr2.settings import PUBLIC, Settings, key_digest
 from groupr2.store.connection import is_id
 from service.problems import reply
 
@@ -24,7 +23,7 @@ log = logging.getLogger(__name__)
 class Gate:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
-        self._digests = [_digest(key.get_secret_value().encode()) for key in settings.api_keys]
+        self._owners = settings.owner_of_key
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -63,19 +62,15 @@ class Gate:
         return None
 
     def _owner(self, authorization: bytes) -> str:
-        if not self._digests:
-            return "public"
+        if not self._owners:
+            return PUBLIC
         scheme, _, key = authorization.partition(b" ")
-        digest = _digest(key.strip())
+        digest = key_digest(key.strip())
         # Digests are of one length, and every key is tried, so the time taken tells nothing.
-        matches = sum(hmac.compare_digest(digest, known) for known in self._digests)
+        matches = sum(hmac.compare_digest(digest, known) for known in self._owners)
         if scheme.lower() != b"bearer" or not matches:
             raise Unauthorized("Send a valid API key as Authorization: Bearer <key>.")
-        return digest[:32]
-
-
-def _digest(key: bytes) -> str:
-    return hashlib.sha256(key).hexdigest()
+        return self._owners[digest]
 
 
 def _about(scope: Scope, status: int, seconds: float) -> dict[str, object]:
