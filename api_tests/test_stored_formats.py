@@ -50,11 +50,7 @@ def test_stored_jobs_datasets_and_draws_open_and_queued_jobs_run(deployment, rel
 
     # What is stored today: the rows outlast the draws, and kept data go with those.
     api.result(kept := api.submit("fits", fit_request(keep_data=True)))
-    outputs = f"groupr2:job:{kept}:out:"
-    lives = {key.decode()[len(outputs) :]: store.ttl(key) for key in store.keys(f"{outputs}*")}
-    assert lives.keys() - {"result"} == {"draws", "rows", "scores"}
-    assert lives["rows"] == pytest.approx(store.ttl(f"groupr2:job:{kept}"), abs=60)
-    store.delete(f"{outputs}draws")
+    assert api.delete(f"/v1/jobs/{kept}/draws").status_code == 204
     problem(api.get(f"/v1/jobs/{kept}/draws?format=netcdf"), 410)
     assert len(api.get(f"/v1/jobs/{kept}/rows").json()["rows"]) == 50
 

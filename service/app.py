@@ -1,6 +1,5 @@
 """The FastAPI application. Run as a module, it prints its OpenAPI document."""
 
-import asyncio
 import json
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -9,12 +8,10 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from groupr2.broker import create_celery
 from groupr2.settings import Settings
-from groupr2.store.connection import Store
 from service import openapi, problems
 from service.gate import Gate
-from service.intake.body import CHILDREN_AT_ONCE
+from service.resources import resources
 from service.routes import datasets, jobs, operations, results
 
 
@@ -23,14 +20,8 @@ def create_app(settings: Settings, stopping: Callable[[], bool] = bool) -> FastA
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, object]]:
-        store, children = Store(settings), asyncio.Semaphore(CHILDREN_AT_ONCE)
-        yield {
-            "store": store,
-            "celery": create_celery(settings),
-            "children": children,
-            "stopping": stopping,
-        }
-        await store.close()
+        async with resources(settings) as held:
+            yield held | {"stopping": stopping}
 
     app = FastAPI(
         title="groupr2",

@@ -6,7 +6,7 @@ from fastapi import APIRouter, FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
-from groupr2.schemas.job import ProblemDocument
+from groupr2.schemas.job import JobChange, ProblemDocument
 from service.kinds import KINDS
 from service.problems import MEDIA_TYPE
 
@@ -58,8 +58,8 @@ def document(app: FastAPI) -> dict[str, Any]:
     schema = get_openapi(
         title=app.title, version=app.version, summary=app.summary, routes=app.routes
     )
-    # Submissions read their own bodies, so their models are added here.
-    models = [(kind.request, "validation") for kind in KINDS.values()]
+    # These routes read their own bodies, so their models are added here.
+    models = [(model, "validation") for model in (JobChange, *(k.request for k in KINDS.values()))]
     _, requests = models_json_schema(models, ref_template=_REFERENCE)  # type: ignore[arg-type]
     schema["components"]["schemas"] |= requests["$defs"]
     schema["components"]["securitySchemes"] = {"bearer": {"type": "http", "scheme": "bearer"}}

@@ -102,7 +102,13 @@ def run_job(client: httpx.Client, path: str, body: dict[str, Any]) -> dict[str, 
 def _temporary_service(api_key: str) -> Iterator[str]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    url, own = f"http://127.0.0.1:{port}", {"GROUPR2_API_KEYS": api_key, "GROUPR2_REDIS_URL": ""}
+    url, own = (
+        f"http://127.0.0.1:{port}",
+        {
+            "GROUPR2_API_KEYS": api_key,
+        },
+    )
+    own |= dict.fromkeys(["GROUPR2_REDIS_URL", "GROUPR2_BLOB_URL", "GROUPR2_OWNERS"], "")
     with tempfile.TemporaryDirectory(prefix="groupr2-") as directory:
         log = Path(directory) / "log"
         flags = "--host", "127.0.0.1", "--port", str(port), "--data-dir", directory

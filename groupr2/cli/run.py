@@ -42,6 +42,9 @@ def serve(**flags: object) -> None:
         if settings.redis_url is None:
             valkey, os.environ["GROUPR2_REDIS_URL"] = stack.enter_context(embedded_valkey(settings))
             children.insert(0, valkey)
+            os.environ["GROUPR2_BLOB_URL"] = settings.blob_url or str(
+                settings.data_dir.resolve() / "blobs"
+            )
         log.info("starting", extra={"url": f"http://{settings.host}:{settings.port}/docs"})
         supervise(children)
 

@@ -34,6 +34,20 @@ Seed = Annotated[int, Field(ge=0, le=2**53 - 1)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 
 
+Labels = Annotated[
+    dict[
+        Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^=]+$")],
+        Annotated[str, Field(max_length=256)],
+    ],
+    Field(max_length=16),
+]
+
+
+class JobRequest(Request):
+    labels: Labels = Field(default_factory=dict)
+    """Your own notes on the job, by name. The list of jobs shows them, and filters by them."""
+
+
 def seed_or_new(seed: int | None) -> int:
     """Chosen on submission, so that every attempt at a job gives the same numbers."""
     return secrets.randbelow(2**31) if seed is None else seed

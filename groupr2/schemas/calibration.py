@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from groupr2.schemas.base import Name, Notice, Reply, Request, Seed, Summary
+from groupr2.schemas.base import JobRequest, Name, Notice, Reply, Request, Seed, Summary
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.prior import PriorSpec, R2Spec, ResolvedPrior, Shape, resolve
 from groupr2.schemas.prior_check import Size
@@ -61,7 +61,7 @@ class Beliefs(Request):
         return bool(self.r2 or self.prior.r2)
 
 
-class CalibrationRequest(Beliefs, CodingOptions):
+class CalibrationRequest(Beliefs, CodingOptions, JobRequest):
     groups: Annotated[dict[Name, Size | list[Name]], Field(min_length=1)]
     """Each group's size or, with `data`, its columns."""
     data: TableSpec | None = None

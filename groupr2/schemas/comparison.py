@@ -4,12 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from groupr2.schemas.base import Id, Notice, Reply, Request
+from groupr2.schemas.base import Id, JobRequest, Notice, Reply
 
 Criterion = Literal["test", "loo"]
 
 
-class ComparisonRequest(Request):
+class ComparisonRequest(JobRequest):
     fits: Annotated[list[Id], Field(min_length=2, max_length=100)]
     criterion: Criterion | None = None
     """Unless given: `test` if every fit has test data, and otherwise `loo`."""

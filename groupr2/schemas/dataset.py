@@ -54,3 +54,8 @@ class Dataset(Reply):
     warnings: list[Notice]
     created_at: datetime
     expires_at: datetime
+
+
+class DatasetPage(Reply):
+    datasets: list[Dataset]
+    next_cursor: str | None

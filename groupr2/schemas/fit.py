@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from groupr2.schemas.base import Estimate, Histogram, Name, Notice, Probability, Reply
+from groupr2.schemas.base import Estimate, Histogram, JobRequest, Name, Notice, Probability, Reply
 from groupr2.schemas.checks import Check
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.prior import PriorSpec, ResolvedPrior
@@ -12,7 +12,7 @@ from groupr2.schemas.sampler import Diagnostics, Posterior, ResolvedSampler, Sam
 from groupr2.schemas.table import CodingOptions, TableSpec, UnseenLevels
 
 
-class FitRequest(CodingOptions):
+class FitRequest(CodingOptions, JobRequest):
     data: TableSpec
     response: Name
     groups: Annotated[dict[Name, list[Name]], Field(min_length=1)]

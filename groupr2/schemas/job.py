@@ -1,11 +1,11 @@
 """A job as callers see it, and the problem documents of replies and failed jobs."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
-from groupr2.schemas.base import ALL_SENT, Reply
+from groupr2.schemas.base import Labels, Reply, Request
 from groupr2.schemas.calibration import CalibrationResult
 from groupr2.schemas.comparison import ComparisonResult
 from groupr2.schemas.fit import FitResult
@@ -47,8 +47,12 @@ class Progress(Reply):
     fraction: float
 
 
+def _always_sends_result(schema: dict[str, Any]) -> None:
+    schema["required"].append("result")
+
+
 class Job(Reply):
-    model_config = ALL_SENT
+    model_config = ConfigDict(json_schema_extra=_always_sends_result)
 
     id: str
     kind: Kind
@@ -59,9 +63,22 @@ class Job(Reply):
     started_at: datetime | None
     finished_at: datetime | None
     expires_at: datetime | None
+    draws_expire_at: datetime | None = None
+    """When a fit's draws go, or went. Null while it is kept, and for other jobs."""
+    keep: bool = False
+    labels: dict[str, str] = Field(default_factory=dict)
     error: ProblemDocument | None
     result: Result | None = None
     """Of the job's kind, once it has succeeded. Always null in a list."""
+
+
+class JobChange(Request):
+    """What is left out stays as it is."""
+
+    keep: bool | None = None
+    """True stops the job and its draws from expiring. False starts their time anew."""
+    labels: Labels | None = None
+    """These replace all of the job's labels."""
 
 
 class JobPage(Reply):

@@ -1,10 +1,18 @@
 """A prediction: the request, what is queued, and the result."""
 
-from groupr2.schemas.base import Estimate, Id, Notice, Probability, Reply, Request, Summary
+from groupr2.schemas.base import (
+    Estimate,
+    Id,
+    JobRequest,
+    Notice,
+    Probability,
+    Reply,
+    Summary,
+)
 from groupr2.schemas.table import TableSpec, UnseenLevels
 
 
-class PredictionRequest(Request):
+class PredictionRequest(JobRequest):
     fit: Id
     data: TableSpec
     """Columns are matched by name. The result has an ELPD over the rows that give the response."""

@@ -4,7 +4,16 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from groupr2.schemas.base import Histogram, Name, Notice, Probability, Reply, Seed, Summary
+from groupr2.schemas.base import (
+    Histogram,
+    JobRequest,
+    Name,
+    Notice,
+    Probability,
+    Reply,
+    Seed,
+    Summary,
+)
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.prior import PriorSpec, ResolvedPrior
 from groupr2.schemas.table import CodingOptions, TableSpec
@@ -13,7 +22,7 @@ Size = Annotated[int, Field(ge=1, le=1_000_000)]
 Method = Literal["exact", "simulated"]
 
 
-class PriorCheckRequest(CodingOptions):
+class PriorCheckRequest(CodingOptions, JobRequest):
     groups: Annotated[dict[Name, Size | list[Name]], Field(min_length=1)]
     """Each group's size or, with `data`, its columns."""
     data: TableSpec | None = None

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from groupr2.schemas.base import Notice, Reply, Request, Seed
+from groupr2.schemas.base import JobRequest, Notice, Reply, Request, Seed
 from groupr2.schemas.prior import PriorSpec, ResolvedPrior
 from groupr2.schemas.sampler import Chains, DrawCount, EngineName, Warmup
 from groupr2.stats.simulation import Scenario
@@ -21,7 +21,7 @@ class StudySampler(Request):
     draws: DrawCount = 1000
 
 
-class StudyRequest(Request):
+class StudyRequest(JobRequest):
     scenarios: Annotated[list[Scenario], Field(min_length=1, max_length=5)] = ["distributed"]
     priors: Annotated[list[PriorSpec], Field(min_length=1, max_length=50)] = [PriorSpec()]
     """Each is set against its ungrouped twin. The groups are named g1, g2 and so on."""

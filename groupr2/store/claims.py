@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from typing import Literal
 
-from groupr2.errors import JobFailure, Problem
+from groupr2.errors import Gone, JobFailure, Problem, Unavailable
 from groupr2.schemas.job import Kind
-from groupr2.store.connection import CHUNK, PREFIX, Store, guarded, new_id
+from groupr2.store import blobs
+from groupr2.store.capacity import SHORT_RESULT
+from groupr2.store.connection import PREFIX, Store, guarded, new_id
 from groupr2.store.jobs import Queue
 
 _HEARTBEAT_SECONDS = 5
@@ -26,7 +29,6 @@ class Claim:
     parts: int
     attempt: int
     token: str
-    inputs: str
     # Seconds from submission to the first claim, and to this one.
     queued: float
     age: float
@@ -38,7 +40,7 @@ class Claim:
 
 @guarded
 async def claim(store: Store, queue: Queue) -> Claim | None:
-    """Take whatever has waited longest."""
+    """Take the next owner's unit that has waited longest."""
     token = new_id()
     answer = await store.run("claim", queue=queue, token=token, lease=store.settings.lease_seconds)
     return None if answer is None else Claim(token=token, **json.loads(answer))
@@ -47,10 +49,22 @@ async def claim(store: Store, queue: Queue) -> Claim | None:
 @guarded
 async def inputs(store: Store, claim: Claim) -> dict[str, bytes] | None:
     """None if the job ended meanwhile. A job's last step also gets its parts' results, in order."""
-    names = claim.inputs.split() + ["parts"] * (claim.part == claim.parts > 0)
-    blobs = {name: await store.read(f"{PREFIX}job:{claim.id}:in:{name}") for name in names}
-    found = {name: blob for name, blob in blobs.items() if blob is not None}
-    return found if len(found) == len(names) else None
+    if (places := await store.run("inputs", id=claim.id)) is None:
+        return None
+    try:
+        found = {
+            name.decode(): await (await blobs.located(store, *place)).read()
+            for name, *place in places
+        }
+    except Gone:
+        raise JobFailure(
+            "The job's table is missing from the blob store. Submit it again.", code="input_lost"
+        ) from None
+    if claim.part == claim.parts > 0:
+        key = f"{PREFIX}job:{claim.id}:in:parts"
+        results = [await store.redis.hget(key, part) for part in range(claim.parts)]
+        return None if None in results else found | {"parts": b"".join(results)}
+    return found
 
 
 @guarded
@@ -65,15 +79,29 @@ async def renew(store: Store, claim: Claim, progress: tuple[str, float] | None) 
 
 @guarded
 async def commit(store: Store, claim: Claim, result: bytes, outputs: Mapping[str, bytes]) -> bool:
-    if len(result) > CHUNK and claim.part == claim.parts:
+    """Safe to repeat. False if the claim is void."""
+    if len(result) > SHORT_RESULT and claim.part == claim.parts:
         result, outputs = b"", {**outputs, "result": result}
-    blobs = await store.stage(outputs, claim.token)
-    return bool(await store.run("commit", result, blobs=blobs, **claim.proof))
+    named = {name: new_id() for name in outputs}
+    async with AsyncExitStack() as stack:
+        if outputs:
+            sizes = {named[name]: len(content) for name, content in outputs.items()}
+            about = {"blobs": sizes, "place": blobs.new_place(store), "patience": blobs.PATIENCE}
+            if not await store.run("announce_outputs", b"", **about, **claim.proof):
+                return False
+            await stack.enter_async_context(blobs.writing(store, claim.token, named, outputs))
+        answer = await store.run("commit", result, blobs=named, **claim.proof)
+    if answer == b"lost":
+        raise Unavailable("Redis was away for too long while the outputs were written.")
+    return bool(answer == b"committed")
 
 
 @guarded
 async def give_up(
-    store: Store, claim: Claim, how: Literal["fail", "retry", "release"], why: Problem | None = None
+    store: Store,
+    claim: Claim,
+    how: Literal["fail", "retry", "release", "demote"],
+    why: Problem | None = None,
 ) -> None:
     problem = json.dumps(why and why.document())
     await store.run("give_up", b"", how=how, problem=problem, **claim.proof)

@@ -1,10 +1,10 @@
-"""The connection, its scripts, and large values kept as chunks."""
+"""The connection and its scripts."""
 
 import json
 import logging
 import re
 import secrets
-from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from collections.abc import Awaitable, Callable, Coroutine
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -18,13 +18,11 @@ from groupr2.errors import Unavailable
 from groupr2.settings import Settings
 
 PREFIX = "groupr2:"
-FORMAT = 1
+FORMAT = 2
 TIMEOUT = 3.0
 # The upper bounds, in seconds, by which jobs' waits and runs are counted.
 BUCKETS = ("0.1", "0.5", "1", "5", "15", "60", "300", "1800", "+Inf")
 
-# Small enough that no one command holds up other callers, or nears the timeout.
-CHUNK = 2**21
 _ID = re.compile(r"[0-9a-f]{32}")
 _LUA = Path(__file__).parent / "lua"
 _P = ParamSpec("_P")
@@ -47,34 +45,15 @@ class Store:
             protocol=2,
         )
         bounds = ", ".join(map(json.dumps, BUCKETS[:-1]))
-        prelude = (_LUA / "prelude.lua").read_text().replace("$BUCKETS", bounds)
+        prelude = "".join(path.read_text() for path in sorted(_LUA.glob("prelude/*.lua")))
+        prelude = prelude.replace("$BUCKETS", bounds)
         self._scripts = {
             path.stem: self.redis.register_script(prelude + path.read_text())
             for path in _LUA.glob("*.lua")
-            if path.stem != "prelude"
         }
 
     async def run(self, script: str, payload: bytes = b"", **arguments: object) -> Any:
         return await self._scripts[script](args=[json.dumps(arguments), payload])
-
-    async def stage(self, blobs: Mapping[str, bytes], token: str) -> dict[str, dict[str, object]]:
-        """Write blobs under temporary keys, for a script to adopt all at once.
-
-        Staging again with the same token overwrites, so a retry takes no more room.
-        """
-        staged: dict[str, dict[str, object]] = {}
-        for name, blob in blobs.items():
-            key, starts = f"{PREFIX}staged:{token}:{name}", range(0, len(blob), CHUNK)
-            for index, start in enumerate(starts):
-                await self.run("stage", blob[start : start + CHUNK], key=key, index=index)
-            staged[name] = {"key": key, "chunks": len(starts)}
-        return staged
-
-    async def read(self, key: str) -> bytes | None:
-        """A blob, or None if it is gone or goes while it is being read."""
-        count = await self.redis.hlen(key)
-        chunks = [await self.redis.hget(key, index) for index in range(count)]
-        return b"".join(chunks) if count and None not in chunks else None
 
     async def close(self) -> None:
         await self.redis.aclose()

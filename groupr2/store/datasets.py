@@ -1,24 +1,29 @@
 """Uploaded tables. Their keys hold the owner, so no one else can reach them."""
 
+from contextlib import suppress
+
 from groupr2.errors import NotFound, Unavailable
-from groupr2.schemas.dataset import Dataset
-from groupr2.store import capacity
+from groupr2.schemas.dataset import Dataset, DatasetPage
+from groupr2.store import blobs, capacity
 from groupr2.store.connection import FORMAT, PREFIX, Store, check_format, guarded, is_id
 
 
 @guarded
 async def keep(store: Store, owner: str, about: Dataset, table: bytes) -> None:
-    await capacity.room_after(store, len(table))
-    kept = await store.run(
-        "keep_dataset",
-        about.model_dump_json().encode(),
-        key=_key(owner, about.id),
-        blob=(await store.stage({"table": table}, about.id))["table"],
-        format=FORMAT,
-        ttl=store.settings.dataset_ttl_seconds,
-    )
+    document = about.model_dump_json().encode()
+    needs = capacity.Needs(len(document) + 2**10)
+    async with capacity.admitted(store, owner, about.id, {"table": table}, needs) as named:
+        kept = await store.run(
+            "keep_dataset",
+            document,
+            id=about.id,
+            owner=owner,
+            blob=named["table"],
+            format=FORMAT,
+            ttl=store.settings.dataset_ttl_seconds,
+        )
     if not kept:
-        raise Unavailable("The job store lost the upload. Send it again.")
+        raise Unavailable("The upload took too long to store. Send it again.")
 
 
 @guarded
@@ -33,16 +38,37 @@ async def about(store: Store, owner: str, dataset_id: str) -> bytes:
 
 @guarded
 async def table(store: Store, owner: str, dataset_id: str) -> bytes:
-    if (blob := await store.read(f"{_key(owner, dataset_id)}:table")) is None:
-        raise _no_dataset()
-    return blob
+    return await (await blobs.located(store, *await _find(store, owner, dataset_id, False))).read()
 
 
 @guarded
 async def delete(store: Store, owner: str, dataset_id: str) -> None:
-    key = _key(owner, dataset_id)
-    if not await store.redis.unlink(key, f"{key}:table"):
+    await _find(store, owner, dataset_id, True)
+
+
+@guarded
+async def page(store: Store, owner: str, limit: int, cursor: str | None) -> DatasetPage:
+    """Newest first."""
+    entries = await store.redis.zrevrangebyscore(
+        f"{PREFIX}datasets:{owner}", f"({cursor}" if cursor else "+inf", "-inf", 0, limit + 1, True
+    )
+    found = []
+    for dataset_id, _ in entries[:limit]:
+        with suppress(NotFound):
+            found.append(
+                Dataset.model_validate_json(await about(store, owner, dataset_id.decode()))
+            )
+    following = f"{entries[limit - 1][1]:.0f}" if len(entries) > limit else None
+    return DatasetPage(datasets=found, next_cursor=following)
+
+
+async def _find(store: Store, owner: str, dataset_id: str, delete: bool) -> list[bytes]:
+    place = is_id(dataset_id) and await store.run(
+        "dataset", owner=owner, id=dataset_id, delete=delete
+    )
+    if not place:
         raise _no_dataset()
+    return list(place)
 
 
 def _key(owner: str, dataset_id: str) -> str:

@@ -14,14 +14,14 @@ from groupr2.store.fits import Scores, StoredDraws, StoredRows
 async def draws(store: Store, job_id: str) -> StoredDraws:
     if (blob := await jobs.output(store, job_id, "draws")) is None:
         raise Gone("This fit's draws have expired. Fit it again, with the same seed.")
-    return await asyncio.to_thread(StoredDraws.unpack, blob)
+    return await asyncio.to_thread(StoredDraws.unpack, await blob.read())
 
 
 async def rows(store: Store, job_id: str, result: bytes) -> StoredRows:
     if (blob := await jobs.output(store, job_id, "rows")) is not None:
-        return await asyncio.to_thread(StoredRows.unpack, blob)
+        return await asyncio.to_thread(StoredRows.unpack, await blob.read())
     if (blob := await jobs.output(store, job_id, "scores")) is not None:
-        return await asyncio.to_thread(_rows_from_scores, blob, result)
+        return await asyncio.to_thread(_rows_from_scores, await blob.read(), result)
     raise NotFound("The job has just expired or been deleted.")
 
 

@@ -1,25 +1,38 @@
-"""Jobs as their owners see them: submit, read, list, cancel and delete."""
+"""Jobs as their owners see them: submit, read, list, amend, cancel and delete."""
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal
 
 from pydantic_core import to_json
 
-from groupr2.errors import NotFound, Unavailable, invalid
-from groupr2.schemas.job import Kind, Status
-from groupr2.store import capacity
+from groupr2.errors import BODY, Conflict, NotFound, Unavailable, invalid
+from groupr2.schemas.job import JobChange, Kind, Status
+from groupr2.store import blobs, capacity
+from groupr2.store.blobs import Blob
 from groupr2.store.connection import FORMAT, PREFIX, Store, check_format, guarded, is_id, new_id
 
 Queue = Literal["sampling", "quick"]
 QUEUES: tuple[Queue, ...] = ("sampling", "quick")
 
 _TIMES = (b"created_at", b"started_at", b"finished_at", b"expires_at")
-_LISTED = (b"format", b"kind", b"status", b"phase", b"fraction", b"attempts", b"error", *_TIMES)
+_SINCE_FORMAT_2 = (b"keep", b"labels", b"draws_expire_at")
+_LISTED = (
+    b"format",
+    b"kind",
+    b"status",
+    b"phase",
+    b"fraction",
+    b"attempts",
+    b"error",
+    *_TIMES,
+    *_SINCE_FORMAT_2,
+)
 _PAGE = 200
+_RECORD_BYTES = capacity.SHORT_RESULT + 2**13
 
 
 @dataclass(frozen=True)
@@ -32,6 +45,9 @@ class Submission:
     # At least the bytes that the result and outputs will take.
     reserve: int = 2**16
     parts: int = 0
+    # Inputs that are other jobs' outputs. The job keeps them alive, and takes no copy.
+    borrowed: Mapping[str, Blob] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -42,54 +58,66 @@ class Idempotency:
 
 @dataclass(frozen=True)
 class Record:
-    """A job. The result stays the JSON that the worker wrote, so that polls need not parse it."""
+    """A job, with its result as the JSON that the worker wrote."""
 
     fields: dict[str, Any]
-    result: bytes | None
+    # A long one is a blob.
+    result: bytes | Blob | None
 
     @property
     def ended(self) -> bool:
         return self.fields["status"] not in ("queued", "running")
 
-    def json(self) -> bytes:
-        return b'%s,"result":%s}' % (to_json(self.fields)[:-1], self.result or b"null")
+    def require_result(self, kinds: Collection[str]) -> bytes | Blob:
+        kind, status = self.fields["kind"], self.fields["status"]
+        if kind not in kinds:
+            raise Conflict(f"A {kind} has none. Ask it of: {', '.join(kinds)}.", code="wrong_kind")
+        if self.result is None:
+            raise Conflict(f"The job is {status}. Ask once it has succeeded.")
+        return self.result
+
+
+async def whole(result: bytes | Blob) -> bytes:
+    return await result.read() if isinstance(result, Blob) else result
 
 
 @guarded
 async def submit(
     store: Store, owner: str, kind: Kind, submission: Submission, idempotency: Idempotency | None
 ) -> str:
-    """Store the job, its inputs and its place in line at once, and return its id."""
+    """Store the job's inputs, then the job and its place in line at once. Returns its id."""
     inputs = {"order": submission.order, **submission.inputs}
-    room = await capacity.room_after(store, sum(map(len, inputs.values())), submission.reserve)
     job_id, settings = new_id(), store.settings
-    answer = await store.run(
-        "submit",
-        id=job_id,
-        format=FORMAT,
-        owner=owner,
-        kind=kind,
-        queue=submission.queue,
-        parts=submission.parts,
-        blobs=await store.stage(inputs, job_id),
-        reserve=submission.reserve,
-        room=room,
-        max_jobs=settings.max_queued_jobs,
-        result_ttl=settings.result_ttl_seconds,
-        bulk_ttl=settings.draws_ttl_seconds,
-        idempotency=_idempotency_key(owner, idempotency) if idempotency else "",
-        digest=idempotency and idempotency.digest,
-    )
+    needs = capacity.Needs(_RECORD_BYTES, submission.reserve, submission.parts > 0)
+    async with capacity.admitted(store, owner, job_id, inputs, needs) as named:
+        answer = await store.run(
+            "submit",
+            to_json(submission.labels),
+            id=job_id,
+            format=FORMAT,
+            owner=owner,
+            kind=kind,
+            queue=submission.queue,
+            parts=submission.parts,
+            blobs=named,
+            borrowed={name: blob.id for name, blob in submission.borrowed.items()},
+            reserve=submission.reserve,
+            redis_reserve=needs.of_redis(store),
+            result_ttl=settings.result_ttl_seconds,
+            bulk_ttl=settings.draws_ttl_seconds,
+            idempotency=_idempotency_key(owner, idempotency) if idempotency else "",
+            digest=idempotency and idempotency.digest,
+        )
     match answer[0]:
         case b"created":
             return job_id
         case b"earlier" if idempotency:
             return _same_request(answer[1], idempotency)
-        case b"queue_full":
-            raise capacity.queue_full(store)
-        case b"store_full":
-            raise capacity.store_full()
-    raise Unavailable("The job store lost the upload. Send it again.")
+        case b"gone":
+            raise invalid(
+                BODY, "A fit that this names has just expired or been deleted.", code="expired"
+            )
+    raise Unavailable("The upload took too long to store. Send it again.")
 
 
 @guarded
@@ -109,7 +137,6 @@ async def get(store: Store, owner: str, job_id: str) -> Record:
     if stored.get(b"owner") != owner.encode():
         raise _no_job()
     result = stored.get(b"result")
-    # A long result is kept in chunks, like the other outputs.
     if result == b"" and (result := await output(store, job_id, "result")) is None:
         raise _no_job()
     return _record(job_id, stored, result)
@@ -121,6 +148,7 @@ async def page(
     owner: str,
     status: Status | None,
     kind: Kind | None,
+    labels: Collection[tuple[str, str]],
     limit: int,
     cursor: str | None,
 ) -> tuple[list[Record], str | None]:
@@ -141,7 +169,9 @@ async def page(
             if values[0] is None:
                 continue
             record = _record(job_id.decode(), dict(zip(_LISTED, values, strict=True)), None)
-            if status in (None, record.fields["status"]) and kind in (None, record.fields["kind"]):
+            fields = record.fields
+            labelled = set(labels) <= fields.get("labels", {}).items()
+            if labelled and status in (None, fields["status"]) and kind in (None, fields["kind"]):
                 found.append((record, cursor))
     return [record for record, _ in found[:limit]], found[limit - 1][1]
 
@@ -154,12 +184,25 @@ async def stop(store: Store, owner: str, job_id: str, *, delete: bool) -> None:
 
 
 @guarded
-async def output(store: Store, job_id: str, name: str) -> bytes | None:
+async def amend(
+    store: Store, owner: str, job_id: str, change: JobChange, *, delete_draws: bool = False
+) -> None:
+    labels = b"" if change.labels is None else to_json(change.labels)
+    keep = {} if change.keep is None else {"keep": str(int(change.keep))}
+    if not is_id(job_id) or not await store.run(
+        "amend", labels, id=job_id, owner=owner, delete_draws=delete_draws, **keep
+    ):
+        raise _no_job()
+
+
+@guarded
+async def output(store: Store, job_id: str, name: str) -> Blob | None:
     """None once it has expired. The caller has already found the job with `get`."""
-    return await store.read(f"{PREFIX}job:{job_id}:out:{name}")
+    place = await store.run("output", id=job_id, name=name)
+    return None if place is None else await blobs.located(store, *place)
 
 
-def _record(job_id: str, stored: Mapping[bytes, bytes], result: bytes | None) -> Record:
+def _record(job_id: str, stored: Mapping[bytes, bytes], result: bytes | Blob | None) -> Record:
     check_format(stored[b"format"])
     fields: dict[str, Any] = {
         "id": job_id,
@@ -169,10 +212,17 @@ def _record(job_id: str, stored: Mapping[bytes, bytes], result: bytes | None) ->
         "attempts": int(stored[b"attempts"]),
         "error": (error := stored.get(b"error")) and json.loads(error),
     }
-    for name in _TIMES:
-        micros = stored.get(name)
-        fields[name.decode()] = micros and datetime.fromtimestamp(int(micros) / 1e6, UTC)
+    fields |= {name.decode(): _time(stored.get(name)) for name in _TIMES}
+    # A job of format 1 is shown as it was, until something gives it these.
+    if any(stored.get(name) for name in _SINCE_FORMAT_2):
+        fields["keep"] = stored.get(b"keep") == b"1"
+        fields["labels"] = json.loads(stored.get(b"labels") or b"{}")
+        fields["draws_expire_at"] = _time(stored.get(b"draws_expire_at"))
     return Record(fields, result)
+
+
+def _time(micros: bytes | None) -> datetime | None:
+    return datetime.fromtimestamp(int(micros) / 1e6, UTC) if micros else None
 
 
 def _idempotency_key(owner: str, idempotency: Idempotency) -> str:

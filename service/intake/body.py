@@ -18,6 +18,7 @@ from groupr2.store import capacity
 from groupr2.store.connection import Store
 from service.intake.caller import Caller, TooHeavy
 from service.intake.json_body import Census
+from service.intake.small_body import require_json
 from service.intake.submission import accept_job
 
 _LIGHT_BYTES = 2**20
@@ -28,10 +29,7 @@ log = logging.getLogger(__name__)
 
 async def receive_job(request: Request, kind: str) -> str:
     store: Store = request.state.store
-    media = request.headers.get("content-type", "application/json").partition(";")[0]
-    # This also keeps a web page from posting a form to a service that has no keys.
-    if not media.strip().lower().endswith("json"):
-        raise UnsupportedMedia("Send the body as JSON, with Content-Type: application/json.")
+    require_json(request)
     if (key := request.headers.get("idempotency-key") or None) is None:
         await capacity.check_queue(store)
     with _new_spool() as spool:

@@ -15,6 +15,7 @@ from groupr2.schemas.dataset import Dataset
 from groupr2.schemas.fit import FitResult
 from groupr2.schemas.table import UnseenLevels
 from groupr2.store import datasets, jobs
+from groupr2.store.blobs import Blob
 from groupr2.store.connection import Store
 from groupr2.store.tables import unpack_table
 from groupr2.tables.from_json import column_names, read_json
@@ -90,10 +91,10 @@ class Caller:
             raise invalid(
                 at, f"Fit {fit_id} is {record.fields['status']}. Give one that succeeded."
             )
-        self.weigh(len(record.result) / 10)
-        return FitResult.model_validate_json(record.result)
+        self.weigh((record.result.size if isinstance(record.result, Blob) else 0) / 10)
+        return FitResult.model_validate_json(await jobs.whole(record.result))
 
-    async def output(self, fit_id: str, name: str, at: str) -> bytes:
+    async def output(self, fit_id: str, name: str, at: str) -> Blob:
         if (blob := await jobs.output(self.store, fit_id, name)) is None:
             detail = f"The {name} of fit {fit_id} have expired. Fit it again, with the same seed."
             raise invalid(at, detail, code="expired")

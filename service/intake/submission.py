@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from groupr2.schemas.dataset import ColumnReading, Dataset, ReadOptions
@@ -25,7 +26,8 @@ async def accept_job(caller: Caller, body: bytes, kind: str, key: str | None) ->
         # Before validation: what the first request named may be gone by now.
         if earlier := await jobs.earlier(caller.store, caller.owner, idempotency):
             return earlier
-    submission = await KINDS[kind].prepare(caller, validate(KINDS[kind].request, document))
+    request = validate(KINDS[kind].request, document)
+    submission = replace(await KINDS[kind].prepare(caller, request), labels=request.labels)
     return await jobs.submit(caller.store, caller.owner, KINDS[kind].name, submission, idempotency)
 
 

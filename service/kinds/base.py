@@ -4,13 +4,12 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from pydantic import BaseModel
-
+from groupr2.schemas.base import JobRequest
 from groupr2.schemas.job import Kind
 from groupr2.store.jobs import Submission
 from service.intake.caller import Caller
 
-_Request = TypeVar("_Request", bound=BaseModel)
+_Request = TypeVar("_Request", bound=JobRequest)
 
 
 @dataclass(frozen=True)

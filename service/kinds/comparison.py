@@ -20,7 +20,8 @@ async def prepare(caller: Caller, request: ComparisonRequest) -> Submission:
             raise invalid(pointer("fits", i), f"Fit {fit_id} is listed twice. List each once.")
         fits[fit_id] = await caller.fit(fit_id, pointer("fits", i))
         caller.weigh(sum(fit.n + fit.p * 30 for fit in fits.values()))
-        scores.append(Scores.unpack(await caller.output(fit_id, "scores", pointer("fits", i))))
+        stored = await caller.output(fit_id, "scores", pointer("fits", i))
+        scores.append(Scores.unpack(await stored.read()))
 
     all_tested = all("test" in each.digests for each in scores)
     criterion = request.criterion or ("test" if all_tested else "loo")

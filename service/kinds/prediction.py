@@ -16,9 +16,9 @@ async def prepare(caller: Caller, request: PredictionRequest) -> Submission:
     fit = await caller.fit(request.fit, "/fit")
     count = fit.sampler.chains * fit.sampler.draws
     caller.weigh(count * (len(fit.coefficients) + 3 * len(fit.groups)) / 10)
-    # The job takes a copy, so that it runs even if the fit is deleted while it waits.
+    # The job holds a reference, so that it runs even if the fit is deleted while it waits.
     draws = await caller.output(request.fit, "draws", "/fit")
-    coding = StoredDraws.unpack(draws).coding
+    coding = StoredDraws.unpack(await draws.read()).coding
     table, notices = await caller.new_rows(
         Place("data", request.data), coding, scored=False, unseen=request.unseen_levels
     )
@@ -28,10 +28,16 @@ async def prepare(caller: Caller, request: PredictionRequest) -> Submission:
         message = "The fit did not converge, so its predictions may be off. See its warnings."
         notices.append(Notice(code="fit_not_converged", message=message))
     order = PredictionOrder(fit=request.fit, interval=request.interval, warnings=notices)
-    inputs = {"data": pack_table(table), "draws": draws}
+    inputs = {"data": pack_table(table)}
     # A long prediction would keep the quick queue from being quick.
     queue: Queue = "quick" if rows * count < 2e8 else "sampling"
-    return Submission(queue, order.model_dump_json().encode(), inputs, 2**16 + 350 * rows)
+    return Submission(
+        queue,
+        order.model_dump_json().encode(),
+        inputs,
+        2**16 + 350 * rows,
+        borrowed={"draws": draws},
+    )
 
 
 KIND = JobKind(

@@ -3,8 +3,9 @@
 from typing import Annotated
 
 from fastapi import Path, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
 
-from groupr2.schemas.dataset import Dataset, ReadOptions
+from groupr2.schemas.dataset import Dataset, DatasetPage, ReadOptions
 from groupr2.store import datasets
 from service.intake.body import receive_dataset
 from service.openapi import errors, new_router
@@ -32,6 +33,20 @@ async def upload_dataset(request: Request, options: Annotated[ReadOptions, Query
     dataset_id = await receive_dataset(request, options.model_dump())
     about = await datasets.about(request.state.store, request.state.owner, dataset_id)
     return Response(about, 201, {"Location": f"/v1/datasets/{dataset_id}"}, "application/json")
+
+
+class DatasetListing(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    limit: int = Field(50, ge=1, le=1000, examples=[10])
+    cursor: str | None = Field(None, pattern=r"^[0-9]{1,18}$")
+
+
+@router.get("/v1/datasets", summary="List uploads, newest first", responses=errors(401, 422, 503))
+async def list_datasets(
+    request: Request, listing: Annotated[DatasetListing, Query()]
+) -> DatasetPage:
+    return await datasets.page(request.state.store, request.state.owner, **dict(listing))
 
 
 @router.get(

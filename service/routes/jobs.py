@@ -1,19 +1,24 @@
-"""Submitting, polling, listing and stopping jobs."""
+"""Submitting, polling, listing, amending and stopping jobs."""
 
 import asyncio
 import re
 import time
+from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import Path, Query, Request, Response
+from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
+from pydantic_core import to_json
 
 from groupr2.broker import wake_workers
 from groupr2.errors import Unavailable
-from groupr2.schemas.job import Job, JobPage, Kind, Status
+from groupr2.schemas.job import Job, JobChange, JobPage, Kind, Status
 from groupr2.store import jobs
+from groupr2.store.blobs import Blob
 from service.intake.body import receive_job
+from service.intake.small_body import small_request
 from service.kinds import KINDS
 from service.kinds.base import JobKind
 from service.openapi import IDEMPOTENCY_KEY, PREFER, errors, new_router, reference
@@ -41,6 +46,9 @@ class Listing(BaseModel):
 
     status: Status | None = None
     kind: Kind | None = None
+    label: list[Annotated[str, Field(pattern="^[^=]+=")]] = Field(
+        default_factory=list, description="NAME=VALUE. Repeat it to ask for several at once."
+    )
     limit: int = Field(50, ge=1, le=1000, examples=[10])
     cursor: str | None = Field(None, pattern=r"^[0-9]{1,18}$")
 
@@ -52,8 +60,47 @@ class Listing(BaseModel):
     responses=errors(401, 422, 503),
 )
 async def list_jobs(request: Request, listing: Annotated[Listing, Query()]) -> dict[str, Any]:
-    records, cursor = await jobs.page(request.state.store, request.state.owner, **dict(listing))
+    labels = [(name, value) for name, _, value in (each.partition("=") for each in listing.label)]
+    store, owner, status, kind = (
+        request.state.store,
+        request.state.owner,
+        listing.status,
+        listing.kind,
+    )
+    records, cursor = await jobs.page(
+        store, owner, status, kind, labels, listing.limit, listing.cursor
+    )
     return {"jobs": [record.fields for record in records], "next_cursor": cursor}
+
+
+@router.patch(
+    "/v1/jobs/{job_id}",
+    summary="Keep a job from expiring, or change its labels",
+    response_model=Job,
+    responses=errors(400, 401, 404, 413, 415, 422, 503),
+    openapi_extra={
+        "requestBody": {
+            "required": True,
+            "content": {_JSON: {"schema": reference(JobChange), "example": {"keep": True}}},
+        }
+    },
+)
+async def change_job(request: Request, job_id: JobId) -> Response:
+    change = await small_request(request, JobChange, 2**17)
+    await jobs.amend(request.state.store, request.state.owner, job_id, change)
+    return await _reply(request, job_id, 200, {})
+
+
+@router.delete(
+    "/v1/jobs/{job_id}/draws",
+    summary="Free a fit's draws, and keep its result",
+    status_code=204,
+    responses=errors(401, 404, 409, 422, 503),
+)
+async def delete_draws(request: Request, job_id: JobId) -> None:
+    store, owner = request.state.store, request.state.owner
+    (await jobs.get(store, owner, job_id)).require_result(["fit"])
+    await jobs.amend(store, owner, job_id, JobChange(), delete_draws=True)
 
 
 @router.post(
@@ -107,7 +154,7 @@ for _kind in KINDS.values():
 async def _reply(request: Request, job_id: str, status: int, headers: dict[str, str]) -> Response:
     store, owner = request.state.store, request.state.owner
     record = await jobs.get(store, owner, job_id)
-    if wanted := _WAIT.search(request.headers.get("prefer", "")):
+    if wanted := _WAIT.search(",".join(request.headers.getlist("prefer"))):
         started, patience = time.monotonic(), min(int(wanted[1]), store.settings.max_wait_seconds)
         headers["Preference-Applied"] = f"wait={patience}"
         # Through an outage, the last state seen is still the best answer.
@@ -119,4 +166,19 @@ async def _reply(request: Request, job_id: str, status: int, headers: dict[str, 
                 record = await jobs.get(store, owner, job_id)
     if not record.ended:
         headers["Retry-After"] = "1"
-    return Response(record.json(), status, headers, _JSON)
+    # The result stays the JSON that the worker wrote, so that a poll need not parse it.
+    head = to_json(record.fields)[:-1] + b',"result":'
+    if not isinstance(blob := record.result, Blob):
+        return Response(head + (blob or b"null") + b"}", status, headers, _JSON)
+    # The first piece is read now, while a blob store that is away can still be a 503.
+    pieces = blob.pieces()
+    first = head + await anext(pieces)
+
+    async def whole() -> AsyncIterator[bytes]:
+        yield first
+        async for piece in pieces:
+            yield piece
+        yield b"}"
+
+    headers["Content-Length"] = str(len(head) + blob.size + 1)
+    return StreamingResponse(whole(), status, headers, _JSON)

@@ -8,7 +8,6 @@ from fastapi import Query, Request, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
-from groupr2.errors import Conflict
 from groupr2.schemas.rows import RowPage
 from groupr2.store import fit_outputs, jobs
 from service.exports import draws, netcdf, rows, tabular
@@ -100,9 +99,4 @@ def _attachment(name: str) -> dict[str, str]:
 
 async def _succeeded(request: Request, job_id: str, kinds: Collection[str]) -> tuple[str, bytes]:
     record = await jobs.get(request.state.store, request.state.owner, job_id)
-    kind, status = record.fields["kind"], record.fields["status"]
-    if kind not in kinds:
-        raise Conflict(f"A {kind} has none. Ask it of: {', '.join(kinds)}.", code="wrong_kind")
-    if record.result is None:
-        raise Conflict(f"The job is {status}. Ask once it has succeeded.")
-    return kind, record.result
+    return record.fields["kind"], await jobs.whole(record.require_result(kinds))

@@ -1,8 +1,7 @@
-if not (holds(args.id, args.part, args.token) and staged_whole(args.blobs)) then
-  for _, blob in pairs(args.blobs) do redis.call("UNLINK", blob.key) end
-  return 0
-end
-local job, k = load(args.id), key(args.id)
+local k = key(args.id)
+if not holds(args.id, args.part, args.token) then return "void" end
+for _, id in pairs(args.blobs) do if not current(id) then return "lost" end end
+local job = load(args.id)
 local parts = tonumber(job.parts)
 
 if args.part < parts then
@@ -12,16 +11,16 @@ if args.part < parts then
   local done = redis.call("HLEN", k .. ":in:parts")
   redis.call("HSET", k, "fraction", done / (parts + 1))
   if done == parts then enqueue(job, parts, job.created_at) end
-  return 1
+  return "committed"
 end
 
 local outputs = {}
-for name, blob in pairs(args.blobs) do
-  adopt(blob.key, k .. ":out:" .. name)
-  local ttl = name == "draws" and math.min(job.bulk_ttl, job.result_ttl) or job.result_ttl
-  redis.call("EXPIRE", k .. ":out:" .. name, ttl)
+for name, id in pairs(args.blobs) do
+  settle(id)
+  redis.call("HSET", k, "out:" .. name, id)
   table.insert(outputs, name)
 end
-redis.call("HSET", k, "result", ARGV[2], "fraction", 1, "outputs", table.concat(outputs, " "))
+job.outputs = table.concat(outputs, " ")
+redis.call("HSET", k, "result", ARGV[2], "fraction", 1, "outputs", job.outputs)
 finish(job, "succeeded")
-return 1
+return "committed"

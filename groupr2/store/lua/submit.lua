@@ -1,28 +1,27 @@
-local function refuse(answer)
-  for _, blob in pairs(args.blobs) do redis.call("UNLINK", blob.key) end
-  return answer
-end
-
+-- Store an admitted job. `blobs` were written for it, and `borrowed` belong to other jobs.
 local earlier = args.idempotency ~= "" and redis.call("GET", args.idempotency)
-if earlier then return refuse({"earlier", earlier}) end
-local reserved, reservations = args.reserve, redis.call("HVALS", P .. "reserved")
-if #reservations >= args.max_jobs then return refuse({"queue_full"}) end
-for _, bytes in ipairs(reservations) do reserved = reserved + bytes end
-if reserved > args.room then return refuse({"store_full"}) end
-if not staged_whole(args.blobs) then return refuse({"lost"}) end
+if earlier then return {"earlier", earlier} end
+if not redis.call("ZSCORE", P .. "tickets", args.id) then return {"lost"} end
+for _, id in pairs(args.blobs) do if not blob_exists(id) then return {"lost"} end end
+for _, id in pairs(args.borrowed) do if not blob_exists(id) then return {"gone"} end end
 
 local k, inputs = key(args.id), {}
-for name, blob in pairs(args.blobs) do
-  adopt(blob.key, k .. ":in:" .. name)
-  table.insert(inputs, name)
+for _, blobs in ipairs({args.blobs, args.borrowed}) do
+  for name, id in pairs(blobs) do
+    hold(id)
+    redis.call("HSET", k, "in:" .. name, id)
+    table.insert(inputs, name)
+  end
 end
+for _, id in pairs(args.blobs) do settle(id) discard(id) end
+return_ticket(args.id)
+issue_ticket(args.id, args.owner, args.redis_reserve, args.reserve)
 redis.call("HSET", k, "format", args.format, "owner", args.owner, "kind", args.kind,
   "queue", args.queue, "status", "queued", "phase", "queued", "fraction", 0, "attempts", 0,
   "parts", args.parts, "created_at", whole(now), "result_ttl", args.result_ttl,
   "bulk_ttl", args.bulk_ttl, "inputs", table.concat(inputs, " "), "outputs", "",
-  "idempotency", args.idempotency)
+  "idempotency", args.idempotency, "keep", 0, "labels", ARGV[2])
 if args.idempotency ~= "" then redis.call("SET", args.idempotency, args.id .. " " .. args.digest) end
-redis.call("HSET", P .. "reserved", args.id, whole(args.reserve))
 redis.call("ZADD", P .. "jobs:" .. args.owner, whole(now), args.id)
 enqueue(args, 0, now)
 count("submitted|" .. args.kind)

@@ -12,7 +12,7 @@ end
 
 local lost = {}
 if redis.call("EXISTS", P .. "grace") == 0 then
-  for _, unit in ipairs(redis.call("ZRANGEBYSCORE", P .. "leases", "-inf", whole(now), "LIMIT", 0, 100)) do
+  for _, unit in ipairs(due("leases", 100)) do
     local id, part = split(unit)
     local job = load(id)
     redis.call("ZREM", P .. "leases", unit)
@@ -23,9 +23,11 @@ if redis.call("EXISTS", P .. "grace") == 0 then
   end
 end
 
-for _, entry in ipairs(redis.call("ZRANGEBYSCORE", P .. "expiries", "-inf", whole(now), "LIMIT", 0, 1000)) do
+for _, entry in ipairs(due("expiries", 1000)) do
   local owner, id = string.match(entry, "^(.*):(.*)$")
   redis.call("ZREM", P .. "jobs:" .. owner, id)
+  redis.call("ZREM", P .. "datasets:" .. owner, id)
   redis.call("ZREM", P .. "expiries", entry)
 end
+lapse()
 return lost

@@ -1,0 +1,2 @@
+redis.call("SET", P .. "deployment", args.id, "NX")
+return redis.call("GET", P .. "deployment")
