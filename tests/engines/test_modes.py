@@ -9,7 +9,7 @@ from benchmarks.cases import problem
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.design import Design
 from groupr2.stats.diagnostics import ess_mean
-from tests.problems import Z, make_prior, mcmc_mean
+from tests.problems import Z, make_prior, mcmc_mean, quiet
 from tests.quadrature import two_columns
 from tests.shared import shared_json, shared_request
 from worker.engines.gibbs.model import build
@@ -95,7 +95,7 @@ def test_the_far_mode_is_found_among_other_columns(engine, n, sizes):
 def test_chains_that_agree_in_one_of_two_modes_have_not_converged():
     prior, plan = make_prior([2]), plan_from(SamplerSpec(), 1, "auto")
     regression = Regression(balanced(200, 1e-5, prior, 1, 0.3), prior)
-    run = run_once("stan", regression, plan, 0.95, 1, lambda _: None)
+    run = run_once("stan", regression, plan, 0.95, 1, quiet)
     assert run.diagnostics.max_rhat < 1.01 and run.diagnostics.modes == 2
     assert not run.diagnostics.converged and run.warnings[0].code == "missed_mass"
 
@@ -118,3 +118,14 @@ def test_gibbs_moves_between_the_two_modes_of_a_spectrum_in_the_surveys_proporti
     far = survey(build(design.reduced, prior), design.reduced, prior, seed=2).modes[1]
     share, error = mcmc_mean(1.0 * (logsumexp(run.draws.log_variances, axis=2) > far.low))
     assert abs(share - far.mass) < Z * np.sqrt(2) * error
+
+
+def test_three_columns_that_cancel_are_found_in_one_group_wider_than_the_table():
+    rng = np.random.default_rng(0)
+    x, hidden = rng.normal(size=(100, 120)), rng.normal(size=100)
+    x[:, 2] = x[:, 0] + x[:, 1] + 1e-3 * hidden
+    design = Design(x, np.empty((100, 0)), hidden + 0.05 * rng.normal(size=100))
+    plan = plan_from(SamplerSpec(engine="gibbs", chains=2, draws=300), 1, "auto")
+    run = run_once("gibbs", Regression(design, make_prior([120], c=0.05)), plan, 0.95, 1, quiet)
+    b = run.posterior["coefficients"][..., 2]
+    assert abs(b.mean() - 1000) < Z * b.std() < 100

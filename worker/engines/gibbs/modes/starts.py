@@ -4,7 +4,6 @@ A signal in the difference of nearly equal columns needs vast coefficients. Betw
 that allow those and the ordinary ones lies a valley, where the prior pays for no gain in fit.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,14 +11,13 @@ from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.linalg.lapack import dtrcon
 from scipy.special import fdtrc
 
-from groupr2.stats.arrays import Floats, Ints, blocks
+from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Reduced
 from groupr2.stats.prior import Prior
+from worker.engines.gibbs.modes.combinations import weak_combinations
 
 # A combination of standardised columns with a smaller sd than this is lost to rounding in x′x.
 RESOLUTION = 1e-7
-# One with a smaller variance than this is weak.
-_WEAK = 0.02
 # Gains in log likelihood: one worth a look, and one that chance does not give.
 _SIGNAL, _CLEAR_SIGNAL = 4.5, 23.0
 
@@ -44,7 +42,7 @@ def far_starts(reduced: Reduced, prior: Prior) -> Starts:
     ordinary = cho_factor(np.eye(len(y)) + floor * kernel)
     residual = cho_solve(ordinary, y)
     variances, noise = np.full(prior.p, floor), residual @ y / len(y)
-    for columns, weights in _weak_combinations(x, prior):
+    for columns, weights in weak_combinations(x, prior):
         feature = x[:, columns] @ weights
         precision, pull = feature @ cho_solve(ordinary, feature), feature @ residual
         if (spread := np.sqrt(feature @ feature / len(y))) < 1e-9:
@@ -52,7 +50,8 @@ def far_starts(reduced: Reduced, prior: Prior) -> Starts:
         left = max(noise - pull**2 / precision / len(y), 1e-12 * noise)
         gain = len(y) / 2 * np.log(noise / left)
         if spread > RESOLUTION and gain > _SIGNAL:
-            variances[columns] += (weights * pull / precision) ** 2 / left
+            needed = (weights * pull / precision) ** 2 / left
+            variances[columns] = np.maximum(variances[columns], needed)
         elif gain > _CLEAR_SIGNAL:
             unresolved = columns[np.abs(weights) > 0.1].tolist()
     return Starts(starts + [np.log(variances)] * bool(variances.max() > floor), unresolved)
@@ -73,23 +72,3 @@ def _least_squares(reduced: Reduced) -> Starts:
             weights = np.abs(along[fine] @ right[fine])
             unresolved = np.flatnonzero(weights > 0.1 * weights.max()).tolist()
     return Starts([np.log(b**2 / noise + 1 / reduced.dof)], unresolved)
-
-
-def _weak_combinations(x: Floats, prior: Prior) -> Iterator[tuple[Ints, Floats]]:
-    """Columns, and unit weights that nearly cancel them. All subsets would be too many, so this
-    tries each group, the smallest groups together, and each column with its nearest other."""
-    rows, most = len(x), max(2, len(x) // 2)
-    groups = sorted(np.split(np.arange(prior.p), prior.starts[1:]), key=len)
-    pooled = int(np.searchsorted(np.cumsum([len(group) for group in groups]), most, "right"))
-    sets = [np.concatenate(groups[:pooled])] if pooled else []
-    sets += [group for group in groups[pooled:] if 1 < len(group) < rows]
-    unit = x / np.maximum(np.linalg.norm(x, axis=0), 1e-300)
-    for part in blocks(prior.p, prior.p // 16):
-        # Only against the earlier columns, so that each pair comes up once.
-        alike = np.abs(np.tril(unit[:, part].T @ unit[:, : part.stop], part.start - 1))
-        close = np.flatnonzero(alike.max(axis=1) > 1 - _WEAK)
-        sets += list(np.column_stack([alike[close].argmax(axis=1), part.start + close]))
-    for columns in sets:
-        _, strengths, directions = np.linalg.svd(x[:, columns], full_matrices=False)
-        for weights in directions[strengths**2 < _WEAK * rows]:
-            yield columns, weights
