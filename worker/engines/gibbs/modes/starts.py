@@ -53,7 +53,7 @@ def far_starts(reduced: Reduced, prior: Prior) -> Starts:
             needed = (weights * pull / precision) ** 2 / left
             variances[columns] = np.maximum(variances[columns], needed)
         elif gain > _CLEAR_SIGNAL:
-            unresolved = columns[np.abs(weights) > 0.1].tolist()
+            unresolved = sorted(columns[np.abs(weights) > 0.1].tolist())
     return Starts(starts + [np.log(variances)] * bool(variances.max() > floor), unresolved)
 
 
