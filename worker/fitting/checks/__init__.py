@@ -11,7 +11,7 @@ from worker.fitting.fit import Fit
 _Checks = tuple[Callable[[Evidence], Check | None], ...]
 
 # These read only the table, the design and the groups' draws.
-_ANY_FAMILY: _Checks = (groups.cancel, predictors.nearly_the_response)
+_ANY_FAMILY: _Checks = (groups.cancel, groups.inside_group, predictors.nearly_the_response)
 # These read σ, least squares or residuals, and so assume an identity link and a constant variance.
 _LINEAR: _Checks = (
     groups.inside_controls,

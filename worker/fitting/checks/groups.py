@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from groupr2.errors import quoted
 from groupr2.schemas.checks import Check
 from groupr2.stats.checks.least_squares import left_by_controls
 from worker.fitting.checks.evidence import Evidence, failed, listed, passed
@@ -55,3 +56,29 @@ def inside_controls(evidence: Evidence) -> Check | None:
         f"The controls determine {what}, so the figures given for it are the prior's and not the "
         "data's. Leave it out, or move the controls that determine it into a group.",
     )
+
+
+def inside_group(evidence: Evidence) -> Check | None:
+    """As where a subject's traits stand beside a column that names the subject."""
+    code, fit = "group_inside_group", evidence.fit
+    shrunk = [v for v in fit.order.coding.variables if v.group is not None]
+    factors = [v for v in shrunk if v.levels]
+    if not factors or len(fit.order.coding.sizes) < 2:
+        return None
+    for factor in factors:
+        level = fit.table[factor.name].values
+        _, first, position = np.unique(level, return_index=True, return_inverse=True)
+        free = {factor.group}
+        for variable in shrunk:
+            values = fit.table[variable.name].values
+            if variable.group not in free and (values != values[first[position]]).any():
+                free.add(variable.group)
+        if inside := [group for group in fit.order.coding.sizes if group not in free]:
+            return failed(
+                code,
+                f"Column {quoted(factor.name)} determines every column of group {listed(inside)}, "
+                f"so the data cannot tell how much that explains and how much group "
+                f"{quoted(factor.group)} does: the split is the prior's. Read their `explained` as "
+                "a sum, or merge the groups.",
+            )
+    return passed(code, "No text column determines another group's columns.")

@@ -24,11 +24,12 @@ def repeated_subjects(evidence: Evidence) -> Check | None:
     _, clusters = min(found, key=lambda each: (each[0].p_value, -each[0].size))
     return failed(
         code,
-        f"The rows do not look independent: they fall into {clusters.count} sets that share "
+        f"The rows may not be independent: they fall into {clusters.count} sets that share "
         f"{listed([names[j] for j in clusters.columns])}, and rows in a set are alike in their "
         "responses too. If these are repeated measures of the same subjects, the intervals are too "
         "narrow and LOO is optimistic. Average each subject's rows, or add a text column that "
-        "names the subject, in a group of its own.",
+        "names the subject, in a group of its own. If they are independent replicates, which such "
+        "a table cannot always show, this does not apply.",
     )
 
 

@@ -11,7 +11,9 @@ from groupr2.stats.checks.order import ranks
 from worker.fitting.checks.evidence import LEVEL, Evidence, failed, listed, passed
 
 # The least that matters: a correlation with the response, a ratio of σs, and a miss in units of σ.
-_NEARLY, _LOST, _MISSED = 0.995, 1.2, 0.5
+_NEARLY, _LOST, _MISSED = 0.995, 1.02, 0.5
+# A reference level of a row or two cannot give strong proof, and is where the coding matters most.
+_REFERENCE_LEVEL = 0.01
 
 
 def nearly_the_response(evidence: Evidence) -> Check:
@@ -70,7 +72,7 @@ def reference_level(evidence: Evidence) -> Check | None:
     for name, levels in shrunk:
         rows = level_positions(fit.table[name], levels) == 0
         miss = abs(np.mean(scaled.values[rows] - evidence.fitted[rows])) / evidence.sigma
-        if miss >= _MISSED and len(shrunk) * ndtr(-miss * np.sqrt(rows.sum())) < LEVEL:
+        if miss >= _MISSED and len(shrunk) * ndtr(-miss * np.sqrt(rows.sum())) < _REFERENCE_LEVEL:
             misses.append((miss, name, levels[0], rows))
     if not misses:
         return passed(code, "No reference level is deciding the answer.")
