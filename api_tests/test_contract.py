@@ -87,8 +87,9 @@ def test_every_route_has_a_summary_its_errors_and_an_example_that_works(api):
             text = text.replace(placeholder, value)
         return text
 
+    # Deletions come last, and that of a part before that of the whole.
     for method, path, operation in sorted(
-        operations(document), key=lambda each: each[0] == "delete"
+        operations(document), key=lambda each: (each[0] == "delete", -len(each[1]))
     ):
         assert operation["summary"] and ("503" in operation["responses"] or path == "/healthz")
         (body,) = operation.get("requestBody", {"content": {"": {"example": ""}}})[

@@ -7,6 +7,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
 from groupr2.schemas.job import JobChange, ProblemDocument
+from groupr2.schemas.prediction import PredictRequest
 from service.kinds import KINDS
 from service.problems import MEDIA_TYPE
 
@@ -16,12 +17,12 @@ _ERRORS = {
     401: "The service has API keys, and the request has none of them.",
     404: "There is no such thing, or it is another key's.",
     409: "The job has not succeeded, or is not of a kind that has this.",
-    410: "The draws have expired.",
+    410: "The draws have expired or been deleted, or the blob store has lost this.",
     413: "Past a size limit; `detail` names the setting.",
     415: "The body is compressed, or not marked as JSON.",
     422: "Something in the request is wrong; `errors` says where, and what to change.",
     429: "Too many jobs are unfinished. See `Retry-After`.",
-    503: "Redis is away or nearly full, or no worker is alive. See `Retry-After`.",
+    503: "A store is away or nearly full, or no worker is alive. See `Retry-After`.",
 }
 
 
@@ -59,7 +60,8 @@ def document(app: FastAPI) -> dict[str, Any]:
         title=app.title, version=app.version, summary=app.summary, routes=app.routes
     )
     # These routes read their own bodies, so their models are added here.
-    models = [(model, "validation") for model in (JobChange, *(k.request for k in KINDS.values()))]
+    bodies = (JobChange, PredictRequest, *(kind.request for kind in KINDS.values()))
+    models = [(model, "validation") for model in bodies]
     _, requests = models_json_schema(models, ref_template=_REFERENCE)  # type: ignore[arg-type]
     schema["components"]["schemas"] |= requests["$defs"]
     schema["components"]["securitySchemes"] = {"bearer": {"type": "http", "scheme": "bearer"}}

@@ -1,5 +1,7 @@
 """What every table must satisfy, and what new rows must satisfy to fit a coding."""
 
+from itertools import compress
+
 import numpy as np
 
 from groupr2.coding.encode import complete, level_positions
@@ -9,7 +11,7 @@ from groupr2.errors import InvalidInput, invalid, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding, Variable
 from groupr2.schemas.table import UnseenLevels
-from groupr2.stats.arrays import Ints
+from groupr2.stats.arrays import Ints, blocks
 from groupr2.tables.place import Place, row_name, suggestion
 from groupr2.tables.table import Column, Table, as_text, row_count
 
@@ -77,13 +79,16 @@ def check_new_rows(
     """Unless they are to be `scored`, rows may lack the response."""
     if not row_count(table):
         raise invalid(place.table, "The table has no rows. Give at least one.")
-    needed = {name: column for name, column in table.items() if scored or name != coding.response}
-    _, rows, notices = complete_rows(needed, place, drop=drop)
+    doubtful = _doubtful(coding, table)
+    needed = {name: c for name, c in doubtful.items() if scored or name != coding.response}
+    rows, notices = np.arange(row_count(table)), list[Notice]()
+    if needed:
+        _, rows, notices = complete_rows(needed, place, drop=drop)
     variables = {variable.name: variable for variable in coding.variables}
-    faults, used = [], {}
-    for name, column in table.items():
+    faults = []
+    for name, column in doubtful.items():
         known = rows[~np.isnan(column.values[rows])]
-        used[name] = column = column.take(known)
+        column = column.take(known)
         try:
             if name in variables and variables[name].levels:
                 notices += _check_seen(as_text(column), variables[name], rows, place, unseen)
@@ -93,7 +98,18 @@ def check_new_rows(
             faults += error.faults
     if faults:
         raise InvalidInput(faults)
-    return notices + range_warnings(coding, used, rows, place.field)
+    return notices + range_warnings(coding, table, rows, place.field)
+
+
+def _doubtful(coding: Coding, table: Table) -> Table:
+    """All but the columns that should be numbers, and are, with none missing or too large."""
+    categorical = set(coding.categorical)
+    names = [name for name, c in table.items() if c.levels is None and name not in categorical]
+    sound = set[str]()
+    for part in blocks(len(names), row_count(table)):
+        sizes = np.abs([table[name].values for name in names[part]])
+        sound.update(compress(names[part], sizes.max(axis=1) <= _LARGEST))
+    return {name: column for name, column in table.items() if name not in sound}
 
 
 def _check_seen(

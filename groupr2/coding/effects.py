@@ -36,7 +36,7 @@ def unseen_effects(coding: Coding, draws: NamedDraws, table: Table) -> Unknowns 
         if variable.levels is None:
             continue
         if (unseen := level_positions(table[variable.name], variable.levels) < 0).any():
-            effects = draws["coefficients"][..., span].reshape(draws["sigma"].size, -1)
+            effects = draws["coefficients"][..., span].reshape(draws["intercept"].size, -1)
             if not variable.symmetric:
                 effects = np.column_stack([np.zeros(len(effects)), effects])
             weights = level_weights(variable)

@@ -1,14 +1,16 @@
 """New rows that lie far outside the training range."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from groupr2.coding.wording import listed
 from groupr2.errors import quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding, Extent
-from groupr2.stats.arrays import Floats, Ints
+from groupr2.stats.arrays import Floats, Ints, blocks
 from groupr2.tables.place import row_name
-from groupr2.tables.table import Table
+from groupr2.tables.table import Table, row_count
 
 _MOST_SKEW = 10.0
 
@@ -24,23 +26,28 @@ def limits(extent: Extent, columns: int) -> tuple[float, float]:
     Ordinary rows overshoot the range by more when it rests on few rows, when there are many
     columns to overshoot in, and on the long side of a skewed column.
     """
-    below, above = extent.median - extent.low, extent.high - extent.median
-    margin = (below + above) * (1 + 20 / extent.rows) * (1 + np.log(columns) / 3)
+    low, high = _limits([extent], columns)
+    return low.item(), high.item()
 
-    def skew(side: float, other: float) -> float:
-        return max(1.0, side / max(other, side / _MOST_SKEW))
 
-    return extent.low - margin * skew(below, above), extent.high + margin * skew(above, below)
+def _limits(extents: Iterable[Extent], columns: int) -> tuple[Floats, Floats]:
+    low, median, high, rows = np.array([(e.low, e.median, e.high, e.rows) for e in extents]).T
+    sides = np.array([median - low, high - median])
+    margin = sides.sum(axis=0) * (1 + 20 / rows) * (1 + np.log(columns) / 3)
+    below, above = margin * np.maximum(1.0, sides / np.maximum(sides[::-1], sides / _MOST_SKEW))
+    return low - below, high + above
 
 
 def range_warnings(coding: Coding, table: Table, rows: Ints, field: str) -> list[Notice]:
-    """`rows` are the positions of the table's rows in the one that was sent as `field`."""
-    extents = {v.name: v.extent for v in coding.variables if v.extent}
-    far = {}
-    for name, extent in extents.items():
-        low, high = limits(extent, len(extents))
-        if (outside := (table[name].values < low) | (table[name].values > high)).any():
-            far[name] = np.flatnonzero(outside)
+    """Of these `rows` of the table that was sent as `field`."""
+    if not (extents := {v.name: v.extent for v in coding.variables if v.extent}):
+        return []
+    names, (low, high), far = list(extents), _limits(extents.values(), len(extents)), {}
+    for part in blocks(len(names), row_count(table)):
+        values = np.array([table[name].values for name in names[part]])[:, rows]
+        outside = (values < low[part, None]) | (values > high[part, None])
+        for i in np.flatnonzero(outside.any(axis=1)):
+            far[names[part.start + i]] = np.flatnonzero(outside[i])
     if not far:
         return []
     first, name = min((outside[0], name) for name, outside in far.items())
@@ -48,7 +55,7 @@ def range_warnings(coding: Coding, table: Table, rows: Ints, field: str) -> list
     message = (
         f"{count} of the {len(rows)} rows of {field} lie far outside the training range, in "
         f"{listed(list(far))}. In {row_name(rows[first])}, {quoted(name)} is "
-        f"{table[name].values[first]:.10g}, where the training data ran from "
+        f"{table[name].values[rows[first]]:.10g}, where the training data ran from "
         f"{extents[name].low:.10g} to {extents[name].high:.10g}. Nothing shows that the model "
         "holds there. Check the units, leave such rows out, or fit on rows that cover them."
     )

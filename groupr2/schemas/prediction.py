@@ -7,18 +7,22 @@ from groupr2.schemas.base import (
     Notice,
     Probability,
     Reply,
+    Request,
     Summary,
 )
 from groupr2.schemas.table import TableSpec, UnseenLevels
 
 
-class PredictionRequest(JobRequest):
-    fit: Id
+class PredictRequest(Request):
     data: TableSpec
     """Columns are matched by name. The result has an ELPD over the rows that give the response."""
     interval: Probability = 0.95
     unseen_levels: UnseenLevels = "refuse"
     """`average` takes a level that the fit did not see as the average level, less certainly."""
+
+
+class PredictionRequest(PredictRequest, JobRequest):
+    fit: Id
 
 
 class PredictionOrder(Reply):

@@ -1,6 +1,8 @@
 """What a posterior says about new rows. `x` has the shrunk columns and then the controls."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy.special import logsumexp
@@ -8,6 +10,11 @@ from scipy.special import logsumexp
 from groupr2.stats.arrays import Floats, blocks, parallel_map
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.summaries import Figures, describe, stack
+
+_T = TypeVar("_T")
+
+# The quantities of a posterior that prediction reads.
+NEEDED = ("coefficients", "intercept", "sigma")
 
 
 @dataclass(frozen=True)
@@ -36,7 +43,7 @@ def log_predictive(
         errors = np.clip((y[rows, None] - _expected(draws, x[rows])) / sd, -1e50, 1e50)
         return np.asarray(logsumexp(-(errors**2) / 2 - constant, axis=1))
 
-    return np.concatenate(parallel_map(work, blocks(len(x), len(sigma)), cores))
+    return np.concatenate(_by_blocks(work, len(x), len(sigma), cores))
 
 
 def predict(
@@ -48,12 +55,28 @@ def predict(
     unknowns: Unknowns | None = None,
 ) -> tuple[Figures, Figures]:
     """Summaries of each row's expected value, and of a new observation there."""
-    sigma = draws["sigma"].ravel()
-    # Rows share their noise, so that a row's answer does not depend on the rows sent with it.
-    # Each noise is used with both signs, so that it adds nothing to the mean.
-    noise = sigma * np.random.default_rng(seed).standard_normal(len(sigma))
-    noise *= np.sqrt(np.mean(sigma**2) / np.mean(noise**2))
+    return predict_with(draws, x, interval, shared_noise(draws, seed), cores, unknowns)
 
+
+def shared_noise(draws: NamedDraws, seed: int) -> Floats:
+    """Rows share their noise, so that a row's answer does not depend on the rows sent with it."""
+    sigma = draws["sigma"].ravel()
+    noise = sigma * np.random.default_rng(seed).standard_normal(len(sigma))
+    return np.asarray(noise * np.sqrt(np.mean(sigma**2) / np.mean(noise**2)))
+
+
+def predict_with(
+    draws: NamedDraws,
+    x: Floats,
+    interval: float,
+    noise: Floats,
+    cores: int,
+    unknowns: Unknowns | None = None,
+) -> tuple[Figures, Figures]:
+    """As `predict`, with the `shared_noise` already drawn."""
+    sigma = draws["sigma"].ravel()
+
+    # Each noise is used with both signs, so that it adds nothing to the mean.
     def either_way(centres: Floats, errors: Floats) -> Figures:
         return describe(np.hstack([centres + errors, centres - errors]), interval)
 
@@ -68,8 +91,23 @@ def predict(
                 means[name][unsure] = widened[name]
         return means, either_way(expected, errors)
 
-    parts = parallel_map(work, blocks(len(x), len(sigma)), cores)
+    parts = _by_blocks(work, len(x), len(sigma), cores)
     return stack([part[0] for part in parts]), stack([part[1] for part in parts])
+
+
+def observe(
+    expected: Floats, sigma: Floats, y: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """For each draw and row, the log density of `y`, and a new observation."""
+    errors = (y - expected) / sigma
+    log_density = -(errors**2) / 2 - np.log(sigma * np.sqrt(2 * np.pi))
+    return log_density, expected + sigma * rng.standard_normal(expected.shape)
+
+
+def _by_blocks(work: Callable[[slice], _T], rows: int, draws: int, cores: int) -> list[_T]:
+    parts = blocks(rows, draws)
+    # Starting a thread costs more than predicting a row.
+    return parallel_map(work, parts, cores) if min(cores, len(parts)) > 1 else [*map(work, parts)]
 
 
 def _expected(draws: NamedDraws, x: Floats) -> Floats:

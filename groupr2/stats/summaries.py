@@ -31,6 +31,8 @@ def summarise(draws: Floats, interval: float, cores: int = 1) -> Figures:
 
 
 def stack(parts: list[Figures]) -> Figures:
+    if len(parts) == 1:
+        return dict(parts[0])
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

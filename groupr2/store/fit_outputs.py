@@ -1,34 +1,48 @@
-"""Reading a fit's stored arrays, off the event loop. The caller has already found the job."""
+"""Finding a fit's stored arrays, and reading parts of a blob off the event loop."""
 
 import asyncio
-import json
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
-import numpy as np
-
-from groupr2.errors import Gone, NotFound
+from groupr2.errors import Gone
 from groupr2.store import jobs
-from groupr2.store.connection import Store
-from groupr2.store.fits import Scores, StoredDraws, StoredRows
+from groupr2.store.archive import Read
+from groupr2.store.blobs import Blob
+from groupr2.store.connection import FORMAT, Store, guarded, is_id
+
+_T = TypeVar("_T")
+
+# Not the loop's own threads, which the reads that these wait for may need.
+_READERS = ThreadPoolExecutor(4, "blob-reader")
+# Longer than any place takes to give up, so that it ends only a wait on a loop that has stopped.
+_PATIENCE = 90
 
 
-async def draws(store: Store, job_id: str) -> StoredDraws:
+async def draws(store: Store, job_id: str) -> Blob:
+    """The caller has already found the job."""
     if (blob := await jobs.output(store, job_id, "draws")) is None:
-        raise Gone("This fit's draws have expired. Fit it again, with the same seed.")
-    return await asyncio.to_thread(StoredDraws.unpack, await blob.read())
+        raise Gone(
+            "This fit's draws have expired or been deleted. Fit it again, with the same seed."
+        )
+    return blob
 
 
-async def rows(store: Store, job_id: str, result: bytes) -> StoredRows:
-    if (blob := await jobs.output(store, job_id, "rows")) is not None:
-        return await asyncio.to_thread(StoredRows.unpack, await blob.read())
-    if (blob := await jobs.output(store, job_id, "scores")) is not None:
-        return await asyncio.to_thread(_rows_from_scores, await blob.read(), result)
-    raise NotFound("The job has just expired or been deleted.")
+@guarded
+async def has_draws(store: Store, owner: str, job_id: str) -> bool:
+    """Whether this owner has such a fit, and it still has its draws, in one round trip."""
+    return is_id(job_id) and bool(
+        await store.run("own_draws", id=job_id, owner=owner, format=FORMAT)
+    )
 
 
-def _rows_from_scores(blob: bytes, result: bytes) -> StoredRows:
-    """The first release kept only each row's ELPD, and not which rows it had dropped."""
-    elpd = Scores.unpack(blob).pointwise["loo"]
-    unknown = np.full(len(elpd), np.nan)
-    dropped = json.loads(result)["dropped_rows"]["data"]
-    row = unknown if dropped else np.arange(len(elpd), dtype=np.float64)
-    return StoredRows(row, unknown, unknown, unknown, elpd, unknown)
+async def reading(source: Blob | bytes, work: Callable[[Read], _T]) -> _T:
+    """Do `work` on a thread, fetching only the ranges that it reads."""
+    loop = asyncio.get_running_loop()
+
+    def read(start: int, end: int) -> bytes:
+        if isinstance(source, bytes):
+            return source[start:end]
+        return asyncio.run_coroutine_threadsafe(source.read(start, end), loop).result(_PATIENCE)
+
+    return await loop.run_in_executor(_READERS, work, read)

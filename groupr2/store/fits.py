@@ -11,7 +11,7 @@ from groupr2.schemas.fit import FitOrder
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.posterior import NamedDraws
 from groupr2.store.packing import pack, unpack
-from groupr2.store.tables import pack_table, unpack_table
+from groupr2.store.tables import pack_table
 from groupr2.tables.table import Table
 
 
@@ -25,6 +25,8 @@ class KeptData:
 
 @dataclass(frozen=True)
 class StoredDraws:
+    """`open_draws` reads them back."""
+
     coding: Coding
     seed: int
     posterior: NamedDraws
@@ -45,16 +47,6 @@ class StoredDraws:
             arrays["kept_rows"] = self.data.rows
         return pack(about, arrays)
 
-    @classmethod
-    def unpack(cls, blob: bytes) -> "StoredDraws":
-        about, arrays = unpack(blob)
-        stats = {name: arrays.pop(name) for name in about["stats"]}
-        data = None
-        if "kept_table" in arrays:
-            table = unpack_table(arrays.pop("kept_table").tobytes())
-            data = KeptData(table, arrays.pop("kept_rows").astype(np.int64))
-        return cls(Coding.model_validate(about["coding"]), about["seed"], arrays, stats, data)
-
 
 @dataclass(frozen=True)
 class StoredRows:
@@ -69,10 +61,6 @@ class StoredRows:
 
     def pack(self) -> bytes:
         return pack({}, vars(self))
-
-    @classmethod
-    def unpack(cls, blob: bytes) -> "StoredRows":
-        return cls(**unpack(blob)[1])
 
 
 @dataclass(frozen=True)

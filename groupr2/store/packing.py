@@ -22,7 +22,11 @@ def pack(document: Mapping[str, Any], arrays: Mapping[str, Floats]) -> bytes:
 def unpack(blob: bytes) -> tuple[dict[str, Any], dict[str, Floats]]:
     with np.load(io.BytesIO(blob), allow_pickle=False) as archive:
         arrays = dict(archive)
-    document = json.loads(arrays.pop("document").tobytes())
+    return read_document(arrays.pop("document")), arrays
+
+
+def read_document(text: np.ndarray) -> dict[str, Any]:
+    document: dict[str, Any] = json.loads(text.tobytes())
     if document.pop("format") != FORMAT:
         raise ValueError("This record was written by a newer release.")
-    return document, arrays
+    return document

@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,12 +17,13 @@ from groupr2.tables.table import Column, Table, number_label, text_column
 # Among words, only the usual spellings are missing: Nan is a province, and Inf a treatment arm.
 _MISSING = {"", "nan", "NaN"}
 _INFINITE = {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity")}
+_NUMERIC = frozenset({int, float, bool, type(None)})
 
 
 def column_names(place: Place) -> Collection[str]:
     if place.spec.columns is not None:
         return place.spec.columns
-    return dict.fromkeys(name for row in place.spec.rows or [] for name in row)
+    return dict.fromkeys(chain.from_iterable(place.spec.rows or []))
 
 
 def read_json(place: Place, names: Sequence[str], categorical: Collection[str]) -> Table:
@@ -38,20 +41,33 @@ def read_json(place: Place, names: Sequence[str], categorical: Collection[str]) 
         ]
         if ragged:
             raise InvalidInput(ragged)
-    return {
-        name: _column(
-            [row.get(name) for row in rows] if columns is None else columns[name],
-            name,
-            place,
-            name in categorical,
+    if columns is None:
+        by_row = [[*map(row.get, names)] for row in rows]
+        cells: Mapping[str, Sequence[Any]] = dict(
+            zip(names, zip(*by_row, strict=True), strict=False)
         )
+    else:
+        cells = columns
+    plain = _plain_columns({n: cells.get(n, ()) for n in names if n not in categorical})
+    return {
+        name: plain.get(name) or _column(cells.get(name, ()), name, place, name in categorical)
         for name in names
     }
 
 
-def _column(cells: list[Any], name: str, place: Place, categorical: bool) -> Column:
+def _plain_columns(cells: Mapping[str, Sequence[Any]]) -> Table:
+    """Columns of numbers alone, all at once: in a short table, the cost is in NumPy's calls."""
+    names = [name for name, column in cells.items() if _NUMERIC.issuperset(map(type, column))]
+    with suppress(OverflowError):
+        values = np.array([cells[name] for name in names], dtype=np.float64)
+        if not np.isinf(values).any():
+            return dict(zip(names, map(Column, values), strict=True))
+    return {}
+
+
+def _column(cells: Sequence[Any], name: str, place: Place, categorical: bool) -> Column:
     kinds = set(map(type, cells))
-    if kinds <= {int, float, bool, type(None)}:
+    if kinds <= _NUMERIC:
         try:
             values = np.array(cells, dtype=np.float64)
             # Long codes would merge as floats.

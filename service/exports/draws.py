@@ -1,29 +1,34 @@
 """A fit's draws as a table, and the names of their axes."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
-import pyarrow as pa
 
-from groupr2.store.fits import StoredDraws
+from groupr2.store.open_draws import OpenDraws
+from service.exports.tabular import Batch, Sheet
 
 
-def labels(draws: StoredDraws, name: str) -> tuple[str, list[str]] | None:
+def labels(draws: OpenDraws, name: str) -> tuple[str, list[str]] | None:
     """The name and the labels of a quantity's third axis."""
     if name == "coefficients":
         return "term", [term for term, _ in draws.coding.terms]
     return ("group", list(draws.coding.sizes)) if name.startswith("group_") else None
 
 
-def as_table(draws: StoredDraws) -> Any:
-    chain, draw = np.indices(draws.posterior["sigma"].shape)
-    columns: dict[str, Any] = {"chain": chain, "draw": draw}
-    for name, values in (draws.posterior | draws.sample_stats).items():
+def as_sheet(draws: OpenDraws) -> Sheet:
+    chains, length = draws.posterior["intercept"].shape
+    quantities, names = draws.posterior | draws.sample_stats, ["chain", "draw"]
+    for name in quantities:
         # A caller's name always stands in brackets, so no spreadsheet takes it for a formula
         # and it cannot collide with one of ours.
-        if axis := labels(draws, name):
-            prefix = "b" if name == "coefficients" else name
-            columns |= {f"{prefix}[{label}]": values[..., i] for i, label in enumerate(axis[1])}
-        else:
-            columns[name] = values
-    return pa.table({name: values.ravel() for name, values in columns.items()})
+        axis, prefix = labels(draws, name), "b" if name == "coefficients" else name
+        names += [f"{prefix}[{label}]" for label in axis[1]] if axis else [name]
+
+    def batches(size: int) -> Iterator[Batch]:
+        for chain in range(chains):
+            for start in range(0, length, size):
+                draw, part = np.arange(start, min(start + size, length)), slice(start, start + size)
+                axes = [np.full_like(draw, chain), draw]
+                yield axes + [values.part(chain)[part] for values in quantities.values()]
+
+    return Sheet(names, chains * length, batches)

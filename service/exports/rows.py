@@ -1,38 +1,114 @@
-"""The rows of a fit or of a prediction as an Arrow table, and a page of that."""
+"""The rows of a fit or of a prediction, read no further than they are wanted."""
 
+import json
+import re
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.json
 
-from groupr2.schemas.base import Summary
-from groupr2.schemas.rows import RowPage
-from groupr2.store.fits import StoredRows
+from groupr2.errors import NotFound
+from groupr2.schemas.rows import FitRow, PredictionRow, RowPage
+from groupr2.store import jobs
+from groupr2.store.archive import Read, open_archive
+from groupr2.store.blobs import Blob
+from groupr2.store.blobs.places import PIECE
+from groupr2.store.connection import Store
+from service.exports.tabular import Batch, Sheet, as_table
 
-_SUMMARY = pa.struct(dict.fromkeys(Summary.model_fields, pa.float64()))
-_PREDICTIONS = pa.schema(
-    {"predictions": pa.list_(pa.struct({"expected": _SUMMARY, "predictive": _SUMMARY}))}
-)
+# Opens the rows from a start up to a stop, which may lie past the last.
+Opener = Callable[[Read, int, int], Sheet]
 
-
-def of_fit(rows: StoredRows) -> Any:
-    columns = {name: pa.array(v, mask=~np.isfinite(v)) for name, v in vars(rows).items()}
-    return pa.table(columns | {"row": columns["row"].cast(pa.int64())})
-
-
-def of_prediction(result: bytes) -> Any:
-    # Unlike Python's parser, Arrow's lets other threads run while it reads a long result.
-    parsed = pa.json.read_json(
-        pa.BufferReader(result),
-        pa.json.ReadOptions(use_threads=False, block_size=len(result) + 1),
-        pa.json.ParseOptions(explicit_schema=_PREDICTIONS, unexpected_field_behavior="ignore"),
-    )
-    table = pa.Table.from_struct_array(parsed["predictions"][0].values).flatten()
-    table = table.rename_columns([name.replace(".", "_") for name in table.column_names])
-    return table.add_column(0, "row", pa.array(np.arange(len(table))))
+_FIT, _PREDICTION = list(FitRow.model_fields), list(PredictionRow.model_fields)
+# Neither can stand in a warning's text, where quotation marks are escaped.
+_ROW_START, _ROWS_END = b'{"expected":', b'],"elpd":'
+_NOT_NUMBERS = re.compile(rb'"\w+":|[{}]')
+_ROW_BYTES = 300
 
 
-def page(table: Any, start: int, limit: int) -> RowPage:
-    cursor = str(start + limit) if start + limit < len(table) else None
-    return RowPage(rows=table.slice(start, limit).to_pylist(), next_cursor=cursor)
+async def find(
+    store: Store, job_id: str, kind: str, result: bytes | Blob
+) -> tuple[Blob | bytes, Opener]:
+    """Where a job's rows are, and how to open them. The caller has already found the job."""
+    if (blob := await jobs.output(store, job_id, "rows")) is not None:
+        return blob, partial(_stored, _FIT if kind == "fit" else _PREDICTION)
+    if kind == "prediction":
+        size = result.size if isinstance(result, Blob) else len(result)
+        return result, partial(_in_result, size // _ROW_BYTES)
+    if (blob := await jobs.output(store, job_id, "scores")) is not None:
+        dropped = json.loads(await jobs.whole(result))["dropped_rows"]["data"]
+        return blob, partial(_in_scores, bool(dropped))
+    raise NotFound("The job has just expired or been deleted.")
+
+
+def page(open_rows: Opener, start: int, limit: int, read: Read) -> str:
+    # One row more tells whether there is a next page.
+    sheet = open_rows(read, start, start + limit + 1)
+    rows = [row for b in sheet.batches(limit + 1) for row in as_table(sheet.names, b).to_pylist()]
+    cursor = str(start + limit) if len(rows) > limit else None
+    return RowPage(rows=rows[:limit], next_cursor=cursor).model_dump_json()
+
+
+def _stored(names: list[str], read: Read, start: int, stop: int) -> Sheet:
+    return _of_arrays(names, open_archive(read)[1], start, stop)
+
+
+def _in_scores(dropped: bool, read: Read, start: int, stop: int) -> Sheet:
+    """The first release kept only each row's ELPD, and not which rows it had dropped."""
+    elpd = open_archive(read)[1]["loo"]
+    unknown = np.broadcast_to(np.nan, elpd.shape)
+    arrays = {name: unknown for name in _FIT if dropped or name != "row"}
+    return _of_arrays(_FIT, arrays | {"elpd": elpd}, start, stop)
+
+
+def _of_arrays(names: list[str], arrays: Mapping[str, Any], start: int, stop: int) -> Sheet:
+    stop = min(stop, arrays[names[-1]].shape[0])
+    start = min(start, stop)
+
+    def batches(size: int) -> Iterator[Batch]:
+        for first in range(start, max(stop, start + 1), size):
+            part = slice(first, min(first + size, stop))
+            row = arrays["row"][part] if "row" in arrays else np.arange(part.start, part.stop)
+            yield [
+                np.ma.array(np.nan_to_num(row).astype(np.int64), mask=np.isnan(row)),
+                *(np.ma.masked_invalid(arrays[name][part]) for name in names[1:]),
+            ]
+
+    return Sheet(names, stop - start, batches)
+
+
+def _in_result(about_rows: int, read: Read, start: int, stop: int) -> Sheet:
+    """A short prediction has no arrays beside its result, nor has any of the first release."""
+
+    def batches(_: int) -> Iterator[Batch]:
+        first = 0
+        for text in _whole_rows(read):
+            count = text.count(_ROW_START)
+            if first + count > start:
+                numbers = json.loads(b"[" + _NOT_NUMBERS.sub(b"", text) + b"]")
+                part = slice(max(0, start - first), stop - first)
+                figures = np.array(numbers, np.float64).reshape(count, -1)
+                yield [np.arange(first, first + count)[part], figures[part]]
+            if (first := first + count) >= stop:
+                return
+        if first <= start:
+            yield [np.arange(0), np.empty((0, len(_PREDICTION) - 1))]
+
+    return Sheet(_PREDICTION, max(0, min(stop, about_rows) - start), batches)
+
+
+def _whole_rows(read: Read) -> Iterator[bytes]:
+    """The text of a result's `predictions`, in runs short enough to parse without a stall."""
+    text, at, step = b"", 0, PIECE // 8
+    while piece := read(at, at + PIECE):
+        at += PIECE
+        for offset in range(0, len(piece), step):
+            text += piece[offset : offset + step]
+            begin = text.index(_ROW_START)
+            if (end := text.find(_ROWS_END)) >= 0:
+                yield text[begin:end]
+                return
+            if (last := text.rindex(_ROW_START)) > begin:
+                yield text[begin : last - 1]
+                text = text[last:]

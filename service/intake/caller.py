@@ -1,6 +1,7 @@
 """What validating a request needs: the caller's stored things, and the limits."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from groupr2.coding.checks import check_new_rows
@@ -49,7 +50,9 @@ class Caller:
             self.store.settings, [*roles.pointers, *filter(None, roles.predictors.values())]
         )
         enforce_design(self.store.settings, 0, len(roles.predictors))
-        table = await self._table(place, roles.pointers, roles.options.categorical)
+        table = self._table(
+            place, await self.dataset(place), roles.pointers, roles.options.categorical
+        )
         table = without_constant(table, roles)
         coding, notices = learn_coding(table, roles, place)
         enforce_names(
@@ -67,12 +70,25 @@ class Caller:
         drop: bool | None = None,
         unseen: UnseenLevels = "refuse",
     ) -> tuple[Table, list[Notice]]:
+        stored = await self.dataset(place)
+        return self.checked_rows(place, stored, coding, scored=scored, drop=drop, unseen=unseen)
+
+    def checked_rows(
+        self,
+        place: Place,
+        stored: Table | None,
+        coding: Coding,
+        *,
+        scored: bool,
+        drop: bool | None = None,
+        unseen: UnseenLevels = "refuse",
+    ) -> tuple[Table, list[Notice]]:
         """Rows to code like the training data. Unless `scored`, they may lack the response."""
         wanted = dict.fromkeys(
             [coding.response or "", *(v.name for v in coding.variables)], place.table
         )
         optional = None if scored else coding.response
-        table = await self._table(place, wanted, coding.categorical, optional)
+        table = self._table(place, stored, wanted, coding.categorical, optional)
         if optional in table and table[optional].missing == row_count(table):
             del table[optional]
         self._check_coded(table, coding)
@@ -96,7 +112,10 @@ class Caller:
 
     async def output(self, fit_id: str, name: str, at: str) -> Blob:
         if (blob := await jobs.output(self.store, fit_id, name)) is None:
-            detail = f"The {name} of fit {fit_id} have expired. Fit it again, with the same seed."
+            detail = (
+                f"The {name} of fit {fit_id} have expired or been deleted. "
+                "Fit it again, with the same seed."
+            )
             raise invalid(at, detail, code="expired")
         return blob
 
@@ -104,15 +123,15 @@ class Caller:
         enforce_design(self.store.settings, row_count(table), len(coding.terms))
         self.weigh(row_count(table) * len(coding.terms))
 
-    async def _table(
+    def _table(
         self,
         place: Place,
+        stored: Table | None,
         wanted: Mapping[str, str],
         categorical: Collection[str],
         optional: str | None = None,
     ) -> Table:
         """The `wanted` columns, each given with the pointer at which to report its absence."""
-        stored = await self._dataset(place, place.spec.dataset) if place.spec.dataset else None
         present = column_names(place) if stored is None else stored
         if not present:
             raise invalid(place.table, "The table is empty. Give it columns and rows.")
@@ -136,15 +155,34 @@ class Caller:
         self.weigh(cells)
         return read_json(place, names, set(categorical))
 
-    async def _dataset(self, place: Place, dataset_id: str) -> Table:
-        try:
-            about = Dataset.model_validate_json(
-                await datasets.about(self.store, self.owner, dataset_id)
-            )
-            self.weigh(about.rows * len(about.columns))
+    async def count_rows(self, place: Place) -> int:
+        """Without reading the table. Of ragged columns, the longest counts."""
+        if place.spec.dataset:
+            return (await self._about(place, place.spec.dataset)).rows
+        return max(
+            map(len, (place.spec.columns or {}).values()), default=len(place.spec.rows or ())
+        )
+
+    async def dataset(self, place: Place) -> Table | None:
+        """The uploaded table, if the place names one."""
+        if not (dataset_id := place.spec.dataset):
+            return None
+        about = await self._about(place, dataset_id)
+        self.weigh(about.rows * len(about.columns))
+        with _naming_dataset(place):
             return unpack_table(await datasets.table(self.store, self.owner, dataset_id))
-        except NotFound:
-            detail = (
-                f"There is no dataset {quoted(dataset_id)}. It may have expired: upload it again."
-            )
-            raise invalid(f"{place.table}/dataset", detail) from None
+
+    async def _about(self, place: Place, dataset_id: str) -> Dataset:
+        with _naming_dataset(place):
+            about = await datasets.about(self.store, self.owner, dataset_id)
+        return Dataset.model_validate_json(about)
+
+
+@contextmanager
+def _naming_dataset(place: Place) -> Iterator[None]:
+    try:
+        yield
+    except NotFound:
+        name = quoted(place.spec.dataset)
+        detail = f"There is no dataset {name}. It may have expired: upload it again."
+        raise invalid(f"{place.table}/dataset", detail) from None

@@ -7,8 +7,11 @@ from pydantic import BaseModel
 
 from groupr2.errors import TooLarge, UnsupportedMedia
 from service.intake.json_body import Census, parse, validate
+from service.threads import PREDICTIONS, on
 
 _Model = TypeVar("_Model", bound=BaseModel)
+# A millisecond or two of parsing.
+_LIGHT_BYTES = 2**17
 
 
 def require_json(request: Request) -> None:
@@ -18,12 +21,18 @@ def require_json(request: Request) -> None:
         raise UnsupportedMedia("Send the body as JSON, with Content-Type: application/json.")
 
 
-async def small_request(request: Request, model: type[_Model], most_bytes: int) -> _Model:
+async def small_request(
+    request: Request, model: type[_Model], most_bytes: int, remedy: str = "Send less."
+) -> _Model:
     require_json(request)
     body, census = bytearray(), Census(request.state.store.settings)
     async for chunk in request.stream():
         body += chunk
         if len(body) > most_bytes:
-            raise TooLarge(f"This route takes a body of at most {most_bytes:,} bytes. Send less.")
+            raise TooLarge(f"This route takes a body of at most {most_bytes:,} bytes. {remedy}")
         census.feed(chunk)
-    return validate(model, parse(bytes(body)))
+
+    def read() -> _Model:
+        return validate(model, parse(bytes(body)))
+
+    return read() if len(body) <= _LIGHT_BYTES else await on(PREDICTIONS, read)

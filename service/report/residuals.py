@@ -1,12 +1,14 @@
 """A fit's rows, reduced to what a page of bounded size can draw."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import bdtr
 
 from groupr2.stats.arrays import Floats
+from groupr2.store.archive import Read, open_archive
 from groupr2.store.fits import StoredRows
 
 _SAMPLED, _WORST, _ROWS_PER_BIN, _MOST_BINS = 1000, 20, 15, 20
@@ -28,19 +30,29 @@ class Residuals:
     pit_band: tuple[int, int]
 
 
+def drawn_columns(read: Read) -> StoredRows:
+    """Only the columns that `reduce_rows` uses are read."""
+    arrays = open_archive(read)[1]
+    unread = dict.fromkeys(arrays, np.broadcast_to(np.nan, arrays["row"].shape))
+    return StoredRows(**unread | {n: arrays[n][:] for n in ("observed", "loo_mean", "pit")})
+
+
 def reduce_rows(rows: StoredRows) -> Residuals | None:
     known = np.isfinite(rows.loo_mean) & np.isfinite(rows.pit)
     if not (n := int(known.sum())):
         return None
     observed, predicted = rows.observed[known], rows.loo_mean[known]
     origin = _origin(observed)
-    observed, predicted = observed - origin, predicted - origin
+    observed -= origin
+    predicted -= origin
     residual, bins = observed - predicted, int(np.clip(n // _ROWS_PER_BIN, 2, _MOST_BINS))
     # A sample alone would hide the outliers of a long table.
     sample = np.random.default_rng(0).choice(n, min(n, _SAMPLED), replace=False)
     drawn = np.union1d(sample, np.argsort(np.abs(residual))[-_WORST:])
     runs = np.array_split(np.argsort(predicted), min(bins, n))
-    low, high = np.searchsorted(bdtr(np.arange(n + 1), n, 1 / bins), [0.025, 0.975])
+    low, high = (
+        bisect_left(range(n + 1), p, key=lambda k: bdtr(k, n, 1 / bins)) for p in (0.025, 0.975)
+    )
     return Residuals(
         rows=n,
         origin=origin,

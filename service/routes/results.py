@@ -1,7 +1,8 @@
 """What a finished job can be had as, besides JSON."""
 
-import asyncio
-from collections.abc import Collection
+from collections.abc import AsyncIterator, Collection
+from contextlib import ExitStack
+from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import Query, Request, Response
@@ -10,17 +11,24 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from groupr2.schemas.rows import RowPage
 from groupr2.store import fit_outputs, jobs
-from service.exports import draws, netcdf, rows, tabular
+from groupr2.store.blobs import Blob
+from groupr2.store.open_draws import open_draws
+from service.exports import draws, files, netcdf, rows, tabular
 from service.openapi import errors, new_router
 from service.report import PAGES, render
+from service.report.residuals import drawn_columns
+from service.routes import serving
 from service.routes.jobs import JobId
+from service.threads import EXPORTS, REPORTS, on
 
 router = new_router("results")
+router.routes.extend(serving.router.routes)
 
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _NOTHING_OUTSIDE = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-_TABULAR = {media: _BINARY for _, media in tabular.FORMATS.values()}
-_PAGE_ROWS = 50
+_TABULAR = dict.fromkeys(tabular.MEDIA_TYPES.values(), _BINARY)
+_MEDIA_TYPES = tabular.MEDIA_TYPES | {"nc": netcdf.MEDIA_TYPE}
+_PAGE_ROWS, _ALL_ROWS = 50, 2**60
 
 
 @router.get(
@@ -36,14 +44,12 @@ async def get_draws(
     format: Annotated[Literal["csv", "parquet", "netcdf"], Query(examples=["netcdf"])] = "csv",
 ) -> Response:
     await _succeeded(request, job_id, ["fit"])
-    stored = await fit_outputs.draws(request.state.store, job_id)
-    if format == "netcdf":
-        size, content = await netcdf.export(stored, request.is_disconnected)
-        headers = _attachment(f"{job_id}.nc") | {"Content-Length": str(size)}
-        return StreamingResponse(content, 200, headers, netcdf.MEDIA_TYPE)
-    write, media = tabular.FORMATS[format]
-    table = await asyncio.to_thread(draws.as_table, stored)
-    return StreamingResponse(write(table), 200, _attachment(f"{job_id}.{format}"), media)
+    blob = await fit_outputs.draws(request.state.store, job_id)
+    with ExitStack() as cleanup:
+        stored = await on(EXPORTS, open_draws, await files.local(blob, cleanup))
+        if format == "netcdf":
+            return _download(job_id, "nc", *await netcdf.export(stored, request.is_disconnected))
+        return await _table(request, job_id, format, draws.as_sheet(stored), cleanup)
 
 
 class RowListing(BaseModel):
@@ -60,43 +66,57 @@ class RowListing(BaseModel):
     "/v1/jobs/{job_id}/rows",
     summary="Read a fit's leave-one-out predictions, or a prediction, row by row",
     response_model=RowPage,
-    responses={200: {"content": _TABULAR}} | errors(401, 404, 409, 422, 503),
+    responses={200: {"content": _TABULAR}} | errors(401, 404, 409, 410, 422, 503),
 )
 async def get_rows(
     request: Request, job_id: JobId, listing: Annotated[RowListing, Query()]
 ) -> Response:
     kind, result = await _succeeded(request, job_id, ["fit", "prediction"])
-    if kind == "fit":
-        stored = await fit_outputs.rows(request.state.store, job_id, result)
-        table = await asyncio.to_thread(rows.of_fit, stored)
-    else:
-        table = await asyncio.to_thread(rows.of_prediction, result)
-    start = min(int(listing.cursor or 0), len(table))
+    source, open_rows = await rows.find(request.state.store, job_id, kind, result)
+    start = int(listing.cursor or 0)
     if listing.format == "json":
-        page = rows.page(table, start, listing.limit or _PAGE_ROWS)
-        return Response(page.model_dump_json(), media_type="application/json")
-    write, media = tabular.FORMATS[listing.format]
-    headers = _attachment(f"{job_id}-rows.{listing.format}")
-    return StreamingResponse(write(table.slice(start, listing.limit)), 200, headers, media)
+        page = partial(rows.page, open_rows, start, listing.limit or _PAGE_ROWS)
+        return Response(await fit_outputs.reading(source, page), media_type="application/json")
+    with ExitStack() as cleanup:
+        read = await files.local(source, cleanup)
+        sheet = await on(EXPORTS, open_rows, read, start, start + (listing.limit or _ALL_ROWS))
+        return await _table(request, f"{job_id}-rows", listing.format, sheet, cleanup)
 
 
 @router.get(
     "/v1/jobs/{job_id}/report",
     summary="Read a fit, prior check or study as one self-contained page",
     response_class=HTMLResponse,
-    responses=errors(401, 404, 409, 422, 503),
+    responses=errors(401, 404, 409, 410, 422, 503),
 )
 async def get_report(request: Request, job_id: JobId) -> Response:
     kind, result = await _succeeded(request, job_id, PAGES)
-    stored = await fit_outputs.rows(request.state.store, job_id, result) if kind == "fit" else None
-    page = await asyncio.to_thread(render, kind, job_id, result, stored)
+    blob, text = await jobs.output(request.state.store, job_id, "rows"), await jobs.whole(result)
+    with ExitStack() as cleanup:
+        # The first release stored no rows that could be drawn.
+        read = await files.local(blob, cleanup) if blob else None
+        page = await on(
+            REPORTS, lambda: render(kind, job_id, text, drawn_columns(read) if read else None)
+        )
     return HTMLResponse(page, headers={"Content-Security-Policy": _NOTHING_OUTSIDE})
 
 
-def _attachment(name: str) -> dict[str, str]:
-    return {"Content-Disposition": f'attachment; filename="{name}"'}
+async def _table(
+    request: Request, name: str, format: str, sheet: tabular.Sheet, cleanup: ExitStack
+) -> Response:
+    if format == "parquet":
+        return _download(name, format, *await tabular.parquet(sheet, request.is_disconnected))
+    return _download(name, format, None, files.streamed(tabular.csv(sheet), cleanup.pop_all()))
 
 
-async def _succeeded(request: Request, job_id: str, kinds: Collection[str]) -> tuple[str, bytes]:
+def _download(name: str, suffix: str, size: int | None, content: AsyncIterator[bytes]) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}.{suffix}"'}
+    length = {} if size is None else {"Content-Length": str(size)}
+    return StreamingResponse(content, 200, headers | length, _MEDIA_TYPES[suffix])
+
+
+async def _succeeded(
+    request: Request, job_id: str, kinds: Collection[str]
+) -> tuple[str, bytes | Blob]:
     record = await jobs.get(request.state.store, request.state.owner, job_id)
-    return record.fields["kind"], await jobs.whole(record.require_result(kinds))
+    return record.fields["kind"], record.require_result(kinds)

@@ -1,14 +1,23 @@
 """A prediction: a stored fit's draws, applied to new rows."""
 
-from groupr2.coding.predict import predict_table
+from groupr2.coding.predict import Predictor, predict_table
 from groupr2.schemas.prediction import PredictionOrder
-from groupr2.store.fits import StoredDraws
+from groupr2.store.open_draws import open_draws
+from groupr2.store.packing import pack
 from groupr2.store.tables import unpack_table
-from worker.handlers.base import Outputs, Task, outputs
+from groupr2.tables.table import row_count
+from worker.handlers.base import Outputs, Task
+
+# Up to here, a page of rows is as quickly cut from the result itself.
+_FEW_ROWS = 1000
 
 
 def run(task: Task) -> Outputs:
     order = PredictionOrder.model_validate_json(task.inputs["order"])
-    fit, table = StoredDraws.unpack(task.inputs["draws"]), unpack_table(task.inputs["data"])
+    stored = open_draws(lambda start, end: task.inputs["draws"][start:end])
+    fit = Predictor.of(stored.coding, stored.posterior, stored.seed)
+    table = unpack_table(task.inputs["data"])
     task.report("predicting", 0.1)
-    return outputs(predict_table(fit.coding, fit.posterior, fit.seed, table, order, task.cores))
+    predicted = predict_table(fit, table, order, task.cores)
+    rows = {"rows": pack({}, predicted.columns)} if row_count(table) > _FEW_ROWS else {}
+    return {"result": predicted.json(), **rows}

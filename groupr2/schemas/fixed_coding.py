@@ -1,0 +1,21 @@
+"""The coding of a finished fit."""
+
+from functools import cached_property
+
+from groupr2.schemas.coding import Coding, Variable
+
+
+class FixedCoding(Coding):
+    """It no longer changes, so what follows from it is worked out once and not for each use."""
+
+    @cached_property
+    def spans(self) -> list[tuple[Variable, slice]]:
+        return super().spans
+
+    @cached_property
+    def terms(self) -> list[tuple[str, str | None]]:
+        return super().terms
+
+    @cached_property
+    def categorical(self) -> list[str]:
+        return super().categorical
