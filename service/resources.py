@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from groupr2.broker import create_celery
 from groupr2.settings import Settings
 from groupr2.store import upkeep
 from groupr2.store.connection import Store
@@ -18,7 +17,6 @@ async def resources(settings: Settings) -> AsyncIterator[dict[str, object]]:
     tending = await upkeep.start(store)
     yield {
         "store": store,
-        "celery": create_celery(settings),
         "children": asyncio.Semaphore(CHILDREN_AT_ONCE),
     }
     tending.cancel()

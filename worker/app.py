@@ -1,4 +1,4 @@
-"""The Celery worker for one queue: its one task, and the sweep that runs beside it."""
+"""The Celery worker for one queue, and its one task."""
 
 import asyncio
 import logging
@@ -10,27 +10,29 @@ from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import current_process
 from tempfile import gettempdir
-from typing import Any
 
 import billiard
-from celery import Celery, bootsteps, signals
+from celery import signals
 
-from groupr2.broker import TASK, create_celery, wake_workers
+from groupr2.broker import TASK, wake_workers
 from groupr2.errors import Unavailable
 from groupr2.settings import Settings
 from groupr2.store import claims
 from groupr2.store.connection import Store
 from groupr2.store.jobs import Queue
+from worker.consumer import create_celery
 from worker.lifecycle.attempt import Attempt
+from worker.lifecycle.blob_watch import BlobWatch
 from worker.lifecycle.cores import slots_and_cores
+from worker.lifecycle.requirements import await_requirements
 from worker.lifecycle.supervised import Runner
-
-_SWEEP_SECONDS = 1.0
+from worker.sweeper import sweeper
 
 log = logging.getLogger(__name__)
 
 
 def run_worker(settings: Settings, queue: Queue) -> int:
+    await_requirements(settings, queue)
     app, name = create_celery(settings), f"{socket.gethostname()}:{os.getpid()}"
     slots, cores = slots_and_cores(settings, queue)
     # The task, the receivers and the flag below reach pool children by inheritance. On macOS the
@@ -41,16 +43,23 @@ def run_worker(settings: Settings, queue: Queue) -> int:
     current_process()._config["tempdir"] = gettempdir()  # type: ignore[attr-defined]
     # Memory shared across the fork, since Celery tells a running task nothing about a shutdown.
     leaving = mmap.mmap(-1, 1)
+    blob_store = BlobWatch(settings)
     slot: _Slot
 
     def start_slot(**_: object) -> None:
         nonlocal slot
-        slot = _Slot(app, settings, queue, cores, leaving)
+        # One child is enough, and its replacement takes its index.
+        if billiard.current_process().index == 0:
+            blob_store.start()
+        slot = _Slot(settings, queue, cores, leaving)
 
     def leave(*_: object, **__: object) -> None:
         leaving[0] = 1
 
     def run_next() -> None:
+        # The job is left for a worker that can read it. The sweeps replace this message.
+        if not blob_store.reached:
+            return
         # systemd signals every process, and this one must live to hand its job back.
         usual = signal.signal(signal.SIGTERM, leave)
         try:
@@ -59,7 +68,7 @@ def run_worker(settings: Settings, queue: Queue) -> int:
             signal.signal(signal.SIGTERM, usual)
 
     app.task(name=TASK)(run_next)
-    app.steps["consumer"].add(_sweeper(app, settings, queue, name))
+    app.steps["consumer"].add(sweeper(settings, queue, name, blob_store))
     signals.worker_process_init.connect(start_slot, weak=False)
     signals.worker_shutting_down.connect(leave, weak=False)
     # Having a receiver stops Celery from setting up logging its own way.
@@ -82,10 +91,8 @@ def run_worker(settings: Settings, queue: Queue) -> int:
 class _Slot:
     """What a pool child keeps between tasks: an event loop, a connection and a warm runner."""
 
-    def __init__(
-        self, app: Celery, settings: Settings, queue: Queue, cores: int, leaving: mmap.mmap
-    ) -> None:
-        self._app, self._queue, self._cores = app, queue, cores
+    def __init__(self, settings: Settings, queue: Queue, cores: int, leaving: mmap.mmap) -> None:
+        self._queue, self._cores = queue, cores
         self._leaving: Callable[[], bool] = lambda: bool(leaving[0])
         self._store, self._runner = Store(settings), Runner(queue)
         self.loop = asyncio.new_event_loop()
@@ -98,39 +105,5 @@ class _Slot:
         if claim is not None:
             attempt = Attempt(self._store, self._runner, claim, self._cores, self._leaving)
             # Claiming a part puts the next one in line, and a retry puts this one back.
-            await asyncio.gather(attempt.run(), wake_workers(self._store, self._app, self._queue))
-            await wake_workers(self._store, self._app, self._queue)
-
-
-def _sweeper(app: Celery, settings: Settings, queue: Queue, name: str) -> type:
-    """A step of the consumer, so that a worker counts as alive only while it can take messages."""
-    loop, store = asyncio.new_event_loop(), Store(settings)
-
-    async def sweep() -> None:
-        with suppress(Unavailable):
-            for job_id in await claims.sweep(store, queue, name):
-                log.warning("lease ran out", extra={"job_id": job_id})
-            await wake_workers(store, app, queue)
-
-    class Sweeper(bootsteps.StartStopStep):  # type: ignore[misc]
-        requires = ("celery.worker.consumer.tasks:Tasks",)
-        timer: Any = None
-
-        def start(self, consumer: Any) -> None:
-            self.stop(consumer)
-            loop.run_until_complete(sweep())
-            self.timer = consumer.timer.call_repeatedly(
-                _SWEEP_SECONDS, lambda: loop.run_until_complete(sweep())
-            )
-
-        def stop(self, consumer: Any) -> None:
-            if self.timer is not None:
-                self.timer.cancel()
-
-        def shutdown(self, consumer: Any) -> None:
-            self.stop(consumer)
-            # A signal can land in the middle of a sweep; the heartbeat then lapses by itself.
-            with suppress(Unavailable, RuntimeError):
-                loop.run_until_complete(claims.sign_off(store, queue, name))
-
-    return Sweeper
+            await asyncio.gather(attempt.run(), wake_workers(self._store, self._queue))
+            await wake_workers(self._store, self._queue)

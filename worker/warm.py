@@ -5,13 +5,15 @@
 
 import numpy as np
 
+from groupr2.settings import Settings
 from groupr2.stats.design import Design
 from groupr2.stats.loo import integrated_loo
 from groupr2.stats.prior import Prior
-from worker.engines import gibbs
+from worker.engines import cmdstan_install, gibbs
 from worker.engines.base import Plan
 from worker.engines.stan import on_cmdstan
 from worker.engines.stan.runtime import PROGRAMS
+from worker.lifecycle.requirements import CMDSTAN_REMEDY
 
 
 def warm_up() -> None:
@@ -27,8 +29,20 @@ def warm_up() -> None:
     )
 
 
-if __name__ == "__main__":
-    warm_up()
-    if on_cmdstan.installed():
+def _compile_for_cmdstan() -> None:
+    """A CmdStan that is there or is required must work."""
+    runtime = Settings().stan_runtime
+    if runtime == "stanli" or (runtime == "auto" and cmdstan_install.location() is None):
+        return
+    if fault := cmdstan_install.fault():
+        raise SystemExit(f"{fault} {CMDSTAN_REMEDY}")
+    try:
         for program in PROGRAMS.glob("*.stan"):
             on_cmdstan.executable(program)
+    except (ValueError, RuntimeError, OSError) as error:
+        raise SystemExit(f"CmdStan cannot compile: {error}\n{CMDSTAN_REMEDY}") from None
+
+
+if __name__ == "__main__":
+    _compile_for_cmdstan()
+    warm_up()

@@ -14,6 +14,8 @@ from groupr2.store.connection import PREFIX, Store, guarded, new_id
 from groupr2.store.jobs import Queue
 
 _HEARTBEAT_SECONDS = 5
+# A quick job that has waited this long found no free slot.
+_QUICK_WAIT_SECONDS = 1
 _WORKER_LOST = JobFailure(
     "The job's worker died or stopped answering on its last attempt of three. Submit it again.",
     code="worker_lost",
@@ -108,13 +110,13 @@ async def give_up(
 
 
 @guarded
-async def sweep(store: Store, queue: Queue, worker: str) -> list[str]:
-    """Say that this worker lives, and take back lapsed claims. Returns the ids of their jobs."""
+async def sweep(store: Store, queue: Queue, worker: str, ready: bool = True) -> list[str]:
+    """Say whether this worker is ready, and take back lapsed claims. Returns their jobs' ids."""
     lost = await store.run(
         "sweep",
         queue=queue,
         worker=worker,
-        heartbeat=_HEARTBEAT_SECONDS,
+        heartbeat=_HEARTBEAT_SECONDS if ready else 0,
         lease=store.settings.lease_seconds,
         problem=json.dumps(_WORKER_LOST.document()),
     )
@@ -127,7 +129,6 @@ async def sign_off(store: Store, queue: Queue, worker: str) -> None:
 
 
 @guarded
-async def unannounced(store: Store, queue: Queue, broker_list: str) -> int:
-    """How many more units wait than Celery has messages for."""
-    waiting = await store.redis.zcard(f"{PREFIX}waiting:{queue}")
-    return int(waiting and max(0, waiting - await store.redis.llen(broker_list)))
+async def in_the_way(store: Store) -> bool:
+    """Whether a long job on the quick queue should move to the sampling queue."""
+    return bool(await store.run("in_the_way", seconds=_QUICK_WAIT_SECONDS))

@@ -128,7 +128,7 @@ def _add_submission(kind: JobKind[Any]) -> None:
     async def submit(request: Request) -> Response:
         request.state.job_id = job_id = await receive_job(request, kind.name)
         for queue in jobs.QUEUES:
-            await wake_workers(request.state.store, request.state.celery, queue)
+            await wake_workers(request.state.store, queue)
         headers = {"Location": f"/v1/jobs/{job_id}", "Retry-After": "1"}
         return await _reply(request, job_id, 202, headers)
 

@@ -2,21 +2,29 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Literal, TypeVar
 
+from groupr2.broker import wake_workers
 from groupr2.errors import JobFailure, Problem, Unavailable
 from groupr2.store import claims
 from groupr2.store.claims import Claim
 from groupr2.store.connection import Store
+from worker.lifecycle.limits import Limits
 from worker.lifecycle.supervised import Runner, RunnerDied
 
 # How often the lease is renewed, which is also how soon a cancel is noticed.
 _TICK = 0.3
+_LONGEST_PAUSE = 1.5
+# After this long without its inputs, a job is handed back: another worker may reach them.
+_INPUT_PATIENCE = 10.0
+# After this long on the quick queue, a job gives way to others.
+_QUICK_SECONDS = 3.0
 _CRASHED = JobFailure(
-    "The job's process died on its last attempt of three. The worker's log may say why.",
+    "The job's process died or froze on its last attempt of three. The worker's log may say why.",
     code="runner_crashed",
 )
 _T = TypeVar("_T")
@@ -24,8 +32,12 @@ _T = TypeVar("_T")
 log = logging.getLogger(__name__)
 
 
-class _Leaving(Exception):
-    """The worker is shutting down."""
+class _HandBack(Exception):
+    """The worker is shutting down, or cannot read the inputs."""
+
+
+class _Demote(Exception):
+    """A long job is keeping quick ones waiting."""
 
 
 class Attempt:
@@ -35,6 +47,8 @@ class Attempt:
         self._store, self._runner, self._claim = store, runner, claim
         self._cores, self._leaving = cores, leaving
         self._progress: tuple[str, float] | None = None
+        self._limits: Limits | None = None
+        self._committing = False
 
     async def run(self) -> None:
         store, claim, started = self._store, self._claim, time.monotonic()
@@ -47,12 +61,16 @@ class Attempt:
         log.info("attempt started", extra=about)
         # If the last word cannot reach Redis, the lease runs out and says it instead.
         outcome = "unrecorded"
-        with suppress(_Leaving, Unavailable):
+        with suppress(_HandBack, Unavailable):
             try:
                 outcome = "committed" if await self._watch() else "void"
-            except _Leaving:
+            except _HandBack:
                 await claims.give_up(store, claim, "release")
                 outcome = "handed back"
+            except _Demote:
+                await self._insist(lambda: claims.give_up(store, claim, "demote"))
+                await wake_workers(store, "sampling")
+                outcome = "moved to the sampling queue"
             except RunnerDied:
                 await self._insist(lambda: claims.give_up(store, claim, "retry", _CRASHED))
                 outcome = "runner died"
@@ -67,20 +85,23 @@ class Attempt:
 
     async def _watch(self) -> bool:
         """Whether a result was committed. The runner is idle or dead on return."""
-        work, started = asyncio.create_task(self._work()), time.monotonic()
+        work = asyncio.create_task(self._work())
         try:
             while not (await asyncio.wait([work], timeout=_TICK))[0]:
                 if self._leaving():
-                    raise _Leaving
-                if self._runner.busy:
-                    self._check_limits(time.monotonic() - started)
+                    raise _HandBack
+                if self._limits and self._runner.busy:
+                    self._limits.check()
                 # Through an outage the job goes on: the commit will tell if the claim still holds.
                 with suppress(Unavailable):
                     held = await claims.renew(self._store, self._claim, self._progress)
-                    if not held and self._runner.busy:
+                    # A commit ends the claim too, and finds out for itself if it was void.
+                    if not held and not self._committing:
                         return False
+                    if await self._in_the_way():
+                        raise _Demote
             if work.exception() and self._leaving():
-                raise _Leaving
+                raise _HandBack
             return work.result()
         finally:
             work.cancel()
@@ -90,7 +111,8 @@ class Attempt:
 
     async def _work(self) -> bool:
         store, claim = self._store, self._claim
-        if (inputs := await self._insist(lambda: claims.inputs(store, claim))) is None:
+        inputs = await self._insist(lambda: claims.inputs(store, claim), _INPUT_PATIENCE)
+        if inputs is None:
             return False
         now = time.time()
         header = {
@@ -102,33 +124,31 @@ class Attempt:
             "queued": claim.queued,
             "deadline": now + store.settings.job_timeout_seconds,
         }
+        self._limits = Limits(store.settings, self._runner)
         outputs = await self._runner.run(header, inputs, self._note)
-        result = outputs.pop("result")
+        result, self._committing = outputs.pop("result"), True
         return await self._insist(lambda: claims.commit(store, claim, result, outputs))
 
     def _note(self, phase: str, fraction: float) -> None:
         self._progress = phase, fraction
 
-    def _check_limits(self, seconds: float) -> None:
-        settings = self._store.settings
-        if seconds > settings.job_timeout_seconds:
-            raise JobFailure(
-                f"The job ran past its limit of {settings.job_timeout_seconds:g} seconds "
-                "(GROUPR2_JOB_TIMEOUT_SECONDS). Take fewer draws, or use the gibbs engine.",
-                code="time_limit",
-            )
-        if self._runner.memory() > settings.job_max_bytes:
-            raise JobFailure(
-                f"The job used more than its limit of {settings.job_max_bytes / 2**20:,.0f} MiB "
-                "(GROUPR2_JOB_MAX_BYTES). Keep fewer draws, or use fewer columns.",
-                code="memory_limit",
-            )
+    async def _in_the_way(self) -> bool:
+        if self._runner.queue != "quick" or self._claim.parts:
+            return False
+        long = self._runner.seconds_computing() > _QUICK_SECONDS
+        return long and await claims.in_the_way(self._store) and self._runner.busy
 
-    async def _insist(self, call: Callable[[], Awaitable[_T]]) -> _T:
-        """Repeat a call, which must be safe to repeat, until Redis answers."""
+    async def _insist(self, call: Callable[[], Awaitable[_T]], patience: float = math.inf) -> _T:
+        """Repeat a call, which must be safe to repeat, until Redis and the blob store answer."""
+        deadline, pause = time.monotonic() + patience, _TICK
         while True:
-            with suppress(Unavailable):
+            try:
                 return await call()
-            if self._leaving():
-                raise _Leaving
-            await asyncio.sleep(_TICK)
+            except Unavailable as problem:
+                if pause == _TICK:
+                    about = {"job_id": self._claim.id, "cause": problem.detail}
+                    log.warning("the job waits", extra=about)
+            if self._leaving() or time.monotonic() > deadline:
+                raise _HandBack
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, _LONGEST_PAUSE)

@@ -16,6 +16,7 @@ from typing import Any, BinaryIO
 
 from groupr2.errors import JobFailure, Problem
 from groupr2.logs import describe
+from worker.engines.cmdstan_install import CmdStanFailure
 from worker.lifecycle import frames
 from worker.lifecycle.scratch import clear_scratch
 
@@ -57,11 +58,12 @@ def main() -> None:
     while True:
         header, inputs = orders.get()
         try:
+            channel.send({"began": True}, {})
             channel.send({}, handle(Task(inputs=inputs, report=channel.report, **header)))
         except BrokenPipeError:
             _die()
         except Exception as error:
-            channel.send({"problem": _problem(error).document(), "log": describe(error)}, {})
+            channel.send({"problem": _problem(error).document(), "log": _log(error)}, {})
         del inputs
 
 
@@ -78,6 +80,13 @@ def _die() -> None:
     with suppress(OSError):
         clear_scratch(dying=os.getpid())
     os.killpg(os.getpid(), signal.SIGKILL)
+
+
+def _log(error: Exception) -> dict[str, object]:
+    cause: BaseException | None = error
+    while cause is not None and not isinstance(cause, CmdStanFailure):
+        cause = cause.__cause__
+    return describe(error) | ({"cause": str(cause)} if cause else {})
 
 
 def _problem(error: Exception) -> Problem:

@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -15,6 +16,7 @@ from groupr2.errors import Relayed
 from groupr2.settings import ONE_BLAS_THREAD
 from groupr2.store.jobs import Queue
 from worker.lifecycle import frames
+from worker.lifecycle.frozen import family
 from worker.lifecycle.scratch import clear_scratch
 
 log = logging.getLogger(__name__)
@@ -26,16 +28,17 @@ class RunnerDied(Exception):
 
 class Runner:
     def __init__(self, queue: Queue) -> None:
-        self._queue = queue
+        self.queue = queue
         self._process: asyncio.subprocess.Process | None = None
         self.busy = False
+        self._began: float | None = None
 
     async def start(self) -> asyncio.subprocess.Process:
         if self._process is not None and not self._alive():
             await self.kill()
         if self._process is None:
             self._process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "worker.lifecycle.runner", self._queue),
+                *(sys.executable, "-P", "-m", "worker.lifecycle.runner", self.queue),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
                 env=os.environ | ONE_BLAS_THREAD,
@@ -53,12 +56,14 @@ class Runner:
         """The job's outputs. If this is cancelled the runner stays `busy`, and must be killed."""
         process = await self.start()
         assert process.stdin and process.stdout
-        self.busy = True
+        self.busy, self._began = True, None
         try:
             for piece in frames.encode(header, inputs):
                 for start in range(0, len(piece), 2**20):
                     process.stdin.write(piece[start : start + 2**20])
                     await process.stdin.drain()
+            await frames.receive(process.stdout)
+            self._began = time.monotonic()
             while "progress" in (frame := await frames.receive(process.stdout))[0]:
                 on_progress(*frame[0]["progress"])
         except (asyncio.IncompleteReadError, ConnectionError) as error:
@@ -71,13 +76,13 @@ class Runner:
             raise Relayed(frame[0]["problem"])
         return frame[1]
 
-    def memory(self) -> int:
-        """Resident bytes, CmdStan's chains included."""
-        if self._process is not None:
-            with suppress(psutil.Error):
-                leader = psutil.Process(self._process.pid)
-                return sum(p.memory_info().rss for p in [leader, *leader.children(recursive=True)])
-        return 0
+    def seconds_computing(self) -> float:
+        """On the present job, without the time that a new runner takes to load."""
+        return time.monotonic() - self._began if self.busy and self._began else 0.0
+
+    def processes(self) -> list[psutil.Process]:
+        """CmdStan's chains included."""
+        return family(self._process.pid) if self._process else []
 
     async def kill(self) -> None:
         if (process := self._process) is not None:
@@ -91,6 +96,7 @@ class Runner:
         # The event loop does not run between tasks, so it may not have heard of a death yet.
         assert self._process
         with suppress(psutil.Error):
-            zombie = psutil.Process(self._process.pid).status() == psutil.STATUS_ZOMBIE
-            return self._process.returncode is None and not zombie
+            status = psutil.Process(self._process.pid).status()
+            useless = status in (psutil.STATUS_ZOMBIE, psutil.STATUS_STOPPED)
+            return self._process.returncode is None and not useless
         return False

@@ -2,15 +2,19 @@
 
 import fcntl
 import hashlib
-import os
+import re
 import shutil
 import tempfile
-from contextlib import redirect_stdout
+import time
+from contextlib import redirect_stdout, suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
+from typing import IO
 
+from worker.engines import cmdstan_install
 from worker.engines.base import Plan, Progress, SamplerFailure
+from worker.engines.cmdstan_install import CmdStanFailure
 from worker.engines.stan.runtime import (
     INIT_RADIUS,
     REFRESH,
@@ -38,11 +42,7 @@ def _cmdstanpy() -> ModuleType:
 
 def installed() -> bool:
     """Whether there is a CmdStan that this cmdstanpy can drive."""
-    if not os.environ.get("CMDSTAN") and not (Path.home() / ".cmdstan").exists():
-        return False
-    cmdstanpy = _cmdstanpy()
-    oldest = (2, 35) if cmdstanpy.__version__.startswith("1.") else (2, 37)
-    return bool((cmdstanpy.cmdstan_version() or (0,)) >= oldest)
+    return cmdstan_install.fault() is None
 
 
 @cache
@@ -51,14 +51,13 @@ def executable(program: Path) -> Path:
     cmdstanpy, source = _cmdstanpy(), program.parent
     texts = [path.read_bytes() for path in sorted(source.rglob("*.stan"))]
     digest = hashlib.sha256(b"".join([cmdstanpy.cmdstan_path().encode(), *texts])).hexdigest()
-    cache_home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    directory = cache_home / "groupr2" / digest[:16]
+    directory = cmdstan_install.cache_directory() / digest[:16]
     built = directory / f"{program.stem}.bin"
     if not built.exists():
         directory.mkdir(parents=True, exist_ok=True)
         # cmdstanpy takes no lock, and a killed compiler can leave half an executable.
         with (directory / "lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
+            _wait_for(lock)
             if not built.exists():
                 shutil.copytree(source, directory, dirs_exist_ok=True)
                 options = {"include-paths": [str(directory)]}
@@ -69,11 +68,20 @@ def executable(program: Path) -> Path:
     return built
 
 
+def _wait_for(lock: IO[str]) -> None:
+    # By polling: a runner that slept through another's compilation would be taken for frozen.
+    while True:
+        with suppress(BlockingIOError):
+            return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(0.02)
+
+
 def run(program: Path, order: Order, plan: Plan, cores: int, progress: Progress) -> Run:
     try:
         built = executable(program)
-    except (ValueError, RuntimeError) as error:
-        raise SamplerFailure(str(error)) from error
+    except (ValueError, RuntimeError, OSError) as error:
+        # The compiler has seen none of the data.
+        raise SamplerFailure from CmdStanFailure(f"Cannot compile: {str(error)[-2000:]}")
     return run_executable(built, order, plan, cores, progress)
 
 
@@ -105,8 +113,8 @@ def run_executable(built: Path, order: Order, plan: Plan, cores: int, progress: 
                     output_dir=scratch,
                     show_console=True,
                 )
-        except RuntimeError as error:
-            raise SamplerFailure(str(error)) from error
+        except (ValueError, RuntimeError, OSError) as error:
+            raise SamplerFailure from _cause(error, scratch)
         variables = {}
         for name in order.wanted:
             values = fit.stan_variable(name)
@@ -116,3 +124,15 @@ def run_executable(built: Path, order: Order, plan: Plan, cores: int, progress: 
     about = model.exe_info()
     version = ".".join(about[f"stan_version_{part}"] for part in ("major", "minor", "patch"))
     return Run(variables, "cmdstan", version)
+
+
+def _cause(error: Exception, scratch: Path) -> CmdStanFailure:
+    """The chains' exit codes and last words. Stan is given only numbers, so those are masked."""
+    said = [
+        line.strip()
+        for path in sorted(scratch.glob("*stdout*"))
+        for line in path.read_text(errors="replace").strip().splitlines()[-3:]
+    ]
+    words = re.sub(r"[-+]?\d[\d.e+-]*", "#", " ".join(dict.fromkeys(said)) or str(error))
+    codes = re.search(r"retcodes=(\[[-\d, ]*\])", str(error))
+    return CmdStanFailure((f"Exit codes {codes[1]}. " if codes else "") + words[-2000:])
