@@ -1,10 +1,10 @@
 """The connection and its scripts."""
 
 import json
-import logging
 import re
 import secrets
 from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -16,6 +16,7 @@ from redis.backoff import NoBackoff
 
 from groupr2.errors import Unavailable
 from groupr2.settings import Settings
+from groupr2.store.causes import DEMOTED, unavailable
 
 PREFIX = "groupr2:"
 FORMAT = 2
@@ -27,8 +28,6 @@ _ID = re.compile(r"[0-9a-f]{32}")
 _LUA = Path(__file__).parent / "lua"
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
-
-log = logging.getLogger(__name__)
 
 
 class Store:
@@ -53,7 +52,20 @@ class Store:
         }
 
     async def run(self, script: str, payload: bytes = b"", **arguments: object) -> Any:
-        return await self._scripts[script](args=[json.dumps(arguments), payload])
+        args: list[str | bytes] = [json.dumps(arguments), payload]
+        # After a failover the address leads to the new primary, and the open connections do not.
+        # A script that a replica refused has not run, so it may be sent again.
+        with suppress(*DEMOTED):
+            return await self._send(script, args)
+        return await self._send(script, args)
+
+    async def _send(self, script: str, args: list[str | bytes]) -> Any:
+        try:
+            return await self._scripts[script](args=args)
+        except DEMOTED:
+            # One that is in use goes when it is refused in its turn.
+            await self.redis.connection_pool.disconnect(inuse_connections=False)
+            raise
 
     async def close(self) -> None:
         await self.redis.aclose()
@@ -67,8 +79,7 @@ def guarded(function: Callable[_P, Awaitable[_T]]) -> Callable[_P, Coroutine[Any
         try:
             return await function(*args, **kwargs)
         except (RedisError, OSError) as error:
-            log.warning("store unavailable", extra={"cause": type(error).__name__})
-            raise Unavailable("The job store is not answering. Try again shortly.") from error
+            raise unavailable(error) from error
 
     return call
 
