@@ -4,6 +4,7 @@ import asyncio
 import json
 import logging
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -23,6 +24,8 @@ from service.intake.submission import accept_job
 
 _LIGHT_BYTES = 2**20
 CHILDREN_AT_ONCE = 2
+# Sent from outside. At its own limits a child exits, aborts, crashes or gets SIGALRM.
+_KILLS = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
 
 log = logging.getLogger(__name__)
 
@@ -95,10 +98,7 @@ async def _in_child(request: Request, spool: IO[bytes]) -> str:
             with suppress(ProcessLookupError):
                 child.kill()
     if not printed.endswith(b"\n"):
-        raise TooLarge(
-            "Reading this body took more memory than the service has for it "
-            "(GROUPR2_INTAKE_MAX_BYTES), took too long, or crashed the reader. Send less, or CSV."
-        )
+        raise _silent_end(await child.wait())
     answer = json.loads(printed)
     if "log" in answer:
         log.error("accepting a body raised", extra=answer["log"])
@@ -106,3 +106,18 @@ async def _in_child(request: Request, spool: IO[bytes]) -> str:
     if "problem" in answer:
         raise Relayed(answer["problem"])
     return str(answer["id"])
+
+
+def _silent_end(exit_code: int) -> Problem:
+    log.warning("the reader of a body gave no answer", extra={"exit_code": exit_code})
+    if -exit_code in _KILLS:
+        return Unavailable(
+            "The process that was reading this body was killed. Send it again.",
+            code="intake_interrupted",
+        )
+    if -exit_code == signal.SIGALRM:
+        return TooLarge("Reading this body took too long. Send less, or CSV.")
+    return TooLarge(
+        "Reading this body took more memory than the service has for it "
+        "(GROUPR2_INTAKE_MAX_BYTES), or crashed the reader. Send less, or CSV."
+    )
