@@ -1,15 +1,18 @@
 """Listing, cancelling, deleting, idempotency, expiry, keys, limits, logs and metrics."""
 
 import json
+import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
+from playwright.sync_api import sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
 from api_tests.harness import Deployment, eventually, problem
 from api_tests.requests import as_csv, fit_request
+from tests.shared import tool
 
 CHECK = {"groups": {"a": 3}, "draws": 100}
 ALICE, BOB = "alice-0123456789", "bob-0123456789"
@@ -104,6 +107,79 @@ def test_a_key_is_needed_for_all_but_the_probes(guarded):
         assert problem(reply, 401) and reply.headers["WWW-Authenticate"] == "Bearer"
     for path in ("/healthz", "/readyz", "/metrics", "/openapi.json", "/docs"):
         assert guarded.anonymous.get(path).status_code == 200
+
+
+def test_basic_opens_a_report_and_nothing_else(guarded):
+    job_id, anonymous = guarded.alice.submit("prior-checks", CHECK), guarded.anonymous
+    guarded.alice.result(job_id)
+    job = f"/v1/jobs/{job_id}"
+    for name in ("", "anyone"):
+        assert anonymous.get(f"{job}/report", auth=(name, ALICE)).status_code == 200
+    problem(anonymous.get(f"{job}/report", auth=("", BOB)), 404)
+    problem(anonymous.get(f"{job}/report", auth=(ALICE, "")), 401)
+    for header in (b"Basic", b"Basic a", b"Basic \xff", f"Basic {ALICE}".encode()):
+        reply = anonymous.get(f"{job}/report", headers={b"Authorization": header})
+        assert problem(reply, 401) and reply.headers.get_list("WWW-Authenticate") == [
+            "Bearer",
+            'Basic realm="groupr2", charset="UTF-8"',
+        ]
+    for method, path in (("GET", ""), ("DELETE", ""), ("POST", "/cancel"), ("POST", "/report")):
+        reply = anonymous.request(method, job + path, auth=("", ALICE))
+        assert problem(reply, 401) and reply.headers["WWW-Authenticate"] == "Bearer"
+
+
+def test_a_browser_opens_a_report_with_a_key_and_the_docs_with_no_internet(guarded):
+    job_id, base = guarded.alice.submit("prior-checks", CHECK), str(guarded.alice.base_url)
+    guarded.alice.result(job_id)
+    outside = []
+
+    def refuse(route):
+        outside.append(route.request.url)
+        route.abort()
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=tool("chromium"))
+        # Playwright gives these only when the browser would ask a person for them.
+        page = browser.new_page(http_credentials={"username": "", "password": ALICE})
+        page.route(lambda url: not url.startswith(f"{base}/"), refuse)
+        assert page.goto(f"{base}/v1/jobs/{job_id}/report").status == 200
+        assert page.locator("h1").count() == 1
+        page.goto(f"{base}/docs")
+        page.locator('.opblock-summary-path[data-path="/v1/fits"]').wait_for()
+        cancel = "async path => (await fetch(path, {method: 'POST'})).status"
+        assert page.evaluate(cancel, f"/v1/jobs/{job_id}/cancel") == 401
+        browser.close()
+    assert outside == []
+
+
+def test_head_is_answered_and_allow_is_whole(guarded):
+    alice = guarded.alice
+    for path in ("/healthz", "/readyz", "/metrics"):
+        reply = guarded.anonymous.head(path)
+        assert (reply.status_code, reply.content) == (200, b"")
+    expected = {"/readyz": {"GET", "HEAD"}, "/docs/assets/swagger-ui.css": {"GET", "HEAD"}}
+    paths = alice.get("/openapi.json").json()["paths"]
+    expected |= {path: set(map(str.upper, paths[path])) for path in paths if "/v1/" in path}
+    assert {"GET", "DELETE"} <= expected["/v1/jobs/{job_id}"]
+    for path, methods in expected.items():
+        reply = alice.put(path)
+        assert problem(reply, 405) and set(reply.headers["Allow"].split(", ")) == methods
+
+
+def test_a_second_prefer_line_is_honoured(guarded):
+    prefer = [("Prefer", "respond-async"), ("Prefer", "wait=50")]
+    reply = guarded.alice.post("/v1/prior-checks", json=CHECK, headers=prefer)
+    assert reply.headers["Preference-Applied"] == "wait=50"
+    assert reply.json()["status"] == "succeeded"
+
+
+@pytest.mark.parametrize(("sent", "status"), [("SIGKILL", 503), ("SIGTERM", 503), ("SIGALRM", 413)])
+def test_a_killed_reader_is_not_the_bodys_fault_and_a_slow_one_is(guarded, sent, status):
+    with ThreadPoolExecutor(1) as pool:
+        reply = pool.submit(guarded.alice.post, "/v1/datasets", content=b"a,b\n1,2\n")
+        (child,) = eventually(lambda: guarded.process.find("service.intake.child"))
+        child.send_signal(signal.Signals[sent])
+        problem(reply.result(), status)
 
 
 def test_a_key_sees_only_its_own(guarded):

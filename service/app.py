@@ -1,14 +1,19 @@
 """The FastAPI application. Run as a module, it prints its OpenAPI document."""
 
+import asyncio
 import json
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import cache
 from importlib.metadata import version
+from typing import cast
 
 from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
 
 from groupr2.settings import Settings
+from groupr2.store import health
+from groupr2.store.connection import Store
 from service import openapi, problems
 from service.gate import Gate
 from service.resources import resources
@@ -21,14 +26,19 @@ def create_app(settings: Settings, stopping: Callable[[], bool] = bool) -> FastA
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, object]]:
         async with resources(settings) as held:
-            yield held | {"stopping": stopping}
+            store = cast(Store, held["store"])
+            warning = asyncio.create_task(health.warn_of_risks(store))
+            yield held | {"stopping": stopping, "blob_probe": health.BlobProbe(store)}
+            warning.cancel()
 
-    app = FastAPI(
+    # FastAPI, but /docs takes Swagger UI from this service and not from the internet.
+    app = FastAPIOffline(
         title="groupr2",
         version=version("groupr2"),
         summary="Bayesian linear regression with the Group-R2 prior",
         lifespan=lifespan,
         redoc_url=None,
+        static_url="/docs/assets",
         routes=[
             r for module in (jobs, results, datasets, operations) for r in module.router.routes
         ],

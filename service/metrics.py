@@ -1,8 +1,9 @@
-"""The store's counts in Prometheus's format."""
+"""The store's counts and this process's traffic, in Prometheus's format."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from itertools import accumulate, product
-from typing import get_args
+from typing import Any, get_args
 
 from prometheus_client import generate_latest
 from prometheus_client.core import (
@@ -15,7 +16,9 @@ from prometheus_client.registry import Collector
 
 from groupr2.schemas.job import Kind
 from groupr2.store.connection import BUCKETS
-from groupr2.store.health import Snapshot
+from groupr2.store.health import RISKS
+from groupr2.store.snapshot import Room, Snapshot
+from service import traffic
 
 _KINDS = get_args(Kind)
 _OUTCOMES = ("succeeded", "failed", "canceled")
@@ -28,7 +31,7 @@ _HISTOGRAMS = {"wait": "From submission to the first start.", "run": "From then 
 
 
 def render(snapshot: Snapshot) -> bytes:
-    return generate_latest(_Snapshot(snapshot))
+    return generate_latest(_Snapshot(snapshot)) + generate_latest(traffic.REGISTRY)
 
 
 class _Snapshot(Collector):
@@ -37,16 +40,8 @@ class _Snapshot(Collector):
 
     def collect(self) -> Iterator[Metric]:
         snapshot, counts = self._snapshot, self._snapshot.counts
-        depth = GaugeMetricFamily("groupr2_queue_depth", "Jobs waiting.", labels=["queue"])
-        workers = GaugeMetricFamily("groupr2_workers", "Live workers.", labels=["queue"])
-        for queue, waiting in snapshot.waiting.items():
-            depth.add_metric([queue], waiting)
-            workers.add_metric([queue], len(snapshot.workers[queue]))
-        yield from (depth, workers)
-        yield GaugeMetricFamily("groupr2_jobs_running", "Slots in use.", snapshot.running)
-        yield GaugeMetricFamily(
-            "groupr2_store_bytes", "Redis's memory in use.", snapshot.used_bytes
-        )
+        yield from _queues(snapshot)
+        yield from _stores(snapshot)
         for stored, (name, meaning, labels) in _COUNTERS.items():
             counter = CounterMetricFamily(f"groupr2_{name}", meaning, labels=list(labels))
             for values in product(*labels.values()):
@@ -59,3 +54,43 @@ class _Snapshot(Collector):
                 buckets = list(zip(BUCKETS, running, strict=True))
                 times.add_metric([kind], buckets, counts.get((name, kind, "sum"), 0))
             yield times
+
+
+def _queues(snapshot: Snapshot) -> Iterator[Metric]:
+    workers = {queue: len(names) for queue, names in snapshot.workers.items()}
+    yield _gauges("queue_depth", "Jobs waiting.", "queue", snapshot.waiting)
+    yield _gauges(
+        "queue_oldest_seconds", "The longest wait so far.", "queue", snapshot.oldest_seconds
+    )
+    yield _gauges("workers", "Live workers.", "queue", workers)
+    yield _gauge("jobs_running", "Slots in use.", snapshot.running)
+    yield _gauge("jobs_unfinished", "Jobs that hold a reservation.", snapshot.unfinished)
+    yield _gauge("jobs_capacity", "The most unfinished jobs.", snapshot.most_unfinished)
+
+
+def _stores(snapshot: Snapshot) -> Iterator[Metric]:
+    risks = {risk: risk in snapshot.risks for risk in RISKS}
+    yield _gauges("store_risk", "1 if Redis is set up with this fault.", "risk", risks)
+    yield _gauge("store_read_only", "1 if Redis is a replica.", snapshot.read_only)
+    yield from _room("store", "Redis's memory", snapshot.redis)
+    if blobs := snapshot.blobs:
+        yield _gauge("blob_store_up", "1 if it can be reached.", not math.isnan(blobs.capacity))
+        yield from _room("blob_store", "The blob store's room", blobs)
+
+
+def _room(name: str, what: str, room: Room) -> Iterator[Metric]:
+    yield _gauge(f"{name}_bytes", f"{what} in use.", room.used)
+    yield _gauge(f"{name}_reserved_bytes", f"{what} set aside for unfinished jobs.", room.reserved)
+    yield _gauge(f"{name}_capacity_bytes", f"{what} that admission may fill.", room.capacity)
+    yield _gauge(f"{name}_free_bytes", f"{what} that is left for new work.", room.free)
+
+
+def _gauge(name: str, meaning: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"groupr2_{name}", meaning, value)
+
+
+def _gauges(name: str, meaning: str, label: str, values: Mapping[Any, float]) -> Metric:
+    family = GaugeMetricFamily(f"groupr2_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family
