@@ -1,7 +1,8 @@
-"""The size limits, each a setting, and the refusal that names it."""
+"""The limits on size, time and memory, each a setting, and the refusal that names it."""
 
 from collections.abc import Iterable
 
+from groupr2.cost import Cost
 from groupr2.errors import TooLarge, quoted
 from groupr2.settings import Settings
 
@@ -37,3 +38,28 @@ def enforce_names(settings: Settings, names: Iterable[str]) -> None:
 def enforce_draws(settings: Settings, draws: int, columns: int) -> None:
     what = "values to draw (chains × draws × columns)"
     enforce(settings, "max_draw_values", draws * columns, what, "Keep fewer draws.")
+
+
+def enforce_cost(settings: Settings, cost: Cost, what: str, faster: str, smaller: str) -> None:
+    """Refuse `what`, such as "This fit", if no worker could finish it. The rest are remedies."""
+    faults = []
+    if cost.least_seconds > settings.job_timeout_seconds:
+        faults.append(
+            f"{what} would take at least {_duration(cost.least_seconds)} on the fastest machine, "
+            f"and typically {_duration(cost.typical_seconds)}, where the limit is "
+            f"{settings.job_timeout_seconds:,.10g} seconds (GROUPR2_JOB_TIMEOUT_SECONDS). {faster}"
+        )
+    if cost.least_bytes > settings.job_max_bytes:
+        faults.append(
+            f"{what} would need at least {cost.least_bytes / 2**20:,.0f} MiB of memory, where the "
+            f"limit is {settings.job_max_bytes / 2**20:,.0f} MiB (GROUPR2_JOB_MAX_BYTES). {smaller}"
+        )
+    if faults:
+        raise TooLarge(" ".join(faults))
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.3g} seconds"

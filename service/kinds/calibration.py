@@ -1,12 +1,15 @@
 """What is checked before a calibration is queued."""
 
+from groupr2 import cost
 from groupr2.errors import invalid, pointer, quoted
+from groupr2.limits import enforce_cost
 from groupr2.schemas.calibration import Beliefs, CalibrationOrder, CalibrationRequest
 from groupr2.schemas.unused_fields import unused_field_warnings
-from groupr2.store.jobs import Submission
+from groupr2.store.jobs import Queue, Submission
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
 from service.kinds.groups import read_groups
+from service.kinds.shape import shape_of
 
 
 async def prepare(caller: Caller, request: CalibrationRequest) -> Submission:
@@ -19,13 +22,17 @@ async def prepare(caller: Caller, request: CalibrationRequest) -> Submission:
             why = "has no column left" if name in request.groups else "is not in groups"
             detail = f"Group {quoted(name)} {why}. Remove this belief, or name another group."
             raise invalid(pointer("group_m_eff", name), detail)
+    work = cost.of_calibration(shape_of(groups), searches_design=bool(request.m_eff_design))
+    remedy = "Use fewer rows or columns, or give the groups' sizes in place of data."
+    enforce_cost(caller.store.settings, work, "This calibration", remedy, remedy)
     beliefs = {field: getattr(request, field) for field in Beliefs.model_fields}
     beliefs["prior"] = groups.prior
     order = CalibrationOrder(groups=groups.sizes, coding=groups.coding, **beliefs)
     order.start()
     order.warnings = groups.notices + unused_field_warnings(groups.prior, groups.sizes)
     queued = order.model_dump_json().encode()
-    return Submission("quick", queued, groups.inputs, 2**16 + 10 * len(queued))
+    queue: Queue = "sampling" if work.heavy else "quick"
+    return Submission(queue, queued, groups.inputs, 2**16 + 10 * len(queued))
 
 
 KIND = JobKind(

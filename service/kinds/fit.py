@@ -1,14 +1,16 @@
 """What is checked before a fit is queued."""
 
+from groupr2 import cost
 from groupr2.coding.constant import for_groups_left
 from groupr2.coding.encode import complete, design_of
 from groupr2.coding.learn import check_identified
 from groupr2.coding.roles import assign_roles
-from groupr2.limits import enforce_draws
+from groupr2.limits import enforce_cost, enforce_draws
 from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.fit import FitOrder, FitRequest
 from groupr2.schemas.interval import interval_warnings
 from groupr2.schemas.prior import prior_warnings, resolve
+from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, SamplerSpec
 from groupr2.schemas.unused_fields import unused_field_warnings
 from groupr2.store.fits import output_bytes
 from groupr2.store.jobs import Submission
@@ -24,6 +26,14 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
     table, coding, notices = await caller.training(Place("data", request.data), roles)
     draws, columns, rows = request.sampler.total_draws, len(coding.terms), row_count(table)
     enforce_draws(caller.store.settings, draws, columns)
+    fitted = complete(table)[0]
+    enforce_cost(
+        caller.store.settings,
+        _cost(request.sampler, cost.Shape(row_count(fitted), coding.p, len(coding.sizes))),
+        "This fit",
+        "Lower sampler.warmup, sampler.draws or sampler.thin, or use fewer columns.",
+        "Lower sampler.chains or sampler.draws, or use fewer columns or groups.",
+    )
     inputs = {"data": pack_table(table)}
     if request.test_data:
         place = Place("test_data", request.test_data)
@@ -35,7 +45,7 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
             notices + more,
             rows + row_count(test),
         )
-    design = design_of(coding, complete(table)[0])
+    design = design_of(coding, fitted)
     check_identified(design, coding, roles)
     y_sd = float(design.y.sd)
     spec = for_groups_left(request.prior, coding, roles)
@@ -56,6 +66,14 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
     return Submission(
         "sampling", order.model_dump_json().encode(), inputs, output_bytes(order, rows)
     )
+
+
+def _cost(sampler: SamplerSpec, shape: cost.Shape) -> cost.Cost:
+    warmup = WARMUP[sampler.engine] if sampler.warmup is None else sampler.warmup
+    draws = sampler.draws or DRAWS
+    iterations = warmup + draws * (sampler.thin or 1)
+    run = cost.of_run(sampler.engine, shape, sampler.chains or CHAINS, draws, iterations)
+    return cost.of_fit(run, shape, sampler.total_draws)
 
 
 KIND = JobKind(

@@ -1,9 +1,11 @@
 """What is checked before a study is queued."""
 
+from groupr2 import cost
 from groupr2.errors import pointer
-from groupr2.limits import enforce, enforce_design, enforce_draws
+from groupr2.limits import enforce, enforce_cost, enforce_design, enforce_draws
 from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.prior import resolve
+from groupr2.schemas.sampler import WARMUP
 from groupr2.schemas.study import StudyRequest
 from groupr2.store.jobs import Submission
 from service.intake.caller import Caller
@@ -15,6 +17,13 @@ async def prepare(caller: Caller, request: StudyRequest) -> Submission:
     enforce(settings, "max_study_fits", 2 * request.parts, "fits", "Split the study in several.")
     enforce_design(settings, request.n + request.n_test, request.p)
     enforce_draws(settings, sampler.chains * sampler.draws, request.p)
+    enforce_cost(
+        settings,
+        _cost(request),
+        "Each replication of this study",
+        "Lower sampler.warmup, sampler.draws or p.",
+        "Lower sampler.chains, sampler.draws, n, n_test or p.",
+    )
     caller.weigh(len(request.priors) * len(request.sizes))
     for i, prior in enumerate(request.priors):
         resolve(prior, request.sizes, 1.0, pointer("priors", i))
@@ -22,6 +31,13 @@ async def prepare(caller: Caller, request: StudyRequest) -> Submission:
     cells = len(request.scenarios) * len(request.priors)
     reserve = 2000 * request.parts + (12_000 + 50 * len(request.sizes)) * cells
     return Submission("sampling", order.encode(), reserve=reserve, parts=request.parts)
+
+
+def _cost(study: StudyRequest) -> cost.Cost:
+    sampler, shape = study.sampler, cost.Shape(study.n, study.p, study.p // study.group_size)
+    warmup = WARMUP[sampler.engine] if sampler.warmup is None else sampler.warmup
+    run = cost.of_run(sampler.engine, shape, sampler.chains, sampler.draws, warmup + sampler.draws)
+    return cost.of_replication(run, shape, study.n_test)
 
 
 KIND = JobKind(
