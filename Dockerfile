@@ -1,5 +1,7 @@
 FROM python:3.13-slim-bookworm AS base
 RUN useradd --create-home --uid 10001 groupr2
+# A new volume takes the owner of the folder that it is mounted on.
+RUN install -d -o groupr2 -g groupr2 -m 700 /blobs
 COPY requirements/run.txt /tmp/run.txt
 RUN pip install --no-cache-dir --no-deps -r /tmp/run.txt
 

@@ -1,9 +1,22 @@
+x-environment: &environment
+  GROUPR2_REDIS_URL: redis://redis:6379/0
+  GROUPR2_BLOB_URL: ${GROUPR2_BLOB_URL:-/blobs}
+  # For S3. Each comes from your environment or .env, and otherwise stays unset.
+  AWS_ACCESS_KEY_ID:
+  AWS_SECRET_ACCESS_KEY:
+  AWS_SESSION_TOKEN:
+  AWS_REGION:
+  AWS_ENDPOINT_URL:
+  AWS_ALLOW_HTTP:
+
 x-service: &service
   restart: unless-stopped
   init: true
   user: "10001"
   # Any other GROUPR2_* setting goes in this file.
   env_file: groupr2.env
+  volumes:
+    - blobs:/blobs
   depends_on:
     redis:
       condition: service_healthy
@@ -11,7 +24,8 @@ x-service: &service
 services:
   redis:
     image: redis:7.4
-    user: redis
+    # No `user`: given the command redis-server, the image takes ownership of restored files and
+    # then runs it as the user redis.
     command:
       - redis-server
       - --appendonly
@@ -40,9 +54,10 @@ services:
       target: api
     command: ["groupr2", "api"]
     environment:
-      GROUPR2_REDIS_URL: redis://redis:6379/0
+      <<: *environment
       GROUPR2_HOST: 0.0.0.0
       GROUPR2_API_KEYS: ${GROUPR2_API_KEYS:-}
+      GROUPR2_OWNERS: ${GROUPR2_OWNERS:-}
       # Safe only because the port is published on loopback. Keys, if set, are still required.
       GROUPR2_ALLOW_UNAUTHENTICATED: "true"
     ports:
@@ -62,9 +77,11 @@ services:
     build:
       context: .
       target: worker
+      args:
+        CMDSTAN_VERSION: ${CMDSTAN_VERSION:-2.37.0}
+        NUMBA_CPU_NAME: ${NUMBA_CPU_NAME:-generic}
     command: ["groupr2", "worker"]
-    environment:
-      GROUPR2_REDIS_URL: redis://redis:6379/0
+    environment: *environment
     stop_grace_period: 15s
     healthcheck:
       test: ["CMD", "groupr2", "check-worker"]
@@ -73,4 +90,5 @@ services:
       start_period: 60s
 
 volumes:
+  blobs:
   redis-data:
