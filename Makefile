@@ -1,14 +1,17 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+UV ?= uv
+LOWEST ?= .venv-lowest
+URL = http://127.0.0.1:8000
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile
-LOCK = uv pip compile --quiet pyproject.toml --universal --python-version 3.11 --no-header --no-annotate
+LOCK = $(UV) pip compile --quiet pyproject.toml --universal --python-version 3.11 --no-header --no-annotate
 KERNELS = $(shell grep -rlE '^@(compiled|inner)' --include='*.py' groupr2 worker)
 
 # Without bytecode, every process that the tests start spends seconds on compiling its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo serve test lint chaos sbc modes bench study figures openapi lock
+.PHONY: demo serve test lint chaos faults sbc modes lower-bounds smoke bench study figures openapi lock
 
 demo: $(VENV)/compiled
 	$(BIN)/groupr2 fit examples/harvest.csv --response yield --control year \
@@ -30,11 +33,28 @@ lint: $(VENV)/dev
 chaos: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/pytest -q -s -m slow api_tests/test_chaos.py
 
+faults: $(VENV)/dev $(VENV)/compiled
+	$(BIN)/pytest -q -m slow api_tests/test_slow_faults.py
+
 sbc: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_calibration.py
 
 modes: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_modes.py
+
+# Needs uv. Every dependency is at the least version that pyproject.toml allows.
+lower-bounds: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/numba
+lower-bounds:
+	$(UV) venv --quiet --clear --python $(PYTHON) $(LOWEST)
+	$(UV) pip install --quiet --python $(LOWEST) --resolution lowest-direct -r pyproject.toml
+	$(UV) pip install --quiet --python $(LOWEST) -c requirements/dev.txt hypothesis openpyxl pytest
+	$(UV) pip install --quiet --python $(LOWEST) --no-deps -e .
+	$(LOWEST)/bin/python -m worker.warm
+	$(LOWEST)/bin/pytest -q tests/test_imports.py tests/tables/test_files.py api_tests/test_smoke.py
+
+# Checks a running deployment. Its key, if it needs one, is in GROUPR2_API_KEY.
+smoke:
+	@$(PYTHON) scripts/smoke.py '$(URL)'
 
 # `make bench-engines` runs benchmarks/engines.py, and so on.
 bench: bench-engines bench-convergence bench-scaling bench-service

@@ -1,0 +1,18 @@
+"""Every module imports, which `make lower-bounds` asks of the oldest dependencies too."""
+
+import importlib
+import pkgutil
+
+import pytest
+import redis.utils
+
+
+@pytest.mark.parametrize("package", ["groupr2", "service", "worker"])
+def test_every_module_imports(package):
+    found = pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")
+    names = [module.name for module in found if not module.name.endswith("__main__")]
+    assert [importlib.import_module(name).__name__ for name in names] == names != []
+
+
+def test_redis_py_takes_the_installed_hiredis():
+    assert redis.utils.HIREDIS_AVAILABLE
