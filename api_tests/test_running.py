@@ -10,6 +10,7 @@ import yaml
 
 from api_tests.harness import GROUPR2, ROOT, environment, eventually, free_port, gone, numbers
 from api_tests.requests import ENDLESS, fit_request
+from groupr2.cli import append_only
 from tests.shared import tool
 
 
@@ -50,6 +51,31 @@ def test_serve_restarts_what_dies_and_leaves_nothing_behind(deployment):
     serve.stop()
     assert serve.popen.returncode == 0 and "handed back" in serve.log.read_text()
     eventually(lambda: all(map(gone, family)))
+
+
+def test_a_damaged_append_only_file_stops_serve_with_a_remedy_that_works(deployment):
+    serve, api = deployment.serve()
+    kept = api.finished(api.submit("prior-checks", {"groups": {"a": 3}, "draws": 100}))
+    serve.stop()
+    data = deployment.directory / "data"
+    (file,) = data.glob("valkey/appendonlydir/*.incr.aof")
+    file.write_bytes(damaged := file.read_bytes() + b"not a command\r\n" * 9)
+    said = refusal("serve", "--port", api.port, "--data-dir", data)
+    assert "is damaged" in said and file.read_bytes() == damaged
+    (remedy,) = [line for line in said.splitlines() if line.startswith("  cp -a")]
+    subprocess.run(remedy, shell=True, input=b"y\n", check=True, capture_output=True)
+    serve.start()
+    assert api.wait_until_ready().job(kept["id"]) == kept
+    serve.stop()
+    assert append_only.damage(data / "valkey") is None
+    file.with_name("appendonly.aof.manifest").unlink()
+    assert "lost its manifest" in refusal("serve", "--port", api.port, "--data-dir", data)
+
+
+def test_a_child_that_can_never_start_stops_its_supervisor():
+    script = "from groupr2.cli.supervisor import *; supervise([Child('broken', ['false'])])"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
+    assert done.returncode == 1 and b"broken process failed to start 3 times" in done.stderr
 
 
 @pytest.mark.parametrize(

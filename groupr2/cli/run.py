@@ -6,7 +6,7 @@ import os
 import socket
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import click
@@ -45,6 +45,10 @@ def serve(**flags: object) -> None:
             os.environ["GROUPR2_BLOB_URL"] = settings.blob_url or str(
                 settings.data_dir.resolve() / "blobs"
             )
+        # The API would make it too, but the workers may look first.
+        if (folder := Settings().blob_url) and not folder.startswith("s3://"):
+            with suppress(OSError):
+                Path(folder).mkdir(0o700, parents=True, exist_ok=True)
         log.info("starting", extra={"url": f"http://{settings.host}:{settings.port}/docs"})
         supervise(children)
 

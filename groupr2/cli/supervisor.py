@@ -9,8 +9,15 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import click
+
 _GRACE_SECONDS = 8.0
 _PR_SET_PDEATHSIG = 1
+# A child that has once lived this long can start, and whatever stops it later may pass.
+_PROVEN_SECONDS = 20.0
+_MOST_FAILED_STARTS = 3
+# Other signals come from outside, and say nothing about the child.
+_CRASHES = (signal.SIGSEGV, signal.SIGABRT, signal.SIGILL, signal.SIGBUS)
 
 log = logging.getLogger(__name__)
 
@@ -21,10 +28,14 @@ class Child:
     command: Sequence[str]
     # The others need it in order to stop cleanly: Ctrl-C does not reach it, and it stops last.
     essential: bool = False
+    # Asked after it fails: why it can never start again, if that is so, and what to do.
+    diagnose: Callable[[], str | None] = lambda: None
     process: subprocess.Popen[bytes] | None = None
     started: float = float("-inf")
     # The least time from one start to the next. It grows while the child keeps dying young.
     spacing: float = 0.5
+    proven: bool = False
+    failed_starts: int = 0
 
 
 def dying_with_parent(signal_number: int) -> Callable[[], object] | None:
@@ -36,7 +47,7 @@ def dying_with_parent(signal_number: int) -> Callable[[], object] | None:
 
 
 def supervise(children: Sequence[Child]) -> None:
-    """Run until SIGTERM, SIGINT or SIGHUP."""
+    """Run until SIGTERM, SIGINT or SIGHUP, or until a child turns out unable to start."""
     received: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         # Under nohup, a hang-up is to stay ignored.
@@ -57,14 +68,31 @@ def _tend(child: Child) -> None:
     if child.process is not None and (code := child.process.poll()) is not None:
         log.warning("child died", extra={"child": child.name, "exit_code": code})
         child.process, child.spacing = None, min(2 * child.spacing, 8) if age < 10 else 0.5
+        child.proven |= age > _PROVEN_SECONDS
+        if code > 0 or -code in _CRASHES:
+            _judge_failure(child, code)
     if child.process is None and age >= child.spacing:
         child.started = time.monotonic()
-        child.process = subprocess.Popen(
-            child.command,
-            stdin=subprocess.DEVNULL,
-            stdout=sys.stderr,
-            start_new_session=child.essential,
-            preexec_fn=dying_with_parent(signal.SIGKILL),
+        try:
+            child.process = subprocess.Popen(
+                child.command,
+                stdin=subprocess.DEVNULL,
+                stdout=sys.stderr,
+                start_new_session=child.essential,
+                preexec_fn=dying_with_parent(signal.SIGKILL),
+            )
+        except OSError as error:
+            raise click.ClickException(f"Cannot start the {child.name}: {error}.") from None
+
+
+def _judge_failure(child: Child, code: int) -> None:
+    if cause := child.diagnose():
+        raise click.ClickException(cause)
+    child.failed_starts += not child.proven
+    if child.failed_starts >= _MOST_FAILED_STARTS:
+        raise click.ClickException(
+            f"The {child.name} process failed to start {child.failed_starts} times, last with exit "
+            f"code {code}. Its own lines above give the cause. Correct that, and start again."
         )
 
 
