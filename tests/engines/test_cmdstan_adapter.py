@@ -15,6 +15,7 @@ from tests.problems import quiet
 from worker.engines.base import Plan, SamplerFailure
 from worker.engines.stan.on_cmdstan import run_executable
 from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, Order
+from worker.lifecycle.runner import _log
 from worker.lifecycle.scratch import _ROOT
 
 WHEEL = Path(find_spec("prophet").origin).parent / "stan_model"
@@ -58,9 +59,11 @@ def test_each_chain_starts_where_it_is_told(starts):
     assert run.variables["m"][:, 0] == pytest.approx(starts)
 
 
-def test_a_failure_is_ours_and_leaves_nothing():
-    with pytest.raises(SamplerFailure):
-        run_executable(EXECUTABLE, Order(LINE | {"T": 3}, ["m"]), Plan(1, 10, 10, 1), 1, quiet)
+def test_a_failure_is_ours_names_its_cause_without_the_data_and_leaves_nothing():
+    with pytest.raises(SamplerFailure) as failure:
+        run_executable(EXECUTABLE, Order(LINE | {"T": -4711}, ["m"]), Plan(1, 10, 10, 1), 1, quiet)
+    cause = _log(failure.value)["cause"]
+    assert "Exit codes [1]" in cause and "negative dimension" in cause and "4711" not in cause
     assert not scratch()
 
 
