@@ -90,6 +90,7 @@ def faulty(rng, n):
     year = 2011.0 + np.arange(n) % 10
     age, twin = traits[:, 0], x[:, 0] + 0.05 * x[:, 1]
     kind, curve = "response_not_continuous", "residuals_curve"
+    bend = (year - 2015.5) ** 2 / np.std((year - 2015.5) ** 2)
     return {
         "binary": (kind, request(1 * (eta + e > 0), x)),
         "count": (kind, request(rng.poisson(np.exp(1 + eta / 2)), x)),
@@ -113,7 +114,8 @@ def faulty(rng, n):
         ),
         "raw square": (
             "signal_shrunk_away",
-            request(0.15 * (year - 2015.5) ** 2 + e, year=year + 2e4, year2=(year + 2e4) ** 2),
+            # Too weak, at any size of table, to pay for the variances that it needs.
+            request(bend * np.sqrt(np.expm1(45 / n)) + e, year=year + 2e4, year2=(year + 2e4) ** 2),
         ),
         "cancelling": (
             "groups_cancel",
