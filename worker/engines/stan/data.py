@@ -82,11 +82,16 @@ def _log_gamma_map(name: str, shape: Floats, stretched: np.ndarray) -> StanData:
 
 def _noncentered_data(reduced: Reduced, guess: Pilot) -> StanData:
     scaled = reduced.x * np.sqrt(guess.variances)
-    rotation, roots, _ = np.linalg.svd(scaled, full_matrices=False)
+    if np.vdot(scaled, scaled) < 1e12:
+        stiffness, rotation = (each[..., ::-1] for each in np.linalg.eigh(scaled @ scaled.T))
+    else:
+        # Slower, but in a far mode the product would round the weak rows away.
+        rotation, roots, _ = np.linalg.svd(scaled, full_matrices=False)
+        stiffness = roots**2
     # A last row of zeros, so that there is always a weak one.
     x = np.vstack([rotation.T @ reduced.x, np.zeros(len(guess.b))])
     y = np.append(rotation.T @ reduced.y, 0.0)
-    left = np.append(roots**2, 0.0)
+    left = np.append(np.maximum(stiffness, 0.0), 0.0)
 
     # A trajectory's length goes with the root of the stiffness left, down to a floor.
     counts = np.arange(1, min(len(reduced.y), _MOST_STRONG_ROWS) + 1)
