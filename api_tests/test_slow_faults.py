@@ -1,0 +1,64 @@
+"""Faults that each need a deployment of their own, and some patience."""
+
+import pytest
+
+from api_tests.harness import eventually
+from api_tests.requests import fit_request
+from api_tests.test_worker_faults import CHECK, burst_of_predictions
+
+pytestmark = pytest.mark.slow
+
+
+def test_a_burst_drains_with_the_blobs_in_a_small_redis(deployment):
+    deployment.store("--maxmemory", "50mb")
+    burst_of_predictions(deployment.serve()[1])
+
+
+def test_a_long_quick_job_gives_way_without_using_an_attempt(deployment):
+    serve, api = deployment.serve()
+    api.run("prior-checks", CHECK)
+    long = api.submit("prior-checks", CHECK | {"groups": {"a": 50, "b": 50}, "draws": 100_000})
+    eventually(lambda: api.job(long)["status"] == "running")
+    # Holding its runner for most of the time makes it long on any machine.
+    (runner,) = serve.find("worker.lifecycle.runner", "quick")
+    short = api.submit("prior-checks", CHECK)
+
+    def moved():
+        if runner.is_running():
+            runner.resume()
+            runner.suspend()
+        return "moved to the sampling queue" in serve.log.read_text()
+
+    eventually(moved)
+    assert api.result(short)["p"] == 3
+    assert api.result(long)["p"] == 100 and api.job(long)["attempts"] == 1
+
+
+def test_a_job_that_cannot_write_its_draws_waits_and_can_be_stopped(deployment):
+    blobs, away = deployment.directory / "blobs", deployment.directory / "away"
+    deployment.settings["blob_url"] = blobs
+    deployment.store()
+    (_, api), worker = deployment.api(), deployment.worker("--queue", "sampling", worker_slots=1)
+    sampler = {"engine": "gibbs", "chains": 2, "draws": 500, "thin": 100, "seed": 1}
+
+    def waiting(job_id):
+        before = worker.log.read_text().count("the job waits")
+        api.sampling(job_id)
+        blobs.rename(away)
+        eventually(lambda: worker.log.read_text().count("the job waits") > before)
+        return job_id
+
+    canceled = waiting(api.submit("fits", fit_request(sampler=sampler)))
+    api.post(f"/v1/jobs/{canceled}/cancel")
+    eventually(lambda: '"outcome": "void"' in worker.log.read_text())
+    away.rename(blobs)
+
+    job_id = waiting(api.submit("fits", fit_request(sampler=sampler)))
+    worker.stop()
+    assert (api.job(job_id)["status"], api.job(job_id)["attempts"]) == ("queued", 0)
+    away.rename(blobs)
+
+    worker.start()
+    waiting(job_id)
+    away.rename(blobs)
+    assert api.result(job_id)["n"] == 60 and api.job(job_id)["attempts"] == 1
