@@ -13,6 +13,8 @@ from groupr2.store.connection import PREFIX, Store, guarded, new_id
 USABLE = 0.85
 # A result up to this size stays in its job's record, where a poll finds it in one command.
 SHORT_RESULT = 2**16
+# The most that a job's record takes.
+JOB_BYTES = SHORT_RESULT + 2**13
 _UNLIMITED = 2**62
 
 
@@ -94,7 +96,9 @@ def _refusal(store: Store, cause: bytes, needed: bytes = b"0", limit: bytes = b"
                 "operator enlarge the store."
             )
         case b"store_share":
-            detail = f"You hold your share of the job store (GROUPR2_OWNER_SHARE). {free_some}"
+            detail = (
+                f"This would pass your share of the job store (GROUPR2_OWNER_SHARE). {free_some}"
+            )
             return Unavailable(detail, code="store_full")
         case b"disk_full":
             return disk_full()

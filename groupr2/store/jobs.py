@@ -32,7 +32,6 @@ _LISTED = (
     *_SINCE_FORMAT_2,
 )
 _PAGE = 200
-_RECORD_BYTES = capacity.SHORT_RESULT + 2**13
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ async def submit(
     """Store the job's inputs, then the job and its place in line at once. Returns its id."""
     inputs = {"order": submission.order, **submission.inputs}
     job_id, settings = new_id(), store.settings
-    needs = capacity.Needs(_RECORD_BYTES, submission.reserve, submission.parts > 0)
+    needs = capacity.Needs(capacity.JOB_BYTES, submission.reserve, submission.parts > 0)
     async with capacity.admitted(store, owner, job_id, inputs, needs) as named:
         answer = await store.run(
             "submit",

@@ -9,7 +9,7 @@ from pathlib import Path
 from groupr2.errors import Problem
 from groupr2.settings import unnamed_owner
 from groupr2.store import blobs, owners
-from groupr2.store.blobs.places import reaching
+from groupr2.store.blobs.places import MARKER, reaching
 from groupr2.store.connection import PREFIX, Store, guarded, is_id
 
 _PAUSE_SECONDS = 1.0
@@ -83,15 +83,19 @@ async def _delete_garbage(store: Store) -> None:
 @guarded
 async def delete_unnamed(store: Store) -> None:
     """A blob is registered before it is written, so whatever has no record is not wanted."""
-    await blobs.check(store)
+    # This writes the marker. On a full disk it cannot, and deleting matters all the more.
+    with suppress(Problem):
+        await blobs.check(store)
     async with reaching(place := await blobs.blob_store(store)):
         listed, before = await place.listing(), time.time() - _GRACE_SECONDS
-        old = [name for name, written in listed.items() if written < before and is_id(name[:32])]
+        ours = (name for name in listed if is_id(name[:32]) or name.startswith(f"{MARKER}."))
+        old = [name for name in ours if listed[name] < before]
         for start in range(0, len(old), 1000):
             names = old[start : start + 1000]
             async with store.redis.pipeline(transaction=False) as batch:
                 for name in names:
-                    batch.exists(f"{PREFIX}blob:{name}")
+                    # A slow writer's partial file starts with its blob's id.
+                    batch.exists(f"{PREFIX}blob:{name[:32]}")
                 known = await batch.execute()
             if unnamed := [name for name, found in zip(names, known, strict=True) if not found]:
                 await place.delete(unnamed)

@@ -105,7 +105,15 @@ async def blob_store(store: Store) -> Folder | Bucket:
     name = await store.redis.get(f"{PREFIX}deployment") or await store.run(
         "deployment", id=new_id()
     )
-    return Bucket(url, name.decode()) if url.startswith("s3://") else Folder(url, name.decode())
+    if url.startswith("s3://"):
+        return Bucket(url, name.decode())
+    async with reaching(folder := Folder(url, name.decode())):
+        # Made anew on an empty mount point, it would pass every stored blob off as lost.
+        if not (
+            await folder.present() or await store.redis.hexists(f"{PREFIX}usage", "store_in_use")
+        ):
+            await asyncio.to_thread(folder.create)
+    return folder
 
 
 async def check(store: Store) -> None:

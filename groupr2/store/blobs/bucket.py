@@ -3,6 +3,7 @@
 obstore hangs in a forked child once the parent has used it, so Celery's parent never comes here.
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -65,6 +66,12 @@ def _connect(url: str) -> "S3Store":
     # and not on the whole request, which may carry a gigabyte.
     return S3Store.from_url(
         url,
-        client_options={"connect_timeout": "3s", "read_timeout": "20s", "timeout": "30m"},
+        client_options={
+            "connect_timeout": "3s",
+            "read_timeout": "20s",
+            "timeout": "30m",
+            # Given any of these options, obstore no longer reads this one from the environment.
+            "allow_http": os.environ.get("AWS_ALLOW_HTTP", "").lower() in ("true", "1"),
+        },
         retry_config={"max_retries": 2, "retry_timeout": timedelta(seconds=3)},
     )

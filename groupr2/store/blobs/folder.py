@@ -16,6 +16,11 @@ class Folder:
     def __init__(self, root: str, name: str) -> None:
         self._path = Path(root) / name
 
+    def create(self) -> None:
+        # Not its parents: if they are gone, so is a volume, and this would write beside it.
+        self._path.mkdir(0o700, exist_ok=True)
+        _sync(self._path.parent)
+
     def open(self, blob_id: str) -> IO[bytes]:
         return (self._path / blob_id).open("rb")
 
@@ -52,14 +57,10 @@ class Folder:
         return await asyncio.to_thread(times)
 
     def free_bytes(self) -> int:
-        usage = shutil.disk_usage(self._path.parent)
+        usage = shutil.disk_usage(self._path)
         return max(0, usage.free - min(_SPARE_BYTES, usage.total // 20))
 
     def _write(self, blob_id: str, content: bytes) -> None:
-        # Not its parents: if they are gone, so is a volume, and this would write beside it.
-        if not self._path.is_dir():
-            self._path.mkdir(0o700, exist_ok=True)
-            _sync(self._path.parent)
         partial = self._path / f"{blob_id}.{secrets.token_hex(4)}.partial"
         try:
             with partial.open("wb") as file:

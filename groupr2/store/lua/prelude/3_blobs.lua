@@ -28,7 +28,14 @@ local function draft(id, owner, size)
 end
 
 local function is_draft(id) return redis.call("HEXISTS", blob_key(id), "draft") == 1 end
-local function settle(id) redis.call("HDEL", blob_key(id), "draft") end
+
+local function settle(id)
+  redis.call("HDEL", blob_key(id), "draft")
+  -- From now until nothing is stored, a missing folder is a missing volume and not a new store.
+  if redis.call("HGET", blob_key(id), "place") == "store" then
+    redis.call("HSET", P .. "usage", "store_in_use", 1)
+  end
+end
 
 local function release(id)
   if not blob_exists(id) or redis.call("HINCRBY", blob_key(id), "references", -1) > 0 then return end

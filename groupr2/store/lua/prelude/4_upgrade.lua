@@ -19,7 +19,10 @@ local function upgrade_job(job)
       local id, expiry = upgrade_blob(k .. ":" .. side .. name, job.owner)
       if id then redis.call("HSET", k, side .. name, id) end
       if id and side == "in:" then hold(id) discard(id) end
-      if expiry and name == "draws" then redis.call("HSET", k, "draws_expire_at", whole(expiry)) end
+      -- When draws that are gone expired is not known, only that it is past.
+      if side == "out:" and name == "draws" and (expiry or not id) then
+        redis.call("HSET", k, "draws_expire_at", whole(expiry or now))
+      end
     end
   end
   local reserved = tonumber(redis.call("HGET", P .. "reserved", job.id))
@@ -34,9 +37,12 @@ local function load_dataset(owner, id)
     local blob = upgrade_blob(k .. ":table", owner)
     if not blob then return false end
     redis.call("HSET", k, "format", 2, "table", blob)
-    -- Only their order matters, and each must have a place of its own.
-    local place = redis.call("PEXPIRETIME", k) + redis.call("ZCARD", P .. "datasets:" .. owner) + 2
-    redis.call("ZADD", P .. "datasets:" .. owner, whole(place), id)
+    -- Only their order matters, and each must have a place of its own, which is its cursor.
+    local list, expiry = P .. "datasets:" .. owner, redis.call("PEXPIRETIME", k)
+    local place = math.max(expiry, 1)
+    while redis.call("ZCOUNT", list, whole(place), whole(place)) > 0 do place = place + 1 end
+    redis.call("ZADD", list, whole(place), id)
+    if expiry > 0 then redis.call("ZADD", P .. "expiries", whole(expiry * 1e3), owner .. ":" .. id) end
   end
   return redis.call("HGET", k, "table")
 end

@@ -44,14 +44,13 @@ end
 local function retain(job)
   local k, entry, kept = key(job.id), job.owner .. ":" .. job.id, job.keep == "1"
   local expiry = not kept and now + job.result_ttl * 1e6
-  redis.call("HDEL", k, "expires_at", "draws_expire_at")
+  redis.call("HDEL", k, "expires_at")
   for name, id in pairs(blobs_of(job, "out")) do
     if current(id) then
       local own = expiry and name == "draws" and math.min(expiry, now + job.bulk_ttl * 1e6)
+      if name == "draws" then redis.call("HDEL", k, "draws_expire_at") end
       if own then redis.call("HSET", k, "draws_expire_at", whole(own)) end
       expire_blob(id, own or expiry)
-    elseif name == "draws" then
-      redis.call("HSET", k, "draws_expire_at", whole(now))
     end
   end
   for _, record in ipairs({k, job.idempotency ~= "" and job.idempotency or nil}) do
