@@ -4,13 +4,17 @@ import base64
 import csv
 import io
 import json
+import tarfile
 from pathlib import Path
 from typing import get_args
 
 import pytest
+import redis
 
 from api_tests.harness import problem
 from api_tests.requests import fit_request
+from api_tests.stores import assert_empties, delete_everything, in_folder
+from groupr2.cli.embedded import _socket_path
 from groupr2.schemas.job import Job, Kind
 
 RELEASED = sorted((Path(__file__).parent / "released").glob("*/store.json"))
@@ -26,14 +30,9 @@ def restore(store, keys):
             store.set(key, value["string"])
 
 
-@pytest.mark.parametrize("released", RELEASED, ids=lambda path: path.parent.name)
-def test_stored_jobs_datasets_and_draws_open_and_queued_jobs_run(deployment, released):
-    recorded, (_, store) = json.loads(released.read_text()), deployment.store()
-    restore(store, recorded["keys"])
-    _, api = deployment.serve()
-
+def assert_opens_whole(api, recorded):
     for path, reply in recorded["replies"].items():
-        assert api.get(path).json() == reply
+        assert reply.items() <= api.get(path).json().items()
         if "jobs" in path and Job.model_validate(reply).kind in ("fit", "prior_check", "study"):
             assert api.get(f"{path}/report").status_code == 200
     for job_id, text in recorded["draws"].items():
@@ -47,6 +46,21 @@ def test_stored_jobs_datasets_and_draws_open_and_queued_jobs_run(deployment, rel
     for job_id, (path, body) in zip(recorded["queued"], recorded["requests"].items(), strict=True):
         assert api.result(job_id) and api.run(path, body)
         assert api.submit(path, body, headers={"Idempotency-Key": path}) == job_id
+    return job_id
+
+
+@pytest.mark.parametrize("released", RELEASED, ids=lambda path: path.parent.name)
+def test_stored_jobs_datasets_and_draws_open_and_queued_jobs_run(deployment, released):
+    recorded, (_, store) = json.loads(released.read_text()), deployment.store()
+    restore(store, recorded["keys"])
+    if "blobs" in recorded:
+        folder = deployment.settings["blob_url"] = deployment.directory / "blobs"
+        for name, content in recorded["blobs"].items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(base64.b64decode(content))
+    _, api = deployment.serve()
+
+    job_id = assert_opens_whole(api, recorded)
 
     # What is stored today: the rows outlast the draws, and kept data go with those.
     api.result(kept := api.submit("fits", fit_request(keep_data=True)))
@@ -56,3 +70,35 @@ def test_stored_jobs_datasets_and_draws_open_and_queued_jobs_run(deployment, rel
 
     store.hset(f"groupr2:job:{job_id}", "format", 999)
     assert problem(api.get(f"/v1/jobs/{job_id}"), 503)["code"] == "newer_format"
+
+
+def test_a_data_directory_of_the_first_release_opens_whole(deployment):
+    folder = Path(__file__).parent / "released" / "data_directory_1"
+    recorded = json.loads((folder / "expected.json").read_text())
+    with tarfile.open(folder / "data.tar.xz") as archive:
+        archive.extractall(deployment.directory, filter="data")
+    _, api = deployment.serve()
+    data = deployment.directory / "data"
+
+    assert_opens_whole(api, recorded)
+    (dataset,) = api.get("/v1/datasets").json()["datasets"]
+    assert dataset == recorded["replies"][f"/v1/datasets/{dataset['id']}"]
+
+    request = recorded["requests"]["predictions"]
+    fit = api.job(request["fit"])
+    assert fit["draws_expire_at"][:13] == fit["expires_at"][:13]
+    kept = api.patch(f"/v1/jobs/{fit['id']}", json={"keep": True}).json()
+    assert (kept["keep"], kept["expires_at"], kept["draws_expire_at"]) == (True, None, None)
+    old, queued = (
+        next(job["result"] for job in jobs if job.get("kind") == "prediction")
+        for jobs in (recorded["replies"].values(), map(api.job, recorded["queued"]))
+    )
+    served = api.post(f"/v1/fits/{fit['id']}/predict", json={"data": request["data"]}).json()
+    for now in (queued, served, api.run("predictions", request)):
+        for row, old_row in zip(now["predictions"], old["predictions"], strict=True):
+            assert row["expected"] == pytest.approx(old_row["expected"])
+
+    with redis.Redis(unix_socket_path=str(_socket_path(data / "valkey"))) as store:
+        assert store.zscore("groupr2:expiries", f"public:{dataset['id']}")
+        delete_everything(api)
+        assert_empties(store, in_folder(data / "blobs"))
