@@ -1,6 +1,6 @@
 -- Change whether a job is kept, or its labels, or delete its draws.
 local job, k = load_own(), key(args.id)
-if not job then return 0 end
+if not job or (args.spare_kept and job.keep == "1") then return 0 end
 if ARGV[2] ~= "" then redis.call("HSET", k, "labels", ARGV[2]) end
 local draws = args.delete_draws and redis.call("HGET", k, "out:draws")
 if current(draws) then
