@@ -1,84 +1,151 @@
-"""300 jobs through two APIs and two workers, with a process killed every few seconds."""
+"""Bursts of every kind of job on a small Redis and S3, with a process killed every few seconds.
 
+CHAOS_JOBS is how many jobs; the default is 2,000.
+"""
+
+import os
 import random
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import httpx
 import psutil
 import pytest
+import redis
 
-from api_tests.harness import eventually, numbers
+from api_tests.harness import ENDED, eventually, numbers
 from api_tests.requests import fit_request
+from api_tests.stores import assert_empties, delete_everything, in_bucket
+from groupr2.store.blobs import PATIENCE
 
-JOBS, SECONDS = 300, 900
+JOBS = int(os.environ.get("CHAOS_JOBS", "2000"))
+# Redis has room for about half of a burst.
+BURST, MAXMEMORY = 100, "7mb"
+TARGETS = ("writer", "s3", "redis", "runner", "pool child", "celery", "worker", "api")
 
 
-def request_for(number):
-    """Ten different requests, so that each one's many results can be compared."""
-    if (seed := number % 10) < 2:
-        return "prior-checks", {"groups": {"a": 30, "b": 9}, "seed": seed}
-    engine, thin = ("stan", 1) if seed < 5 else ("gibbs", 20)
-    return "fits", fit_request(sampler={"engine": engine, "chains": 2, "thin": thin, "seed": seed})
+def tiny_fit(seed, engine="gibbs"):
+    return fit_request(n=15, sampler={"engine": engine, "chains": 2, "draws": 20, "seed": seed})
+
+
+def mixed_requests(fits):
+    """Few enough that each one's many results can be compared."""
+    sampler = {"engine": "gibbs", "chains": 2, "draws": 10}
+    study = {"n": 10, "p": 4, "group_size": 2, "replications": 2, "sampler": sampler, "seed": 1}
+    return [
+        *(("fits", tiny_fit(seed)) for seed in range(7)),
+        ("fits", tiny_fit(1, "stan")),
+        # The last has a result long enough to be a blob.
+        *(("predictions", {"fit": fits[0], "data": fit_request(n=n)["data"]}) for n in (1, 3, 500)),
+        *(("prior-checks", {"groups": {"a": 3}, "draws": 100, "seed": seed}) for seed in range(2)),
+        ("calibrations", {"groups": {"a": 3}, "m_eff": 1}),
+        ("comparisons", {"fits": fits}),
+        ("studies", study),
+    ]
+
+
+class Cluster:
+    """Two APIs and two workers, and the ways to hurt them."""
+
+    def __init__(self, deployment):
+        self.s3, self.bucket = deployment.s3()
+        self.server, self.redis = deployment.store("--maxmemory", MAXMEMORY)
+        self.apis, self.clients = zip(*(deployment.api() for _ in range(2)), strict=True)
+        self.workers = [deployment.worker(worker_cores=1) for _ in range(2)]
+        self.rng, self.kills = random.Random(1), Counter()
+
+    def strike(self, target):
+        worker, api = self.rng.choice(self.workers), self.rng.choice(self.apis)
+        whole = {"worker": worker, "api": api, "redis": self.server, "s3": self.s3}
+        with suppress(IndexError, psutil.Error, redis.RedisError):
+            if target == "writer":
+                return self.strike_writer()
+            if target in whole:
+                whole[target].kill()
+                whole[target].start()
+            else:
+                runner = worker.find("worker.lifecycle.runner", "sampling")[0]
+                [runner, *runner.parents()][TARGETS.index(target) - TARGETS.index("runner")].kill()
+            self.kills[target] += 1
+        return None
+
+    def strike_writer(self):
+        """Freeze S3 while a blob is on its way, and kill whichever side is writing."""
+
+        def drafts():
+            return self.redis.zcount("groupr2:blob-expiries", 0, (time.time() + PATIENCE) * 1e6)
+
+        deadline = time.monotonic() + 5
+        while not drafts() and time.monotonic() < deadline:
+            time.sleep(0.002)
+        (s3 := psutil.Process(self.s3.popen.pid)).suspend()
+        try:
+            if drafts():
+                by_api = self.redis.zcard("groupr2:tickets")
+                self.kills["api writing" if by_api else "worker writing"] += 1
+                for process in self.apis if by_api else self.workers:
+                    process.kill()
+                    process.start()
+        finally:
+            s3.resume()
 
 
 @pytest.mark.slow
-def test_no_accepted_job_is_lost(deployment):
-    rng, kills, deadline = random.Random(1), Counter(), time.monotonic() + SECONDS
-    server, _ = deployment.store()
-    apis, workers = (
-        [deployment.api() for _ in range(2)],
-        [deployment.worker(worker_cores=1) for _ in range(2)],
-    )
+def test_no_job_is_lost_doubled_or_stuck_and_no_blob_is_left(deployment):
+    cluster, started = Cluster(deployment), time.monotonic()
+    api, deadline = cluster.clients[0].wait_until_ready(), started + 300 + JOBS
+    fits = [api.submit("fits", tiny_fit(seed)) for seed in (1, 2)]
+    assert all(api.result(job_id) for job_id in fits)
+    requests, refusals, jobs = mixed_requests(fits), Counter(), {}
 
-    def strike():
-        kind = rng.choice(["runner", "pool child", "celery", "worker", "api", "redis"])
-        kills[kind] += 1
-        if whole := {
-            "worker": rng.choice(workers),
-            "api": rng.choice(apis)[0],
-            "redis": server,
-        }.get(kind):
-            whole.kill()
-            whole.start()
-            return
-        with suppress(IndexError, psutil.Error):
-            runner = rng.choice(workers).find("worker.lifecycle.runner", "sampling")[0]
-            [runner, *runner.parents()][["runner", "pool child", "celery"].index(kind)].kill()
-
-    def unfinished():
-        with suppress(httpx.TransportError, KeyError):
-            pages = (apis[0][1].get(f"/v1/jobs?status={s}").json() for s in ("queued", "running"))
-            return sum(len(page["jobs"]) for page in pages)
-        return True
-
-    ids, next_strike = [], time.monotonic() + 5
-    while len(ids) < JOBS or unfinished():
-        assert time.monotonic() < deadline
-        if time.monotonic() > next_strike:
-            strike()
-            next_strike = time.monotonic() + rng.uniform(2, 6)
-        if len(ids) < JOBS:
-            (path, body), api = (
-                request_for(len(ids)),
-                random.Random(len(ids) + kills.total()).choice(apis)[1],
-            )
+    def insist(number, method, path, wanted, **request):
+        for turn in range(number, 10**9):
+            assert time.monotonic() < deadline, f"job {number} is stuck"
             with suppress(httpx.TransportError):
-                reply = api.post(
-                    f"/v1/{path}", json=body, headers={"Idempotency-Key": str(len(ids))}
-                )
-                assert reply.status_code in (202, 503)
-                ids += [reply.json()["id"]] if reply.status_code == 202 else []
-        time.sleep(0.2)
+                reply = cluster.clients[turn % 2].request(method, path, **request)
+                if reply.status_code in wanted:
+                    return reply
+                assert reply.status_code in (429, 503), reply.text
+                refusals[reply.json()["code"]] += 1
+            time.sleep(1)
+        return None
 
-    api = apis[0][1].wait_until_ready()
-    jobs = [api.finished(job_id) for job_id in ids]
-    print(f"\nkills {dict(kills)}\nattempts {dict(Counter(job['attempts'] for job in jobs))}")
-    assert Counter(job["status"] for job in jobs) == {"succeeded": JOBS}
-    assert len(api.get("/v1/jobs?limit=1000").json()["jobs"]) == JOBS
-    for number, job in enumerate(jobs):
-        assert numbers(job["result"]) == numbers(jobs[number % 10]["result"])
-    commits = [line for line in api.get("/metrics").text.splitlines() if '"succeeded"' in line]
-    assert sum(float(line.split()[1]) for line in commits) == JOBS
+    def follow(number):
+        """As a caller would: submit, poll, and delete, each until it is answered."""
+        path, body = requests[number % len(requests)]
+        once = {"Idempotency-Key": str(number)}
+        job = insist(number, "POST", f"/v1/{path}", [202], json=body, headers=once).json()
+        while job["status"] not in ENDED:
+            time.sleep(2)
+            job = insist(number, "GET", f"/v1/jobs/{job['id']}", [200]).json()
+        jobs[number] = job
+        insist(number, "DELETE", f"/v1/jobs/{job['id']}", [204, 404])
+
+    with ThreadPoolExecutor(2 * BURST) as pool:
+        callers, strikes, next_strike = [], 0, time.monotonic()
+        while (waiting := sum(not each.done() for each in callers)) or len(callers) < JOBS:
+            if waiting < BURST / 4:
+                burst = range(len(callers), min(len(callers) + BURST, JOBS))
+                callers += [pool.submit(follow, number) for number in burst]
+            if time.monotonic() > next_strike:
+                cluster.strike(TARGETS[strikes % len(TARGETS)])
+                strikes, next_strike = strikes + 1, time.monotonic() + cluster.rng.uniform(4, 10)
+            time.sleep(0.1)
+    print(f"\n{time.monotonic() - started:.0f} s; kills {dict(cluster.kills)}")
+    print(f"refusals {dict(refusals)}; attempts {Counter(j['attempts'] for j in jobs.values())}")
+    for caller in callers:
+        caller.result()
+
+    assert [job["error"] for job in jobs.values() if job["status"] != "succeeded"] == []
+    for number, job in jobs.items():
+        assert numbers(job["result"]) == numbers(jobs[number % len(requests)]["result"])
+    assert {job["id"] for job in api.wait_until_ready().get("/v1/jobs").json()["jobs"]} == set(fits)
+    metrics = api.get("/metrics").text.splitlines()
+    for counted in ("groupr2_jobs_submitted_total", "groupr2_jobs_finished_total"):
+        total = sum(float(line.split()[1]) for line in metrics if line.startswith(counted))
+        assert total == JOBS + len(fits)
+    delete_everything(api)
+    assert_empties(cluster.redis, in_bucket(cluster.bucket), 60)
     eventually(lambda: not list((deployment.directory / "tmp").iterdir()))
