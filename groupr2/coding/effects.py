@@ -31,6 +31,8 @@ def against_baselines(coding: Coding, draws: NamedDraws) -> NamedDraws:
 
 def unseen_effects(coding: Coding, draws: NamedDraws, table: Table) -> Unknowns | None:
     """The table's unseen levels, each as uncertain as its column's known levels are spread."""
+    if not coding.categorical:
+        return None
     rows, variances = [], []
     for variable, span in coding.spans:
         if variable.levels is None:

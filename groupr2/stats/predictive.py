@@ -78,7 +78,7 @@ def predict_with(
 
     # Each noise is used with both signs, so that it adds nothing to the mean.
     def either_way(centres: Floats, errors: Floats) -> Figures:
-        return describe(np.hstack([centres + errors, centres - errors]), interval)
+        return describe(np.concatenate([centres + errors, centres - errors], axis=1), interval)
 
     def work(rows: slice) -> tuple[Figures, Figures]:
         expected = _expected(draws, x[rows])

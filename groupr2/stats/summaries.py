@@ -13,8 +13,12 @@ def describe(draws: Floats, interval: float) -> Figures:
     """Of draws shaped (quantities, draws)."""
     outside = (1 - interval) / 2
     median, lower, upper = sorted_quantiles(np.sort(draws), [0.5, outside, 1 - outside])
-    sd = draws.std(axis=1, ddof=1 if draws.shape[1] > 1 else 0)
-    return {"mean": draws.mean(axis=1), "sd": sd, "median": median, "lower": lower, "upper": upper}
+    # `std` would find the mean again, and for one quantity most of its cost is in the call.
+    count = draws.shape[1]
+    mean = draws.sum(axis=1) / count
+    centred = draws - mean[:, None]
+    sd = np.sqrt(np.square(centred, out=centred).sum(axis=1) / max(1, count - 1))
+    return {"mean": mean, "sd": sd, "median": median, "lower": lower, "upper": upper}
 
 
 def summarise(draws: Floats, interval: float, cores: int = 1) -> Figures:

@@ -49,6 +49,8 @@ def read_json(place: Place, names: Sequence[str], categorical: Collection[str]) 
     else:
         cells = columns
     plain = _plain_columns({n: cells.get(n, ()) for n in names if n not in categorical})
+    if len(plain) == len(names):
+        return plain
     return {
         name: plain.get(name) or _column(cells.get(name, ()), name, place, name in categorical)
         for name in names
@@ -57,7 +59,9 @@ def read_json(place: Place, names: Sequence[str], categorical: Collection[str]) 
 
 def _plain_columns(cells: Mapping[str, Sequence[Any]]) -> Table:
     """Columns of numbers alone, all at once: in a short table, the cost is in NumPy's calls."""
-    names = [name for name, column in cells.items() if _NUMERIC.issuperset(map(type, column))]
+    names = list(cells)
+    if not _NUMERIC.issuperset(map(type, chain.from_iterable(cells.values()))):
+        names = [name for name in names if _NUMERIC.issuperset(map(type, cells[name]))]
     with suppress(OverflowError):
         values = np.array([cells[name] for name in names], dtype=np.float64)
         if not np.isinf(values).any():
