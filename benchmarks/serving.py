@@ -18,7 +18,7 @@ from benchmarks.cases import scenario_request
 from groupr2.schemas.coding import Coding, Variable
 from groupr2.store.fits import StoredDraws, StoredRows
 
-MILLION, READERS, CALLS = 1_000_000, 4, 400
+MILLION, READERS, CALLS = 1_000_000, 4, 300
 
 
 def served_row(api, process):
@@ -36,7 +36,7 @@ def served_row(api, process):
 
     runs = [
         (cost("POST", f"/v1/fits/{fit}/predict", json=body), cost("GET", f"/v1/jobs/{fit}"))
-        for _ in range(6)
+        for _ in range(4)
     ]
     row, poll = map(median, zip(*runs[1:], strict=True))
     yield f"{row:.2f} ms", f"{poll:.2f} ms", f"{row / poll:.1f}"
@@ -52,11 +52,6 @@ def large_outputs(api, redis, blobs):
         redis.hset(f"groupr2:blob:{blob}", "size", len(content))
 
     api.result(fit := api.submit("fits", fit_request(sampler=QUICK | {"draws": 10})))
-    new = {name: np.round(rng.normal(size=MILLION), 3) for name in "abc"}
-    dataset = api.upload(as_csv(new | {"kind": ["red"] * MILLION}))["id"]
-    prediction = api.submit("predictions", {"fit": fit, "data": {"dataset": dataset}})
-    while redis.hget(f"groupr2:job:{prediction}", "status") in (b"queued", b"running"):
-        time.sleep(0.1)
     variables = [Variable(name=f"x{i}", group="g", levels=None) for i in range(7623)]
     posterior = {"coefficients": rng.normal(size=(4, 1000, len(variables)))}
     posterior |= {name: rng.random((4, 1000)) for name in ("intercept", "sigma")}
@@ -65,15 +60,23 @@ def large_outputs(api, redis, blobs):
     )
     replace("rows", StoredRows(np.arange(float(MILLION)), *rng.random((5, MILLION))).pack())
 
+    for name in ("netcdf", "parquet"):
+        yield f"244 MB of draws, `{name}`", f"{fit}/draws?format={name}"
+    yield "The report of a million rows", f"{fit}/report"
+    yield "244 MB of draws, `csv`", f"{fit}/draws?format=csv"
+
+    api.result(fit := api.submit("fits", fit_request(sampler=QUICK | {"draws": 10})))
+    new = {name: np.round(rng.normal(size=MILLION), 3) for name in "abc"}
+    dataset = api.upload(as_csv(new | {"kind": ["red"] * MILLION}))["id"]
+    prediction = api.submit("predictions", {"fit": fit, "data": {"dataset": dataset}})
+    while redis.hget(f"groupr2:job:{prediction}", "status") in (b"queued", b"running"):
+        time.sleep(0.1)
     yield "A million predictions, the result", prediction
     yield "Their last JSON page", f"{prediction}/rows?cursor={MILLION - 1000}&limit=1000"
-    for name in ("csv", "parquet"):
+    for name in ("parquet", "csv"):
         yield f"Their rows, `{name}`", f"{prediction}/rows?format={name}"
     redis.hdel(f"groupr2:job:{prediction}", "out:rows")
     yield "The same from the result alone, `parquet`", f"{prediction}/rows?format=parquet"
-    for name in ("netcdf", "csv", "parquet"):
-        yield f"244 MB of draws, `{name}`", f"{fit}/draws?format={name}"
-    yield "The report of a million rows", f"{fit}/report"
 
 
 def downloads(api, process, wanted):
