@@ -106,7 +106,7 @@ def downloads(api, process, wanted):
             waits.append(1e3 * (time.monotonic() - start))
         assert not any(reader.returncode for reader in readers), title
         peak = megabytes("VmHWM")
-        sizes = f"{peak - before:.0f} MB", f"{peak:.0f} MB"
+        sizes = f"{peak - before:z.0f} MB", f"{peak:.0f} MB"
         yield title, *sizes, f"{median(waits):.0f} ms", f"{max(waits):.0f} ms"
 
 
