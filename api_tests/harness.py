@@ -219,7 +219,8 @@ class Deployment:
         (folder := self.directory / "s3").mkdir()
         process = self.launch(
             [
-                Path(sys.executable).with_name("weed"),
+                # Its logs go to its own TMPDIR, since tests expect ours to end up empty.
+                *("env", f"TMPDIR={folder}", Path(sys.executable).with_name("weed")),
                 *("server", "-s3", f"-dir={folder}", "-master.telemetry=false"),
                 *("-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-s3.ip.bind=127.0.0.1"),
                 *("-s3.port.iceberg=0", "-s3.port.lance=0", "-s3.autoCreateBucket"),

@@ -23,7 +23,9 @@ from groupr2.store.blobs import PATIENCE
 JOBS = int(os.environ.get("CHAOS_JOBS", "2000"))
 # Redis has room for about half of a burst.
 BURST, MAXMEMORY = 100, "7mb"
-TARGETS = ("writer", "s3", "redis", "runner", "pool child", "celery", "worker", "api")
+# In this order, since a job that loses its worker three times running rightly fails.
+TARGETS = ("writer", "s3", "runner", "pool child", "redis", "celery", "api", "worker")
+LINEAGE = ("runner", "pool child", "celery")
 
 
 def tiny_fit(seed, engine="gibbs"):
@@ -67,7 +69,7 @@ class Cluster:
                 whole[target].start()
             else:
                 runner = worker.find("worker.lifecycle.runner", "sampling")[0]
-                [runner, *runner.parents()][TARGETS.index(target) - TARGETS.index("runner")].kill()
+                [runner, *runner.parents()][LINEAGE.index(target)].kill()
             self.kills[target] += 1
         return None
 
