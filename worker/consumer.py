@@ -1,22 +1,25 @@
 """Celery as a consumer that never writes, since Redis refuses that past its memory limit."""
 
-from urllib.parse import parse_qsl, quote, urlencode, urlsplit
+from typing import Any
+from urllib.parse import quote
 
 from celery import Celery
 from kombu.entity import Queue
 
 from groupr2.broker import KEY_PREFIX
 from groupr2.settings import Settings
-from groupr2.store.connection import TIMEOUT
+from groupr2.store.connection import TIMEOUT, url_options
 from groupr2.store.jobs import QUEUES
 
 
 def create_celery(settings: Settings) -> Celery:
-    app, url = Celery("groupr2", set_as_current=False), _broker_url(settings.require_redis_url())
+    options = url_options(settings)
+    app, url = Celery("groupr2", set_as_current=False), _broker_url(options)
     app.conf.update(
         # Not `broker_url`, which a CELERY_BROKER_URL meant for another program would override.
         broker_read_url=url,
         broker_write_url=url,
+        broker_use_ssl=_tls(settings.require_redis_url(), options),
         broker_transport_options={
             "global_keyprefix": KEY_PREFIX,
             # It would record each message in Redis until its acknowledgement.
@@ -44,17 +47,17 @@ def create_celery(settings: Settings) -> Celery:
     return app
 
 
-def _broker_url(url: str) -> str:
-    """redis-py's URL for Kombu, which takes far less in its query and by default trusts anyone."""
-    parts = urlsplit(url)
-    query, (login, _, address) = dict(parse_qsl(parts.query)), parts.netloc.rpartition("@")
-    if not login and "password" in query:
-        login = ":".join(quote(query.get(name, ""), safe="") for name in ("username", "password"))
-    login += "@" if login else ""
-    if parts.scheme == "unix":
-        return f"redis+socket://{login}{parts.path}?virtual_host={query.get('db', 0)}"
-    url = f"{parts.scheme}://{login}{address}/{query.get('db', parts.path.strip('/') or 0)}"
-    if parts.scheme == "redis":
-        return url
-    tls = {name: value for name, value in query.items() if name.startswith("ssl_")}
-    return f"{url}?{urlencode({'ssl_cert_reqs': 'required'} | tls)}"
+def _broker_url(options: dict[str, Any]) -> str:
+    """redis-py's options as a URL for Kombu, which takes far less in its query."""
+    login = ":".join(quote(options.get(name, ""), safe="") for name in ("username", "password"))
+    login, database = "" if login == ":" else f"{login}@", options.get("db", 0)
+    if "path" in options:
+        return f"redis+socket://{login}{options['path']}?virtual_host={database}"
+    host = options.get("host", "localhost")
+    return f"redis://{login}{f'[{host}]' if ':' in host else host}:{options.get('port', 6379)}/{database}"
+
+
+def _tls(url: str, options: dict[str, Any]) -> dict[str, Any] | None:
+    """Kombu by default trusts anyone."""
+    given = {name: value for name, value in options.items() if name.startswith("ssl_")}
+    return {"ssl_cert_reqs": "required"} | given if url.startswith("rediss:") else None

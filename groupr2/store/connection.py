@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from redis import RedisError
 from redis.asyncio import Redis
+from redis.asyncio.connection import parse_url
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
@@ -96,3 +97,8 @@ def is_id(text: str) -> bool:
 def check_format(version: bytes) -> None:
     if int(version) > FORMAT:
         raise Unavailable("A newer release stored this. Finish the upgrade.", code="newer_format")
+
+
+def url_options(settings: Settings) -> dict[str, Any]:
+    """What the Redis URL says, as the store reads it, for a client that reads URLs otherwise."""
+    return dict(parse_url(settings.require_redis_url()))
