@@ -92,6 +92,8 @@ def run_executable(built: Path, order: Order, plan: Plan, cores: int, progress: 
         inits = [str(scratch / f"init-{chain}.json") for chain in range(len(order.inits))]
         for path, values in zip(inits, order.inits, strict=True):
             cmdstanpy.write_stan_json(path, values)
+        # It copies those into its own temporary directory, which `_cmdstanpy` has removed.
+        cmdstanpy.utils.filesystem._TMPDIR = str(scratch)
         try:
             model = cmdstanpy.CmdStanModel(exe_file=built)
             with redirect_stdout(ProgressReader(plan.chains, progress)):
