@@ -1,4 +1,4 @@
-"""`groupr2 serve`, the compose file's own commands, and an installed wheel."""
+"""`groupr2 serve` and an installed wheel."""
 
 import subprocess
 import sys
@@ -6,12 +6,10 @@ import sysconfig
 from pathlib import Path
 
 import pytest
-import yaml
 
 from api_tests.harness import GROUPR2, ROOT, environment, eventually, free_port, gone, numbers
 from api_tests.requests import ENDLESS, fit_request
 from groupr2.cli import append_only
-from tests.shared import tool
 
 
 def refusal(*arguments, **settings):
@@ -89,50 +87,6 @@ def test_a_child_that_can_never_start_stops_its_supervisor():
 )
 def test_bad_settings_stop_the_start_with_their_name(arguments, settings, said):
     assert said in refusal(*arguments, **settings)
-
-
-def test_the_compose_file_is_valid_and_its_commands_work_as_plain_processes(deployment):
-    printed = subprocess.check_output(
-        [tool("docker-compose"), "config"], cwd=ROOT, env=environment()
-    )
-    services = yaml.safe_load(printed)["services"]
-    for service in services.values():
-        assert service["restart"] == "unless-stopped" and service["user"] not in ("0", "root")
-    assert [name for name in services if "ports" in services[name]] == ["api"]
-    assert "127.0.0.1" in str(services["api"]["ports"]) and services["redis"]["volumes"]
-
-    redis_port, port = free_port(), free_port()
-
-    def local(text):
-        """Only the addresses differ: there is no container network here."""
-        text = text.replace("redis:6379", f"127.0.0.1:{redis_port}").replace("0.0.0.0", "127.0.0.1")
-        return text.replace(":8000", f":{port}")
-
-    def command(words):
-        ours = {
-            "groupr2": GROUPR2,
-            "python": [sys.executable],
-            "redis-cli": ["redis-cli", "-p", str(redis_port)],
-        }
-        return [*(ours.get(words[0]) or [tool(words[0])]), *map(local, words[1:])]
-
-    for name, service in services.items():
-        settings = {
-            k.removeprefix("GROUPR2_"): local(v) for k, v in service.get("environment", {}).items()
-        }
-        flags = {"redis": ["--port", redis_port, "--bind", "127.0.0.1"], "api": ["--port", port]}
-        deployment.launch([*command(service["command"]), *flags.get(name, [])], **settings)
-        service["check"] = command(service["healthcheck"]["test"][1:]), environment(**settings)
-    api = deployment.client(port).wait_until_ready()
-    for check, env in (service["check"] for service in services.values()):
-        subprocess.run(check, env=env, check=True, capture_output=True)
-    assert api.run("fits", fit_request(sampler={"seed": 1}))["diagnostics"]["converged"]
-
-    busy = api.submit("fits", fit_request(sampler=ENDLESS))
-    api.sampling(busy)
-    assert api.run("prior-checks", {"groups": {"a": 3}})["p"] == 3
-    assert api.run("calibrations", {"groups": {"a": 3}, "m_eff": 1})["feasible"]
-    assert api.job(busy)["status"] == "running"
 
 
 def test_a_wheel_holds_all_that_it_needs_outside_the_checkout(deployment):

@@ -1,7 +1,8 @@
 """What is checked before a prediction is queued."""
 
+from groupr2 import cost
 from groupr2.coding.predict import NOT_CONVERGED
-from groupr2.limits import enforce
+from groupr2.limits import enforce, enforce_cost
 from groupr2.schemas.prediction import PredictionOrder, PredictionRequest
 from groupr2.store import fit_outputs
 from groupr2.store.jobs import Queue, Submission
@@ -29,6 +30,9 @@ async def prepare(caller: Caller, request: PredictionRequest) -> Submission:
     )
     rows = row_count(table)
     enforce(caller.store.settings, "max_prediction_rows", rows, "rows", "Send them in batches.")
+    needed = cost.of_prediction(cost.Shape(rows, len(coding.terms), len(coding.sizes)), count)
+    remedy = "Send the rows in batches, or fit again with fewer draws."
+    enforce_cost(caller.store.settings, needed, "This prediction", remedy, remedy)
     if not fit.diagnostics.converged:
         notices.append(NOT_CONVERGED)
     order = PredictionOrder(fit=request.fit, interval=request.interval, warnings=notices)
