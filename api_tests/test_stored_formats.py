@@ -14,7 +14,7 @@ import redis
 from api_tests.harness import problem
 from api_tests.requests import fit_request
 from api_tests.stores import assert_empties, delete_everything, in_folder
-from groupr2.cli.embedded import _socket_path
+from groupr2.cli.embedded import socket_path
 from groupr2.schemas.job import Job, Kind
 
 RELEASED = sorted((Path(__file__).parent / "released").glob("*/store.json"))
@@ -98,7 +98,7 @@ def test_a_data_directory_of_the_first_release_opens_whole(deployment):
         for row, old_row in zip(now["predictions"], old["predictions"], strict=True):
             assert row["expected"] == pytest.approx(old_row["expected"])
 
-    with redis.Redis(unix_socket_path=str(_socket_path(data / "valkey"))) as store:
+    with redis.Redis(unix_socket_path=str(socket_path(data / "valkey"))) as store:
         assert store.zscore("groupr2:expiries", f"public:{dataset['id']}")
         delete_everything(api)
         assert_empties(store, in_folder(data / "blobs"))

@@ -54,7 +54,8 @@ def _broker_url(options: dict[str, Any]) -> str:
     if "path" in options:
         return f"redis+socket://{login}{options['path']}?virtual_host={database}"
     host = options.get("host", "localhost")
-    return f"redis://{login}{f'[{host}]' if ':' in host else host}:{options.get('port', 6379)}/{database}"
+    address = f"[{host}]" if ":" in host else host
+    return f"redis://{login}{address}:{options.get('port', 6379)}/{database}"
 
 
 def _tls(url: str, options: dict[str, Any]) -> dict[str, Any] | None:

@@ -10,8 +10,8 @@ from typing import Any
 import click
 from pydantic import SecretStr
 
-from groupr2.cli.embedded import _socket_path
-from groupr2.cli.run import _settings
+from groupr2.cli.embedded import socket_path
+from groupr2.cli.run import settings_from
 from groupr2.errors import Problem
 from groupr2.store import upkeep
 from groupr2.store.connection import Store
@@ -41,7 +41,7 @@ def with_store(command: Callable[..., Coroutine[Any, Any, None]]) -> Callable[..
 
 
 def _connect(data_dir: Path | None, redis_url: str | None) -> Store:
-    settings = _settings({"data_dir": data_dir, "redis_url": redis_url})
+    settings = settings_from({"data_dir": data_dir, "redis_url": redis_url})
     logging.disable(logging.INFO)
     # The operator is held to the store's size, but to no share of it and to no length of queue.
     changes: dict[str, object] = {"owner_share": 1.0, "max_queued_jobs": 2**31}
@@ -49,11 +49,11 @@ def _connect(data_dir: Path | None, redis_url: str | None) -> Store:
         raise click.UsageError("Give --data-dir or a Redis URL (GROUPR2_REDIS_URL), not both.")
     if settings.redis_url is None:
         directory = settings.data_dir.resolve()
-        if not (directory / "valkey").is_dir() or not _socket_path(directory / "valkey").exists():
+        if not (directory / "valkey").is_dir() or not socket_path(directory / "valkey").exists():
             raise click.ClickException(
                 f"No groupr2 serve is running on {settings.data_dir}. Start it, give its "
                 "--data-dir, or set GROUPR2_REDIS_URL."
             )
-        changes["redis_url"] = SecretStr(f"unix://{_socket_path(directory / 'valkey')}")
+        changes["redis_url"] = SecretStr(f"unix://{socket_path(directory / 'valkey')}")
         changes["blob_url"] = settings.blob_url or str(directory / "blobs")
     return Store(settings.model_copy(update=changes))

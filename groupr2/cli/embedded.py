@@ -37,7 +37,7 @@ def embedded_valkey(settings: Settings) -> Iterator[tuple[Child, str]]:
                 f"Another groupr2 serve is using {settings.data_dir}. Choose another --data-dir."
             )
             raise click.ClickException(detail) from None
-        path = _socket_path(directory)
+        path = socket_path(directory)
         _stop_orphan(path)
         if fault := append_only.missing_manifest(directory):
             raise click.ClickException(fault)
@@ -68,7 +68,7 @@ def embedded_valkey(settings: Settings) -> Iterator[tuple[Child, str]]:
                     path.parent.rmdir()
 
 
-def _socket_path(directory: Path) -> Path:
+def socket_path(directory: Path) -> Path:
     path = directory / "socket"
     # Sockets take only short paths, and URLs only plain ones.
     plain = all(letter.isalnum() or letter in "/._-" for letter in str(path))

@@ -35,7 +35,7 @@ _redis_url = click.option("--redis-url", help="Prefer GROUPR2_REDIS_URL if it ho
 @_redis_url
 def serve(**flags: object) -> None:
     """Run the API, a worker and, unless a Redis URL is set, an embedded Valkey."""
-    settings = _settings(flags)
+    settings = settings_from(flags)
     _check_address(settings)
     with ExitStack() as stack:
         children = [Child("api", python_module("service")), *_workers(QUEUES)]
@@ -59,7 +59,7 @@ def serve(**flags: object) -> None:
 @_redis_url
 def api(**flags: object) -> None:
     """Run the API alone."""
-    settings = _settings(flags)
+    settings = settings_from(flags)
     settings.require_redis_url()
     _check_address(settings)
     os.execv(sys.executable, python_module("service"))
@@ -70,7 +70,7 @@ def api(**flags: object) -> None:
 @_redis_url
 def worker(queues: tuple[str, ...], **flags: object) -> None:
     """Run a worker alone: one Celery process for each queue."""
-    _settings(flags).require_redis_url()
+    settings_from(flags).require_redis_url()
     supervise(_workers(queues or QUEUES))
 
 
@@ -79,7 +79,7 @@ def worker(queues: tuple[str, ...], **flags: object) -> None:
 def check_worker(**flags: object) -> None:
     """Exit with 0 if a worker on this host is alive, for a container's health check."""
     try:
-        workers = asyncio.run(live_workers(Store(_settings(flags))))
+        workers = asyncio.run(live_workers(Store(settings_from(flags))))
     except Unavailable as problem:
         raise click.ClickException(problem.detail) from None
     if socket.gethostname() not in {
@@ -92,7 +92,7 @@ def _workers(queues: Sequence[str]) -> list[Child]:
     return [Child(f"{queue} worker", python_module("worker", queue)) for queue in queues]
 
 
-def _settings(flags: dict[str, object]) -> Settings:
+def settings_from(flags: dict[str, object]) -> Settings:
     """Flags go into the environment, which is how children get them."""
     given = {f"GROUPR2_{k.upper()}": str(v) for k, v in flags.items() if v is not None}
     os.environ.update(given | ONE_BLAS_THREAD)
