@@ -22,5 +22,14 @@ def compiled(function: _F) -> _F:
 
 
 def inner(function: _F) -> _F:
-    """For a function that allocates nothing: it skips the atomic reference count on every view."""
+    """For a function that allocates nothing: it skips the atomic reference count on every view.
+
+    So it must not hand an array, even in a tuple, to a `compiled` caller, which would free it.
+    """
     return cast(_F, njit(**_OPTIONS, **_INNER)(function))
+
+
+def in_loop(function: _F) -> _F:
+    """For arithmetic whose order matters, which a vectorised loop takes in whole."""
+    options: dict[str, Any] = _OPTIONS | _INNER | {"fastmath": {"contract"}, "forceinline": True}
+    return cast(_F, njit(**options)(function))

@@ -1,0 +1,67 @@
+"""What a family says of a response, given the linear predictor η.
+
+η has no offset. `size` is a row's trials or exposure, and 1 where there is none. All arguments
+broadcast: usually η is shaped (rows, draws), `y` and `size` (rows, 1), and `own` values (draws,).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+
+from groupr2.stats.arrays import Floats
+
+FamilyName = Literal["gaussian", "student_t", "binomial", "poisson", "negative_binomial"]
+# The family's own parameters by name. Other entries, as in a fit's draws, are ignored.
+Own = Mapping[str, Floats]
+
+
+class Family(ABC):
+    name: FamilyName
+    parameters: tuple[str, ...] = ()
+    # The request's field that names the column of sizes.
+    size_field: Literal["trials", "exposure"] | None = None
+    # What the exponential of a coefficient is.
+    ratio: Literal["odds_ratio", "rate_ratio"] | None = None
+    # Whether y is whole numbers, so that its density is a probability. If not, η is in y's units.
+    discrete = False
+    # Whether the coefficients can be integrated out, which the fastest samplers and LOO need.
+    conjugate = False
+
+    @abstractmethod
+    def mean(self, eta: Floats, size: Floats) -> Floats: ...
+
+    @abstractmethod
+    def variance(self, eta: Floats, size: Floats, own: Own) -> Floats: ...
+
+    @abstractmethod
+    def log_density(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats: ...
+
+    @abstractmethod
+    def cdf(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+        """The probability of y or less. For whole numbers, y may be −1."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, own: Own) -> Floats: ...
+
+    @abstractmethod
+    def working(self, y: Floats, eta: Floats, size: Floats, own: Own) -> tuple[Floats, Floats]:
+        """The log density's slope in η, and the row's weight in weighted least squares."""
+
+    @abstractmethod
+    def residual_scale(self, y_mean: float, own: Own) -> Floats:
+        """s, the residual sd on the scale of η, by which the coefficients' prior is scaled."""
+
+    def link(self, rate: float) -> float:
+        """The η that gives this mean at a size of 1."""
+        return rate
+
+    def unexplained(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+        """The variance that `bayes_r2` sets against that of the means, over the first axis."""
+        return np.asarray(np.mean(self.variance(eta, size, own), axis=0))
+
+
+def bounded_exp(eta: Floats) -> Floats:
+    """So that a wild row gives a vast mean, whose square is still finite."""
+    return np.exp(np.clip(eta, -300, 150))

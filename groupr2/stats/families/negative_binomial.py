@@ -1,0 +1,46 @@
+"""A count with mean μ = `size`·e^η and variance μ + μ²/shape."""
+
+import numpy as np
+from scipy.special import betaincc, betaln
+
+from groupr2.stats.arrays import Floats
+from groupr2.stats.families.base import Own
+from groupr2.stats.families.poisson import Poisson, draw_counts
+
+
+class NegativeBinomial(Poisson):
+    name, parameters = "negative_binomial", ("shape",)
+
+    def variance(self, eta: Floats, size: Floats, own: Own) -> Floats:
+        mean = self.mean(eta, size)
+        return mean + mean**2 / own["shape"]
+
+    def log_density(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+        shape, excess = own["shape"], self.mean(eta, size) / own["shape"]
+        # A column of counts has few distinct values, and the beta function is slow.
+        if np.ndim(y) == 2 and y.shape[1] == 1 and np.ndim(shape) == 1:
+            distinct, position = np.unique(y[:, 0], return_inverse=True)
+            ways = _log_ways(distinct[:, None], shape)[position]
+        else:
+            ways = _log_ways(y, shape)
+        return np.asarray(ways + y * np.log(excess) - (y + shape) * np.log1p(excess))
+
+    def cdf(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+        mean, shape = self.mean(eta, size), own["shape"]
+        return np.where(y < 0, 0.0, betaincc(np.maximum(y, 0) + 1, shape, mean / (mean + shape)))
+
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, own: Own) -> Floats:
+        return draw_counts(rng, rng.gamma(own["shape"], self.mean(eta, size) / own["shape"]))
+
+    def working(self, y: Floats, eta: Floats, size: Floats, own: Own) -> tuple[Floats, Floats]:
+        mean = self.mean(eta, size)
+        damping = 1 / (1 + mean / own["shape"])
+        return (y - mean) * damping, mean * damping
+
+    def residual_scale(self, y_mean: float, own: Own) -> Floats:
+        return np.sqrt(np.log1p(1 / y_mean + 1 / own["shape"]))
+
+
+def _log_ways(y: Floats, shape: Floats) -> Floats:
+    """log of Γ(y + shape) / (Γ(shape)·y!), in a form that holds for a vast shape too."""
+    return np.asarray(-betaln(y + 1, shape) - np.log(y + shape))

@@ -1,0 +1,42 @@
+"""y = η + σ·t with ν degrees of freedom."""
+
+import numpy as np
+from scipy.special import betaln, stdtr
+
+from groupr2.stats.arrays import Floats
+from groupr2.stats.families.base import Family, Own
+
+
+class StudentT(Family):
+    name, parameters = "student_t", ("sigma", "nu")
+
+    def mean(self, eta: Floats, size: Floats) -> Floats:
+        return eta
+
+    def variance(self, eta: Floats, size: Floats, own: Own) -> Floats:
+        nu = own["nu"]
+        inflation = np.divide(nu, nu - 2, out=np.full(np.shape(nu), np.inf), where=nu > 2)
+        return np.asarray(own["sigma"] ** 2 * inflation * np.ones_like(eta))
+
+    def log_density(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+        nu, errors = own["nu"], np.clip((y - eta) / own["sigma"], -1e100, 1e100)
+        constant = betaln(nu / 2, 0.5) + np.log(own["sigma"] * np.sqrt(nu))
+        return np.asarray(-(nu + 1) / 2 * np.log1p(errors**2 / nu) - constant)
+
+    def cdf(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+        return np.asarray(stdtr(own["nu"], (y - eta) / own["sigma"]))
+
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, own: Own) -> Floats:
+        return eta + own["sigma"] * rng.standard_t(own["nu"], eta.shape)
+
+    def working(self, y: Floats, eta: Floats, size: Floats, own: Own) -> tuple[Floats, Floats]:
+        # The mean of the row's mixing weight, over σ². The true curvature can be negative.
+        weight = (own["nu"] + 1) / (own["nu"] * own["sigma"] ** 2 + (y - eta) ** 2)
+        return weight * (y - eta), weight
+
+    def residual_scale(self, y_mean: float, own: Own) -> Floats:
+        return own["sigma"]
+
+    def unexplained(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+        # The errors' own variance may be infinite.
+        return np.asarray(np.var(y - eta, axis=0, ddof=1))
