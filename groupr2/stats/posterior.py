@@ -21,9 +21,7 @@ def posterior(
     rng: np.random.Generator,
 ) -> NamedDraws:
     """`coefficients` has the shrunk columns and then the controls."""
-    shape = sigma.shape
-    b, log_variances = b.reshape(sigma.size, -1), log_variances.reshape(sigma.size, -1)
-    sigma = sigma.ravel()
+    shape, b, sigma = sigma.shape, b.reshape(sigma.size, -1), sigma.ravel()
 
     # The fit's coordinates along the intercept and the controls are Gaussian about y's own.
     along = design.flat_y + sigma[:, None] * rng.standard_normal((len(b), len(design.flat_y)))
@@ -40,9 +38,31 @@ def posterior(
 
     explained = np.vstack([sums_of_squares(part) for part in parts]) / (design.n - 1)
     explained /= explained[:, :1] + sigma[:, None] ** 2
+    own = {"sigma": design.y.sd * sigma}
+    units = float(design.y.mean), float(design.y.sd)
+    return named_draws(
+        design, sizes, b, flat, log_variances.reshape(*shape, -1), explained, own, units
+    )
 
+
+def named_draws(
+    design: Design,
+    sizes: Ints,
+    b: Floats,
+    flat: Floats,
+    log_variances: Floats,
+    explained: Floats,
+    own: NamedDraws,
+    units: tuple[float, float],
+) -> NamedDraws:
+    """What every family reports. All is shaped (draws, …); `log_variances` has its chains too.
+
+    `explained` has `bayes_r2` and then each group's part. `units` are the origin and the unit of η.
+    """
+    shape, log_variances = log_variances.shape[:2], log_variances.reshape(len(b), -1)
+    (origin, unit), parts = units, blocks(len(b), design.p)
     coefficients = np.hstack([b, flat[:, 1:]])
-    coefficients *= design.y.sd / np.append(design.x.sd, design.controls.sd)
+    coefficients *= unit / np.append(design.x.sd, design.controls.sd)
     means = np.append(design.x.mean, design.controls.mean)
     divided = [allocation(log_variances[s], sizes) for s in parts]
     r2 = np.concatenate([part.r2 for part in divided])
@@ -50,8 +70,8 @@ def posterior(
     m_eff = np.vstack([part.m_eff for part in divided])
     draws = {
         "coefficients": coefficients,
-        "intercept": design.y.mean + design.y.sd * flat[:, 0] - coefficients @ means,
-        "sigma": design.y.sd * sigma,
+        "intercept": origin + unit * flat[:, 0] - coefficients @ means,
+        **own,
         "r2": r2,
         "bayes_r2": explained[:, 0],
         "m_eff": m_eff.sum(axis=1),

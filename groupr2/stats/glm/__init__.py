@@ -1,0 +1,1 @@
+"""Regression in a family whose coefficients cannot be integrated out."""

@@ -1,0 +1,83 @@
+"""PSIS-LOO from the draws themselves, and `m_eff_design` under each draw's weights."""
+
+import math
+
+import numpy as np
+
+from groupr2.stats import ridge
+from groupr2.stats.arrays import Floats, Ints, blocks, parallel_map
+from groupr2.stats.families import Own
+from groupr2.stats.glm.model import Glm
+from groupr2.stats.loo import Loo
+from groupr2.stats.psis import smooth
+
+# LOO takes all draws while rows × draws is below this; else fewer, but no fewer than:
+_MOST_CELLS, _FEWEST_DRAWS = 10**7, 1000
+# `m_eff_design` takes as many draws as this many operations allow, within these bounds.
+_OPERATIONS, _SIZE_DRAWS = 1e10, (40, 400)
+# A distribution function is slow, so a row's PIT takes this many draws, resampled by its weights.
+_PIT_DRAWS = 50
+
+
+def loo_thinning(glm: Glm, draws: int) -> int:
+    return max(1, min(math.ceil(draws * len(glm.y) / _MOST_CELLS), draws // _FEWEST_DRAWS))
+
+
+def size_thinning(glm: Glm, draws: int) -> int:
+    each = glm.x.size * min(glm.x.shape)
+    return max(1, int(draws // np.clip(_OPERATIONS / each, *_SIZE_DRAWS)))
+
+
+def plain_loo(glm: Glm, b: Floats, flat: Floats, own: Own, seed: int, cores: int) -> Loo:
+    """From draws shaped (draws, …). The PIT of a whole number is spread at random over its step."""
+    family, spread = glm.family, np.random.default_rng([seed, 1, 1]).random(len(glm.y))
+
+    def score(rows: slice) -> Floats:
+        y, size = glm.y[rows, None], glm.size[rows, None]
+        eta = glm.x[rows] @ b.T + glm.flat[rows] @ flat.T
+        density = family.log_density(y, eta, size, own)
+        (elpd, k, weights), means = smooth(density), family.mean(eta, size)
+        peak = density.max(axis=1)
+        in_sample = peak + np.log(np.exp(density - peak[:, None]).mean(axis=1))
+        mean, chosen = np.vecdot(weights, means), _resample(weights)
+        eta, means = (np.take_along_axis(each, chosen, axis=1) for each in (eta, means))
+        at = {name: values[chosen] for name, values in own.items()}
+        # Where the errors' variance is infinite, their scale stands in for it.
+        noise = np.nan_to_num(family.variance(eta, size, at), posinf=np.nan)
+        noise = np.where(np.isnan(noise), glm.scale(at) ** 2, noise)
+        sd = np.sqrt(np.mean(noise + (means - mean[:, None]) ** 2, axis=1))
+        pit = family.cdf(y, eta, size, at).mean(axis=1)
+        if family.discrete:
+            pit -= spread[rows] * np.exp(np.take_along_axis(density, chosen, axis=1)).mean(axis=1)
+        return np.array([elpd, k, in_sample, y[:, 0] - mean, sd, np.clip(pit, 0, 1)])
+
+    return Loo(*np.hstack(parallel_map(score, blocks(len(glm.y), len(b)), cores)))
+
+
+def effective_sizes(
+    glm: Glm, b: Floats, flat: Floats, log_variances: Floats, own: Own, starts: Ints, cores: int
+) -> Floats:
+    """Each group's part of the weighted hat matrix's trace, shaped (draws, groups)."""
+    glm, ceiling = glm.merged(), math.log(1e13 / len(glm.y))
+
+    def spent(draw: int) -> Floats:
+        at = {name: values[draw] for name, values in own.items()}
+        eta, scale = glm.x @ b[draw] + glm.flat @ flat[draw], glm.scale(at)
+        root = scale * np.sqrt(glm.family.working(glm.y, eta, glm.size, at)[1])[:, None]
+        basis = np.linalg.qr(np.vstack([glm.flat * root, np.diag(scale * glm.flat_prior[1])])).Q
+        x = np.vstack([glm.x * root, np.zeros((basis.shape[1], glm.x.shape[1]))])
+        x -= basis @ (basis.T @ x)
+        logs = log_variances[draw, None].copy()
+        if len(x) > x.shape[1]:
+            return ridge.solve_tall(x.T @ x, np.zeros(x.shape[1]), logs, ceiling + 10)[0]
+        return ridge.solve_wide(np.ascontiguousarray(x.T), logs, ceiling)[0]
+
+    return np.add.reduceat(np.vstack(parallel_map(spent, range(len(b)), cores)), starts, axis=1)
+
+
+def _resample(weights: Floats) -> Ints:
+    """For each row, draws at evenly spaced levels of its cumulative weight."""
+    rows, draws = weights.shape
+    offsets, levels = np.arange(rows)[:, None], (np.arange(_PIT_DRAWS) + 0.5) / _PIT_DRAWS
+    found = np.searchsorted((weights.cumsum(axis=1) + offsets).ravel(), levels + offsets)
+    return np.asarray(np.clip(found - offsets * draws, 0, draws - 1))

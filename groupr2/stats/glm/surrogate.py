@@ -1,0 +1,94 @@
+"""The Gaussian regression that is nearest to a `Glm`: its weighted least-squares form.
+
+Engines take their coordinates and proposals from it, and correct for it exactly.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+
+from groupr2.stats.arrays import Floats
+from groupr2.stats.design import Reduced
+from groupr2.stats.families import Own
+from groupr2.stats.glm.model import Glm
+
+# As many degrees of freedom as hold a Gaussian's σ still.
+_KNOWN = 10**8
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """With γ = `whitening`·α − `shear`·b, the data and γ's prior put α at Normal(`alpha`, `scale`²)
+    whatever b is, and b's likelihood is `reduced` with σ = `scale`."""
+
+    reduced: Reduced
+    scale: float
+    whitening: Floats
+    shear: Floats
+    alpha: Floats
+
+    def flat(self, b: Floats, alpha: Floats) -> Floats:
+        return alpha @ self.whitening.T - b @ self.shear.T
+
+    def mean(self, variances: Floats) -> Floats:
+        """Of b, given λ²."""
+        roots, y = np.sqrt(variances), self.reduced.y
+        scaled = self.reduced.x * roots
+        if np.vdot(scaled, scaled) < 1e12:
+            kernel = cho_factor(np.eye(len(y)) + scaled @ scaled.T, check_finite=False)
+            return np.asarray(roots * (cho_solve(kernel, y, check_finite=False) @ scaled))
+        left, strengths, right = np.linalg.svd(scaled, full_matrices=False)
+        return np.asarray(roots * ((y @ left * strengths / (1 + strengths**2)) @ right))
+
+
+def linearise(glm: Glm, eta: Floats, own: Own) -> Surrogate:
+    """About draws of η shaped (rows, draws), over which slopes and weights are averaged."""
+    slope, weight = glm.family.working(glm.y[:, None], eta, glm.size[:, None], own)
+    scale = float(np.exp(np.log(glm.scale(own)).mean()))
+    weight = np.maximum(weight.mean(axis=1), 1e-12 / scale**2)
+    working, root = eta.mean(axis=1) + slope.mean(axis=1) / weight, scale * np.sqrt(weight)
+
+    # γ's prior is a row of data for each of its entries.
+    (means, roots), p = glm.flat_prior, glm.x.shape[1]
+    basis, triangle = np.linalg.qr(np.vstack([glm.flat * root[:, None], np.diag(scale * roots)]))
+    rest = np.zeros((len(basis), p + 1), order="F")
+    rest[: len(root), :p] = glm.x * root[:, None]
+    rest[:, p] = np.append(working * root, scale * roots * means)
+    along = basis.T @ rest
+    rest -= basis @ along
+    squares, dof = 0.0, len(root) - len(means)
+    if len(rest) > p:
+        upper = np.asarray(np.linalg.qr(rest, mode="r"))
+        rest, squares = upper[:p], float(upper[p, p] ** 2)
+    x, y = np.ascontiguousarray(rest[:, :p]), rest[:, p].copy()
+    reduced = Reduced(x, y, squares, dof)
+    if glm.family.discrete or dof <= p + 2:
+        reduced = Reduced(x, y, _KNOWN * scale**2, _KNOWN)
+    whitening = solve_triangular(triangle, np.eye(len(means)))
+    return Surrogate(reduced, scale, whitening, whitening @ along[:, :p], along[:, p])
+
+
+def mode(glm: Glm, variances: Floats, own: Own, rounds: int = 25) -> tuple[Floats, Floats]:
+    """b and γ at their posterior mode given λ², by iteratively reweighted least squares."""
+    (means, roots), scale = glm.flat_prior, float(glm.scale(own))
+
+    def height(b: Floats, flat: Floats) -> float:
+        density = glm.family.log_density(glm.y, glm.x @ b + glm.flat @ flat, glm.size, own).sum()
+        squares = np.sum(b**2 / variances) / scale**2 + np.sum((roots * (flat - means)) ** 2)
+        return float(density - squares / 2)
+
+    b, flat = np.zeros(len(variances)), np.append(glm.centre, np.zeros(len(means) - 1))
+    best = height(b, flat)
+    for _ in range(rounds):
+        surrogate = linearise(glm, (glm.x @ b + glm.flat @ flat)[:, None], own)
+        to_b = surrogate.mean(variances)
+        to_flat, before = surrogate.flat(to_b, surrogate.alpha), best
+        for step in 0.5 ** np.arange(30):
+            trial = b + step * (to_b - b), flat + step * (to_flat - flat)
+            if (reached := height(*trial)) > best:
+                (b, flat), best = trial, reached
+                break
+        if best - before < 0.3:
+            break
+    return b, flat
