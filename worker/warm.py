@@ -7,10 +7,13 @@ import numpy as np
 
 from groupr2.settings import Settings
 from groupr2.stats.design import Design
+from groupr2.stats.families import FAMILIES
+from groupr2.stats.glm.model import FamilyPrior, Glm
 from groupr2.stats.loo import integrated_loo
 from groupr2.stats.prior import Prior
 from worker.engines import cmdstan_install, gibbs
 from worker.engines.base import Plan
+from worker.engines.gibbs import glm
 from worker.engines.stan import on_cmdstan
 from worker.engines.stan.runtime import PROGRAMS
 from worker.lifecycle.requirements import CMDSTAN_REMEDY
@@ -29,6 +32,20 @@ def warm_up() -> None:
     )
 
 
+def warm_up_families() -> None:
+    """One family compiles them all."""
+    rng, prior = np.random.default_rng(0), Prior(1.0, 1.0, np.array([2]), np.ones(1), np.ones(1))
+    y = np.arange(8.0) % 2
+    design = Design(rng.normal(size=(8, 2)), np.empty((8, 0)), y)
+    model = Glm.of(FAMILIES["binomial"], design, y, np.ones(8), FamilyPrior())
+    glm.sample(model, prior, Plan(chains=1, warmup=1, draws=1, seed=0), 1, lambda _: None)
+
+
+def warm_up_all() -> None:
+    warm_up()
+    warm_up_families()
+
+
 def _compile_for_cmdstan() -> None:
     """A CmdStan that is there or is required must work."""
     runtime = Settings().stan_runtime
@@ -45,4 +62,4 @@ def _compile_for_cmdstan() -> None:
 
 if __name__ == "__main__":
     _compile_for_cmdstan()
-    warm_up()
+    warm_up_all()

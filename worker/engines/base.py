@@ -1,11 +1,12 @@
 """What every engine takes and returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Reduced
+from groupr2.stats.glm.model import Glm
 from groupr2.stats.prior import Prior
 
 Program = Literal["noncentered", "marginal"]
@@ -67,9 +68,14 @@ class Draws:
     # What a survey of the modes found, and what the draws leave out of that.
     modes: int = 1
     missed: MissedMass | None = None
+    # Of a `Glm`, where `sigma` is the scale s: the intercept and the controls, and the family's
+    # parameters.
+    flat: Floats | None = None
+    own: dict[str, Floats] = field(default_factory=dict)
 
 
 # Called from any thread, with the fraction of all iterations that is done.
 Progress = Callable[[float], None]
 # The integer is how many cores the engine may use.
 Engine = Callable[[Reduced, Prior, Plan, int, Progress], Draws]
+GlmEngine = Callable[[Glm, Prior, Plan, int, Progress], Draws]

@@ -49,12 +49,12 @@ def main() -> None:
     # Imported only now, so that the lifeline is already watched while they load.
     from worker.handlers import handle
     from worker.handlers.base import Task
-    from worker.warm import warm_up
+    from worker.warm import warm_up_all
 
     # Stan prints from C++, and can quote the data. Until here, a broken install could be heard.
     os.dup2(silence, 2)
     if sys.argv[1] == "sampling":
-        threading.Thread(target=warm_up, daemon=True).start()
+        threading.Thread(target=warm_up_all, daemon=True).start()
     while True:
         header, inputs = orders.get()
         try:

@@ -33,7 +33,7 @@ def joint_step(
     scaled, kernel = work[:p], work[p : p + m]
     factor, rival = work[p + m : p + 2 * m], work[p + 2 * m :]
     scales = prior_scales(log_variances, math.inf)
-    _fill_kernel(model, scales, scaled, kernel)
+    fill_kernel(model, scales, scaled, kernel)
 
     rate, total = _sigma_rate(model, sigma, rng), log_sum(log_variances, -1)
     density, squares = _log_density(model, kernel, scales, total, 0.0, rate, factor)
@@ -67,7 +67,7 @@ def total_slope(
     """
     p, m = model.columns.shape
     scales, kernel, factor = prior_scales(log_variances, math.inf), work[p : p + m], work[-m:]
-    _fill_kernel(model, scales, work[:p], kernel)
+    fill_kernel(model, scales, work[:p], kernel)
     rate, total = _sigma_rate(model, sigma, rng), log_sum(log_variances, -1)
     above = _log_density(model, kernel, scales, total, 0.1, rate, factor)[0]
     return (above - _log_density(model, kernel, scales, total, -0.1, rate, factor)[0]) / 0.2
@@ -114,7 +114,7 @@ def _propose(
 
 
 @compiled
-def _fill_kernel(model: Model, scales: Floats, scaled: Floats, kernel: Floats) -> None:
+def fill_kernel(model: Model, scales: Floats, scaled: Floats, kernel: Floats) -> None:
     """Λ^½·x′x·Λ^½ or x·Λ·x′, whichever is smaller."""
     tall = len(model.gram) > 0
     for j in range(len(scales)):

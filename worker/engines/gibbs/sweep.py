@@ -18,6 +18,7 @@ from worker.engines.gibbs.variance import (
     propose,
     update_variance,
 )
+from worker.engines.gibbs.vectors import add_to, dot
 
 # Proposals for a group's total. Whether a group is on or off is what mixes slowest.
 _ATTEMPTS = 4
@@ -78,7 +79,7 @@ def _update_group(
         for i in range(size):
             j = _wrap(i + turn, size)
             block.b[i] = state.b[start + j]
-            block.slope[i] = _dot(model.columns[start + j], state.residual)
+            block.slope[i] = dot(model.columns[start + j], state.residual)
             for k in range(i + 1):
                 block.gram[i, k] = model.block_grams[number, j, _wrap(k + turn, size)]
             elimination.expose(block, i)
@@ -91,7 +92,7 @@ def _update_group(
         for i in range(size - 1, -1, -1):
             j = start + _wrap(i + turn, size)
             state.z[j], state.b[j] = elimination.draw(block, i, rng)
-            _add(state.residual, block.b[i] - state.b[j], model.columns[j])
+            add_to(state.residual, block.b[i] - state.b[j], model.columns[j])
     if model.first_block[g + 1] - model.first_block[g] > 1:
         own = _rescale_in_parts(model, first, law, group, state, rng)
     return own
@@ -136,17 +137,17 @@ def _rescale_in_parts(
     z_squares = 0.0
     for j in range(len(group)):
         b[j] = math.exp((group[j] - own) / 2) * z[j]
-        _add(fit, b[j], model.columns[first + j])
+        add_to(fit, b[j], model.columns[first + j])
         z_squares += z[j] ** 2
-    root, fit_squares = math.exp(own / 2), _dot(fit, fit)
-    overlap = _dot(fit, state.residual) + root * fit_squares
+    root, fit_squares = math.exp(own / 2), dot(fit, fit)
+    overlap = dot(fit, state.residual) + root * fit_squares
     for attempt in range(3 * _ATTEMPTS):
         rival, gain = propose(law, attempt, current, -math.inf, rng)
         rival_root = math.exp(rival / 2)
         gain += (rival_root - root) * (overlap - (rival_root + root) * fit_squares / 2)
         if gain > -rng.standard_exponential():
             current, root = rival, rival_root
-    _add(state.residual, math.exp(own / 2) - root, fit)
+    add_to(state.residual, math.exp(own / 2) - root, fit)
 
     half = len(group) / 2
     shift = 2.4 * rng.standard_normal() / math.sqrt(half + law.shape)
@@ -164,18 +165,3 @@ def _rescale_in_parts(
 @inner
 def _wrap(position: int, size: int) -> int:
     return position - size if position >= size else position
-
-
-# Plain loops: on vectors this short, a call into BLAS costs more than the arithmetic.
-@inner
-def _dot(u: Floats, v: Floats) -> float:
-    total = 0.0
-    for i in range(len(u)):
-        total += u[i] * v[i]
-    return total
-
-
-@inner
-def _add(target: Floats, multiple: float, source: Floats) -> None:
-    for i in range(len(target)):
-        target[i] += multiple * source[i]

@@ -30,7 +30,7 @@ class Starts:
 
 
 def far_starts(reduced: Reduced, prior: Prior) -> Starts:
-    if reduced.dof > prior.p:
+    if len(reduced.y) == prior.p < reduced.dof:
         return _least_squares(reduced)
     x, y, floor = reduced.x, reduced.y, 1 / prior.p
     kernel = x @ x.T
@@ -59,16 +59,18 @@ def far_starts(reduced: Reduced, prior: Prior) -> Starts:
 
 def _least_squares(reduced: Reduced) -> Starts:
     x, y, unresolved = reduced.x, reduced.y, []
+    # The rows' total weight, which is their number unless they are weighted.
+    weight = max(np.vecdot(x.T, x.T).max(), 1.0)
     spare, noise = reduced.dof - len(y), reduced.rss / (reduced.dof - len(y))
     if not np.tril(x, -1).any() and dtrcon(x)[0] > 10 * RESOLUTION:
         b = solve_triangular(x, y)
     else:
         left, strengths, right = np.linalg.svd(x)
-        along, fine = y @ left, strengths < RESOLUTION * np.sqrt(reduced.dof)
+        along, fine = y @ left, strengths < RESOLUTION * np.sqrt(weight)
         b = (along[~fine] / strengths[~fine]) @ right[~fine]
         if fine.any() and fdtrc(fine.sum(), spare, np.mean(along[fine] ** 2) / noise) < np.exp(
             -_CLEAR_SIGNAL
         ):
             weights = np.abs(along[fine] @ right[fine])
             unresolved = np.flatnonzero(weights > 0.1 * weights.max()).tolist()
-    return Starts([np.log(b**2 / noise + 1 / reduced.dof)], unresolved)
+    return Starts([np.log(b**2 / noise + 1 / weight)], unresolved)

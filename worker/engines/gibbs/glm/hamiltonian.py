@@ -1,0 +1,78 @@
+"""The step that moves all coefficients at once, given the variances: a short Hamiltonian path.
+
+Its mass matrix is the surrogate's posterior precision, so a few leapfrog steps cross the posterior
+however the columns are correlated.
+"""
+
+import math
+
+import numpy as np
+
+from groupr2.stats import lapack
+from groupr2.stats.arrays import Floats
+from groupr2.stats.compiled import compiled
+from groupr2.stats.ridge import prior_scales
+from worker.engines.gibbs.glm.likelihood import Likelihood, evaluate
+from worker.engines.gibbs.glm.state import LEAPFROG, State, accept, adapt, multipliers, refresh
+from worker.engines.gibbs.joint import fill_kernel
+from worker.engines.gibbs.model import Model
+from worker.engines.gibbs.vectors import add_to, dot
+
+# A quarter of a period, after which a Gaussian has forgotten where it began; and a little more.
+_PATH, _MOST_STEPS, _BEST_ACCEPTANCE = 1.7, 24, 0.8
+
+
+@compiled
+def move_coefficients(
+    model: Model,
+    likelihood: Likelihood,
+    state: State,
+    work: Floats,
+    rate: float,
+    rng: np.random.Generator,
+) -> None:
+    (p, m), now = model.columns.shape, state.scalars[0]
+    scales, scaled, factor = prior_scales(state.log_variances, math.inf), work[:p], work[p : p + m]
+    fill_kernel(model, scales, scaled, factor)
+    for i in range(m):
+        factor[i, i] += 1.0
+    refresh(likelihood, state)
+    if not lapack.cholesky(factor):
+        return
+    momentum, z, to_b = rng.standard_normal(len(state.z)), state.z.copy(), multipliers(state)
+    add_to(momentum[:p], 1.0, scales * np.dot(model.columns, rng.standard_normal(m)))
+    start = dot(momentum, _velocity(model, scaled, factor, momentum)) + dot(z[:p], z[:p])
+
+    step = math.exp(state.log_steps[LEAPFROG]) * rng.uniform(0.6, 1.2)
+    steps, reached = min(math.ceil(_PATH / step), _MOST_STEPS), now.log_likelihood
+    slope, eta = state.slopes[now.side], state.etas[1 - now.side]
+    for number in range(steps + 1):
+        kick = step / 2 if number == 0 or number == steps else step
+        add_to(momentum, kick, to_b * np.dot(likelihood.directions, slope))
+        add_to(momentum[:p], -kick, z)
+        velocity = _velocity(model, scaled, factor, momentum)
+        if number < steps:
+            add_to(z, step, velocity)
+            fitted, slope = np.dot(to_b * z, likelihood.directions), state.slopes[1 - now.side]
+            for i in range(len(eta)):
+                eta[i] = likelihood.origin[i] + fitted[i]
+            reached = evaluate(likelihood, eta, state.own, slope)
+    gain = reached - now.log_likelihood + (start - dot(momentum, velocity) - dot(z[:p], z[:p])) / 2
+    adapt(state, LEAPFROG, gain, _BEST_ACCEPTANCE, rate)
+    if gain > -rng.standard_exponential():
+        for j in range(len(z)):
+            state.z[j] = z[j]
+        accept(state, reached)
+
+
+@compiled
+def _velocity(model: Model, scaled: Floats, factor: Floats, momentum: Floats) -> Floats:
+    """The momentum over the mass matrix, which for α is the identity."""
+    velocity = momentum.copy()
+    shrunk = velocity[: len(scaled)]
+    inner = shrunk if len(model.gram) else np.dot(shrunk, scaled)
+    lapack.solve(factor, inner, True)
+    lapack.solve(factor, inner, False)
+    if not len(model.gram):
+        add_to(shrunk, -1.0, np.dot(scaled, inner))
+    return velocity

@@ -1,0 +1,135 @@
+"""The likelihood as the compiled steps see it.
+
+The entries of η beyond the table's rows stand for the prior of the intercept and the controls: each
+is one of those less its prior mean, over its prior sd.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from groupr2.stats.arrays import Floats
+from groupr2.stats.compiled import compiled, inner
+from groupr2.stats.glm.model import Glm
+from groupr2.stats.glm.surrogate import Surrogate
+from groupr2.stats.prior import Prior
+from groupr2.stats.vector_math import exp, log1p
+
+STUDENT_T, BINOMIAL, POISSON, NEGATIVE_BINOMIAL = range(4)
+CODES = {"student_t": 0, "binomial": 1, "poisson": 2, "negative_binomial": 3}
+
+
+class Likelihood(NamedTuple):
+    family: int
+    y: Floats
+    size: Floats
+    # η = origin + (b, α)·directions, in the surrogate's coordinates.
+    origin: Floats
+    directions: Floats
+    # How precisely the surrogate's data give each b / s, with all else held.
+    precisions: Floats
+    # The distinct counts, and how often each occurs.
+    counts: Floats
+    frequencies: Floats
+    y_mean: float
+    # s, or 0 where it follows the family's parameters.
+    fixed_scale: float
+    # Two numbers for each parameter: σ's df and scale, then ν's; or the shape's.
+    own_priors: Floats
+
+
+def build_likelihood(glm: Glm, surrogate: Surrogate, prior: Prior) -> Likelihood:
+    (means, roots), family = glm.flat_prior, CODES[glm.family.name]
+    flat = np.vstack([glm.flat, np.diag(roots)])
+    directions = np.vstack([-surrogate.shear.T, surrogate.whitening.T]) @ flat.T
+    directions[: prior.p, : len(glm.y)] += glm.x.T
+    follows = glm.family.parameters and glm.prior.residual_scale is None
+    priors = [(prior.sigma_df, prior.sigma_scale), glm.prior.nu]
+    counts, frequencies = np.unique(
+        glm.y if family == NEGATIVE_BINOMIAL else 0.0, return_counts=True
+    )
+    return Likelihood(
+        family,
+        np.ascontiguousarray(glm.y),
+        np.ascontiguousarray(glm.size),
+        np.append(np.zeros(len(glm.y)), -roots * means),
+        directions,
+        np.vecdot(surrogate.reduced.x.T, surrogate.reduced.x.T),
+        counts,
+        frequencies.astype(np.float64),
+        glm.y_mean,
+        0.0 if follows else surrogate.scale,
+        np.array(priors if family == STUDENT_T else [glm.prior.shape], np.float64),
+    )
+
+
+@inner
+def evaluate(likelihood: Likelihood, eta: Floats, own: Floats, slope: Floats) -> float:
+    """The log likelihood, but for `own_terms`. Its slope in each η goes into `slope`."""
+    y, size, total = likelihood.y, likelihood.size, 0.0
+    if likelihood.family == STUDENT_T:
+        narrowing, power = 1 / (own[1] * own[0] ** 2), (own[1] + 1) / 2
+        for i in range(len(y)):
+            error = y[i] - eta[i]
+            total -= power * log1p(min(narrowing * error * error, 1e300))
+            slope[i] = 2 * power * narrowing * error / (1 + narrowing * error * error)
+    elif likelihood.family == BINOMIAL:
+        for i in range(len(y)):
+            odds, likely = exp(-abs(eta[i])), eta[i] > 0
+            total += (y[i] - size[i] if likely else y[i]) * eta[i] - size[i] * log1p(odds)
+            slope[i] = y[i] - size[i] * (1.0 if likely else odds) / (1 + odds)
+    elif likelihood.family == POISSON:
+        for i in range(len(y)):
+            mean = size[i] * exp(eta[i])
+            total += y[i] * eta[i] - mean - _beyond(eta[i])
+            slope[i] = y[i] - mean
+    else:
+        shape, inverse = own[0], 1 / own[0]
+        for i in range(len(y)):
+            mean = size[i] * exp(eta[i])
+            total += y[i] * eta[i] - (y[i] + shape) * log1p(mean * inverse) - _beyond(eta[i])
+            slope[i] = (y[i] - mean) / (1 + mean * inverse)
+    for i in range(len(y), len(eta)):
+        total -= eta[i] ** 2 / 2
+        slope[i] = -eta[i]
+    return total
+
+
+@inner
+def _beyond(eta: float) -> float:
+    """Rules out an η at which the mean would overflow, and the term y·η would then win."""
+    return math.inf if eta > 500.0 else 0.0
+
+
+@inner
+def own_terms(likelihood: Likelihood, own: Floats) -> float:
+    """The rest of the log likelihood, and the prior of the logs of σ, ν − 1 or the shape."""
+    priors = likelihood.own_priors
+    if likelihood.family == STUDENT_T:
+        sigma, nu, df = own[0], own[1], priors[0, 0]
+        constant = _log_rising(nu / 2, 0.5) - math.log(sigma)
+        total = math.log(sigma) - (df + 1) / 2 * math.log1p((sigma / priors[0, 1]) ** 2 / df)
+        total += (priors[1, 0] - 1) * math.log(nu) - priors[1, 1] * nu + math.log(nu - 1)
+        return float(total + len(likelihood.y) * constant)
+    total = -priors[0, 0] * math.log(own[0]) - priors[0, 1] / own[0]
+    for k in range(len(likelihood.counts)):
+        total += likelihood.frequencies[k] * _log_rising(own[0], likelihood.counts[k])
+    return float(total)
+
+
+@inner
+def _log_rising(x: float, k: float) -> float:
+    """log of Γ(x + k) / (Γ(x)·x^k). For a large x the difference of log gammas would cancel."""
+    if x < 1000.0:
+        return math.lgamma(x + k) - math.lgamma(x) - k * math.log(x)
+    return (x + k - 0.5) * math.log1p(k / x) - k + (1 / (x + k) - 1 / x) / 12
+
+
+@compiled
+def scale_of(likelihood: Likelihood, own: Floats) -> float:
+    if likelihood.fixed_scale:
+        return likelihood.fixed_scale
+    if likelihood.family == STUDENT_T:
+        return float(own[0])
+    return math.sqrt(math.log1p(1 / likelihood.y_mean + 1 / own[0]))

@@ -1,0 +1,77 @@
+"""Short runs that find where the posterior is, and the surrogate that suits it there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from groupr2.stats.arrays import Floats
+from groupr2.stats.glm.model import Glm
+from groupr2.stats.glm.surrogate import linearise, mode
+from groupr2.stats.prior import Prior
+from worker.engines.gibbs.glm.chain import Target, run_chain
+from worker.engines.gibbs.glm.likelihood import build_likelihood
+from worker.engines.gibbs.glm.state import State, new_state
+from worker.engines.gibbs.model import build
+from worker.engines.gibbs.modes.survey import Survey, survey
+
+# Each round's warm-up and draws. A new surrogate follows each.
+_ROUNDS = ((12, 8), (15, 35))
+_FIRST_GUESS = {"sigma": 0.7, "nu": 6.0, "shape": 2.0}
+# Posterior sds from zero.
+_PINNED = 6.0
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """A few draws, by draw, and the target in the coordinates that they suggest."""
+
+    target: Target
+    b: Floats
+    flat: Floats
+    log_variances: Floats
+    own: Floats
+
+    def alpha(self, draw: int | slice) -> Floats:
+        surrogate = self.target.surrogate
+        sheared = self.flat[draw] + self.b[draw] @ surrogate.shear.T
+        return np.asarray(np.linalg.solve(surrogate.whitening, sheared.T).T)
+
+    def state(self, draw: int, shifts: Floats | float = 0.0) -> State:
+        """At one of the draws, with `shifts` added to its log λ²."""
+        coefficients = np.append(self.b[draw], self.alpha(draw))
+        logs = self.log_variances[draw] + shifts
+        return new_state(self.target.likelihood, logs, coefficients, self.own[draw])
+
+
+def pilots(glm: Glm, prior: Prior, seed: int) -> tuple[list[Pilot], Survey]:
+    """One in each mode that matters, as a survey of the surrogate's modes has them."""
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[3]))
+    own = np.array([_FIRST_GUESS[name] for name in glm.family.parameters])
+    near = _pilot(glm, prior, np.full(prior.p, -np.log(prior.p)), own, rng)
+    found = survey(near.target.model, near.target.surrogate.reduced, prior, seed)
+    if not found.valleys:
+        return [near], found
+    return [_pilot(glm, prior, point, near.own[-1], rng) for point in found.points], found
+
+
+def _pilot(glm: Glm, prior: Prior, logs: Floats, own: Floats, rng: np.random.Generator) -> Pilot:
+    named = dict(zip(glm.family.parameters, own, strict=True))
+    b, flat = mode(glm, np.exp(np.maximum(logs, -60)), named)
+    pilot = _around(glm, prior, b[None], flat[None], logs[None], own[None])
+    steps = None
+    for warmup, draws in _ROUNDS:
+        state, surrogate = pilot.state(-1), pilot.target.surrogate
+        state.log_steps[:] = state.log_steps if steps is None else steps
+        kept, steps = run_chain(pilot.target, state, warmup, draws, 1, rng), state.log_steps
+        b, alpha = np.hsplit(kept.b_and_alpha, [prior.p])
+        pilot = _around(glm, prior, b, surrogate.flat(b, alpha), kept.log_variances, kept.own)
+    return pilot
+
+
+def _around(glm: Glm, prior: Prior, b: Floats, flat: Floats, logs: Floats, own: Floats) -> Pilot:
+    named = dict(zip(glm.family.parameters, own.T, strict=True))
+    surrogate = linearise(glm, glm.x @ b.T + glm.flat @ flat.T, named)
+    pinned = (np.abs(b.mean(axis=0)) > _PINNED * b.std(axis=0)) & (len(b) > _ROUNDS[0][1])
+    likelihood = build_likelihood(glm, surrogate, prior)
+    target = Target(surrogate, build(surrogate.reduced, prior), likelihood, 1.0 * pinned)
+    return Pilot(target, b, flat, logs, own)
