@@ -13,6 +13,7 @@ parameters {
 }
 transformed parameters {
   #include include/prior.stan
+  #include include/sigma.stan
 }
 model {
   // The floor keeps the precisions finite, and is far below anything that data can see.

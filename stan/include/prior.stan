@@ -1,5 +1,4 @@
-// The Group-R2 prior of log lambda^2 and sigma, with both Dirichlets as normalised Gammas.
-real sigma = exp(sigma_shift + sigma_raw / sqrt(dof));
+// The Group-R2 prior of log lambda^2, with both Dirichlets as normalised Gammas.
 vector[p] log_variances;
 real log_prior;
 {
@@ -27,6 +26,5 @@ real log_prior;
   log_prior += dot_product(a, between) + between_boost * between_sum - exp(between_sum)
                + dot_product(c, within) + dot_product(within_boost, within_sum)
                - sum(exp(within_sum))
-               + a1 * log_tau2 - (a1 + a2) * log1p_exp(log_tau2)
-               + student_t_lpdf(sigma | sigma_df, 0, sigma_scale) + log(sigma);
+               + a1 * log_tau2 - (a1 + a2) * log1p_exp(log_tau2);
 }

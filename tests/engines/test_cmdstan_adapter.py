@@ -32,7 +32,7 @@ def scratch():
     return list(_ROOT.glob(f"groupr2-scratch-{os.getpid()}-*"))
 
 
-@pytest.mark.parametrize("program", ["noncentered", "marginal"])
+@pytest.mark.parametrize("program", ["noncentered", "marginal", "generalised"])
 def test_stanc_accepts_our_programs(program, tmp_path):
     (stanc,) = WHEEL.glob("cmdstan-*/bin/stanc")
     flags = f"--include-paths={PROGRAMS}", f"--o={tmp_path / 'out.hpp'}"

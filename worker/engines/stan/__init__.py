@@ -28,7 +28,7 @@ def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Pro
         [] if point is None else [inits_near(point, data, prior, rng) for _ in range(plan.chains)]
     )
     order = Order(data, wanted, inits)
-    run = _choose(plan.runtime)(PROGRAMS / f"{program}.stan", order, plan, cores, progress)
+    run = choose_runtime(plan.runtime)(PROGRAMS / f"{program}.stan", order, plan, cores, progress)
     log_variances, sigma = run.variables["log_variances"], run.variables["sigma"]
     b = run.variables["b"] if "b" in wanted else _draw_b(reduced, log_variances, sigma, rng)
     transitions = Transitions(*(run.variables[name] for name in SAMPLER_COLUMNS))
@@ -38,7 +38,7 @@ def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Pro
     )
 
 
-def _choose(runtime: Runtime) -> StanRuntime:
+def choose_runtime(runtime: Runtime) -> StanRuntime:
     if runtime == "cmdstan" or (runtime == "auto" and on_cmdstan.installed()):
         return on_cmdstan.run
     return on_stanli.run

@@ -32,16 +32,16 @@ def prepare(
     guess = pilot(reduced, prior) if far is None else conditional(reduced, np.exp(far))
     if far is not None and len(reduced.y) == prior.p <= _MOST_FAR_COLUMNS:
         program = program or "marginal"
-    shared = _prior_data(reduced, prior, guess)
+    shared = prior_data(reduced, prior, guess)
     if program != "marginal":
-        data = _noncentered_data(reduced, guess)
+        data = noncentered_data(reduced, guess)
         if program or not _marginal_is_cheaper(reduced, guess, data):
             return "noncentered", shared | data
     x, y = reduced.x, reduced.y
     return "marginal", shared | {"m": len(y), "x": x, "y": y, "xtx": x.T @ x, "xty": y @ x}
 
 
-def _prior_data(reduced: Reduced, prior: Prior, guess: Pilot) -> StanData:
+def prior_data(reduced: Reduced, prior: Prior, guess: Pilot) -> StanData:
     # A group of one has no inner split, so its concentration may as well be an easy one.
     c = np.where(prior.sizes > 1, prior.c, _LEAST_SUM_SHAPE)
     between_boost = max(_LEAST_SUM_SHAPE - prior.a.sum(), 0.0)
@@ -80,7 +80,7 @@ def _log_gamma_map(name: str, shape: Floats, stretched: np.ndarray) -> StanData:
     }
 
 
-def _noncentered_data(reduced: Reduced, guess: Pilot) -> StanData:
+def noncentered_data(reduced: Reduced, guess: Pilot) -> StanData:
     scaled = reduced.x * np.sqrt(guess.variances)
     if np.vdot(scaled, scaled) < 1e12:
         stiffness, rotation = (each[..., ::-1] for each in np.linalg.eigh(scaled @ scaled.T))

@@ -1,0 +1,90 @@
+// The families whose coefficients cannot be integrated out. As in noncentered.stan, standard normals
+// are carried through an approximate posterior, here that of a weighted least-squares surrogate.
+// The surrogate is then taken out and the true likelihood put in, so the posterior is exact.
+data {
+  #include include/prior_data.stan
+  #include include/approximation_data.stan
+  // 0 is Student's t, 1 the binomial, 2 the Poisson and 3 the negative binomial.
+  int<lower=0, upper=3> family;
+  int<lower=1> n;
+  vector[n] y;
+  // The trials, or the log of the exposure.
+  vector[n] sizes_by_row;
+  // The intercept and the controls are whitening * alpha - shear * b, and eta is directions * (b, alpha).
+  int<lower=1> k;
+  matrix[n, p + k] directions;
+  matrix[k, p + k] to_flat;
+  vector[k] alpha_centre;
+  vector[k] flat_mean;
+  vector<lower=0>[k] flat_precision_root;
+  // The surrogate's residual scale s, and whether s stays there.
+  real<lower=0> pilot_scale;
+  int<lower=0, upper=1> fixed_scale;
+  real<lower=0> y_mean;
+  // The distinct counts, and how often each occurs.
+  int<lower=1> distinct;
+  vector[distinct] counts;
+  vector[distinct] frequencies;
+  // The logs of sigma and nu - 1, or of the shape, are own_shift + own_scale .* own_raw.
+  int<lower=0, upper=2> own_count;
+  vector[own_count] own_shift;
+  vector<lower=0>[own_count] own_scale;
+  vector<lower=0>[2] own_prior;
+  // Where the data only bound eta on one side, it grows with tau: as this power of it.
+  real<lower=0, upper=1> growth;
+  real pilot_log_tau2;
+}
+transformed data {
+  matrix[p, K] strong_xt = strong_x';
+}
+parameters {
+  real total_raw;
+  vector[G] between_raw;
+  vector[p] within_raw;
+  vector[p] z;
+  vector[K] noise;
+  vector[k] alpha_raw;
+  vector[own_count] own_raw;
+}
+transformed parameters {
+  #include include/prior.stan
+  vector[own_count] log_own = own_shift + own_scale .* own_raw;
+  real s = pilot_scale;
+  vector[p + k] b_and_alpha;
+  if (family == 0) {
+    s = exp(log_own[1]);
+  } else if (family == 3 && !fixed_scale) {
+    s = sqrt(log1p(inv(y_mean) + exp(-log_own[1])));
+  }
+  {
+    real log_stretch = growth * (log_sum_exp(log_variances) - pilot_log_tau2) / 2;
+    // The surrogate's noise is s for Student's t, and stays as it is for counts.
+    real sigma = family == 0 ? s : pilot_scale;
+    vector[p] lambda = exp(log_variances / 2 - log_stretch) * (s / sigma);
+    #include include/approximation.stan
+    b_and_alpha = exp(log_stretch) * append_row(sigma * in_sigmas, alpha_centre + sigma * alpha_raw);
+    real surrogate = dot_product(in_sigmas, pull * (2 / sigma) - precision .* in_sigmas)
+                     - dot_self(strong_y / sigma - strong_x * in_sigmas);
+    log_prior += (approximate - surrogate) / 2 + k * (log_stretch + log(sigma));
+  }
+}
+model {
+  vector[n] eta = directions * b_and_alpha;
+  target += log_prior - (dot_self(z) + dot_self(noise)) / 2
+            - dot_self(flat_precision_root .* (to_flat * b_and_alpha - flat_mean)) / 2;
+  if (family == 0) {
+    real nu = 1 + exp(log_own[2]);
+    target += student_t_lpdf(y | nu, eta, s) + student_t_lpdf(s | sigma_df, 0, sigma_scale)
+              + gamma_lpdf(nu | own_prior[1], own_prior[2]) + sum(log_own);
+  } else if (family == 1) {
+    target += dot_product(y, eta) - dot_product(sizes_by_row, log1p_exp(eta));
+  } else if (family == 2) {
+    target += dot_product(y, eta) - sum(exp(eta + sizes_by_row));
+  } else {
+    real shape = exp(log_own[1]);
+    vector[n] log_excess = eta + sizes_by_row - log_own[1];
+    target += dot_product(y, log_excess) - dot_product(y + shape, log1p_exp(log_excess))
+              - dot_product(frequencies, lbeta(counts + 1, shape) + log(counts + shape))
+              - own_prior[1] * log_own[1] - own_prior[2] / shape;
+  }
+}

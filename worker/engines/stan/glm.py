@@ -1,0 +1,111 @@
+"""NUTS on generalised.stan, in coordinates that a short Gibbs run suggests."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from groupr2.stats.arrays import Floats
+from groupr2.stats.glm.model import Glm
+from groupr2.stats.prior import Prior
+from worker.engines.base import Draws, Plan, Progress, Transitions
+from worker.engines.gibbs.glm.likelihood import CODES
+from worker.engines.gibbs.glm.pilot import Pilot, pilots
+from worker.engines.stan import choose_runtime
+from worker.engines.stan.data import StanData, noncentered_data, prior_data
+from worker.engines.stan.inits import inits_near
+from worker.engines.stan.pilot import conditional
+from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, Order
+
+# What each family parameter exceeds.
+_LEAST = {"sigma": 0.0, "nu": 1.0, "shape": 0.0}
+
+
+def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -> Draws:
+    glm, rng = glm.merged(), np.random.default_rng(plan.seed)
+    (pilot, *_), found = pilots(glm, prior, plan.seed)
+    data = glm_data(glm, prior, pilot)
+    inits = [
+        inits_near(pilot.log_variances[rng.integers(len(pilot.b))], data, prior, rng)
+        for _ in range(plan.chains)
+    ]
+    for each in inits:
+        del each["sigma_raw"]
+        each |= {
+            "alpha_raw": rng.uniform(-1, 1, data["k"]),
+            "own_raw": rng.uniform(-1, 1, data["own_count"]),
+        }
+    order = Order(
+        data, ["log_variances", "b_and_alpha"] + ["log_own"] * bool(data["own_count"]), inits
+    )
+    # Both runtimes hold a seed in 32 bits, and callers' seeds are wider.
+    plan = replace(plan, seed=int(rng.integers(2**31)))
+    run = choose_runtime(plan.runtime)(PROGRAMS / "generalised.stan", order, plan, cores, progress)
+    log_variances = run.variables["log_variances"]
+    b, alpha = np.split(run.variables["b_and_alpha"], [prior.p], axis=2)
+    own = {
+        name: _LEAST[name] + np.exp(run.variables["log_own"][..., k])
+        for k, name in enumerate(glm.family.parameters)
+    }
+    return Draws(
+        np.ascontiguousarray(b),
+        log_variances,
+        glm.scale(own) * np.ones(b.shape[:2]),
+        run.runtime,
+        run.version,
+        "noncentered",
+        Transitions(*(run.variables[name] for name in SAMPLER_COLUMNS)),
+        len(found.modes),
+        found.missed(log_variances) if found.valleys or found.unresolved else None,
+        pilot.target.surrogate.flat(b, alpha),
+        own,
+    )
+
+
+def glm_data(glm: Glm, prior: Prior, pilot: Pilot) -> StanData:
+    surrogate, likelihood, n = pilot.target.surrogate, pilot.target.likelihood, len(glm.y)
+    totals = logsumexp(pilot.log_variances, axis=1)
+    variances = np.exp(pilot.log_variances - totals[:, None]).mean(axis=0) * np.exp(totals.mean())
+    guess = conditional(surrogate.reduced, variances)
+    approximation = noncentered_data(surrogate.reduced, guess)
+    log_own = np.log(pilot.own - [_LEAST[name] for name in glm.family.parameters])
+    means, roots = glm.flat_prior
+    return (
+        prior_data(surrogate.reduced, prior, guess)
+        | {
+            name: value
+            for name, value in approximation.items()
+            if name not in ("m", "weak_x", "weak_y")
+        }
+        | {
+            "family": CODES[glm.family.name],
+            "n": n,
+            "y": glm.y,
+            "sizes_by_row": np.log(glm.size) if glm.family.size_field == "exposure" else glm.size,
+            "k": len(means),
+            "directions": likelihood.directions[:, :n].T,
+            "to_flat": np.hstack([-surrogate.shear, surrogate.whitening]),
+            "alpha_centre": surrogate.alpha,
+            "flat_mean": means,
+            "flat_precision_root": roots,
+            "pilot_scale": surrogate.scale,
+            "fixed_scale": int(likelihood.fixed_scale > 0),
+            "y_mean": abs(glm.y_mean),
+            "distinct": len(likelihood.counts),
+            "counts": likelihood.counts,
+            "frequencies": likelihood.frequencies,
+            "own_count": log_own.shape[1],
+            "own_shift": log_own.mean(axis=0),
+            "own_scale": np.maximum(log_own.std(axis=0), 1 / np.sqrt(2 * n)),
+            "own_prior": likelihood.own_priors[-1],
+            "growth": _growth(glm, pilot, totals) if glm.family.discrete else 0.0,
+            "pilot_log_tau2": totals.mean(),
+        }
+    )
+
+
+def _growth(glm: Glm, pilot: Pilot, totals: Floats) -> float:
+    """The slope of the log variance of the shrunk columns' part of η, on log τ²."""
+    spreads = np.log(np.var(glm.x @ pilot.b.T, axis=0) + 1e-300)
+    covariance = np.cov(totals, spreads)
+    return float(np.clip(covariance[0, 1] / max(covariance[0, 0], 1e-12), 0, 1))
