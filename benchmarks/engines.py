@@ -11,7 +11,8 @@ from benchmarks.peer import compile_peer, sample_peer
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.diagnostics import convergence
 from groupr2.stats.prior import allocation
-from worker.fitting.sampling import ENGINES, plan_from
+from worker.fitting.regression import ENGINES
+from worker.fitting.sampling import plan_from
 from worker.warm import warm_up
 
 CHAINS, SEEDS = 2, (1, 2, 3)

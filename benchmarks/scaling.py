@@ -20,9 +20,8 @@ from groupr2.stats.summaries import summarise
 from tests.problems import make_prior, quiet
 from tests.shared import shared_request
 from worker.engines.base import Plan
-from worker.fitting import fit
-from worker.fitting.regression import Regression
-from worker.fitting.sampling import ENGINES, run_once
+from worker.fitting.regression import ENGINES, Regression
+from worker.fitting.sampling import run_once
 from worker.handlers import prior_check
 from worker.handlers.base import Task
 from worker.warm import warm_up
@@ -100,7 +99,7 @@ def after_sampling():
         quantities = posterior(design, prior.sizes, draws.b, draws.log_variances, draws.sigma, rng)
         for values in quantities.values():
             summarise(values, 0.95)
-        fit.score(design, prior, draws, 1)
+        Regression(design, prior).score(draws, 1, 1)
 
     mine, theirs = seconds(ours), seconds(matrix)
     yield (
@@ -134,7 +133,7 @@ def cost(engine, n, p, plan):
     def whole():
         design = Design(data.x, np.empty((n, 0)), data.y)
         run = run_once(engine, Regression(design, prior), plan, 0.95, 1, quiet)
-        fit.score(design, prior, run.draws, 1)
+        Regression(design, prior).score(run.draws, 1, 1)
         runs.append(run.seconds)
 
     memory = megabytes(whole)

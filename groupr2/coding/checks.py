@@ -4,8 +4,9 @@ from itertools import compress
 
 import numpy as np
 
-from groupr2.coding.encode import complete, level_positions
+from groupr2.coding.encode import complete
 from groupr2.coding.extent import range_warnings
+from groupr2.coding.levels import level_positions
 from groupr2.coding.wording import listed
 from groupr2.errors import InvalidInput, invalid, quoted
 from groupr2.schemas.base import Notice

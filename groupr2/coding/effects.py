@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from groupr2.coding.encode import level_positions, level_weights
+from groupr2.coding.levels import level_positions, level_weights
 from groupr2.schemas.coding import Coding
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.predictive import Unknowns

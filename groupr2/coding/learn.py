@@ -6,8 +6,8 @@ import numpy as np
 
 from groupr2.coding.checks import check_numeric, complete_rows
 from groupr2.coding.constant import check_varies, dropped_notices, is_constant
-from groupr2.coding.encode import level_finder
 from groupr2.coding.extent import extent_of
+from groupr2.coding.levels import level_finder
 from groupr2.coding.roles import Roles
 from groupr2.coding.suspect_text import check_is_text, level_warnings
 from groupr2.errors import InvalidInput, invalid, pointer, quoted

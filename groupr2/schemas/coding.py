@@ -6,6 +6,7 @@ from itertools import accumulate, pairwise
 from pydantic import Field
 
 from groupr2.schemas.base import Reply
+from groupr2.stats.families import FamilyName
 
 
 class Extent(Reply):
@@ -54,6 +55,11 @@ class Coding(Reply):
 
     response: str | None
     variables: list[Variable]
+    family: FamilyName = "gaussian"
+    # The column of trials or of exposure.
+    size: str | None = None
+    # For a binary response in words: the other one, and then the event.
+    classes: list[str] | None = None
     # The predictors that `drop_constant` left out.
     dropped: list[str] = Field(default_factory=list)
 

@@ -10,6 +10,7 @@ from groupr2.schemas.coding import Coding
 from groupr2.schemas.prior import PriorSpec, ResolvedPrior
 from groupr2.schemas.sampler import Diagnostics, Posterior, ResolvedSampler, SamplerSpec
 from groupr2.schemas.table import CodingOptions, TableSpec, UnseenLevels
+from groupr2.stats.families import FamilyName
 
 
 class FitRequest(CodingOptions, JobRequest):
@@ -110,6 +111,7 @@ class Updates(Reply):
 
 
 class FitResult(Reply):
+    family: FamilyName = "gaussian"
     n: int
     p: int
     """Shrunk columns after coding; controls are not counted."""
@@ -124,7 +126,12 @@ class FitResult(Reply):
     sampler: ResolvedSampler
     coefficients: list[Coefficient]
     intercept: Posterior
-    sigma: Posterior
+    sigma: Posterior | None
+    """Null where the family has none."""
+    nu: Posterior | None = None
+    """The degrees of freedom of `student_t`."""
+    shape: Posterior | None = None
+    """Of `negative_binomial`, whose variance is μ + μ²/shape."""
     r2: Posterior
     bayes_r2: Posterior
     m_eff: Posterior

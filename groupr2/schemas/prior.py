@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.schemas.base import Name, Notice, Probability, Reply, Request
+from groupr2.schemas.family_prior import FamilyPriorSpec, ResolvedFamilyPrior
 from groupr2.stats.arrays import Floats
 from groupr2.stats.prior import Prior
 
@@ -42,7 +43,7 @@ class SigmaSpec(Request):
     """In the units of the response; its standard deviation unless given."""
 
 
-class PriorSpec(Request):
+class PriorSpec(FamilyPriorSpec):
     """A preset, and whatever overrides it."""
 
     preset: Preset = "uniform"
@@ -66,7 +67,7 @@ class HalfT(Reply):
     scale: float | None
 
 
-class ResolvedPrior(Reply):
+class ResolvedPrior(ResolvedFamilyPrior):
     """Every hyperparameter as a number. It can be sent back as a request's `prior`."""
 
     preset: Preset

@@ -3,15 +3,15 @@
 from dataclasses import dataclass, replace
 
 from groupr2.coding.encode import complete, design_of
+from groupr2.coding.response import responses, sizes
 from groupr2.schemas.base import Notice
 from groupr2.schemas.fit import FitOrder
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.design import Design
-from groupr2.stats.loo import Loo, integrated_loo, thinning
-from groupr2.stats.prior import Prior
+from groupr2.stats.families import FAMILIES, Family
+from groupr2.stats.loo import Loo
 from groupr2.tables.table import Table, row_count
-from worker.engines.base import Draws
-from worker.fitting.regression import Regression
+from worker.fitting.regression import Regression, Scores
 from worker.fitting.sampling import Budget, Run, plan_from, run_until_converged
 
 
@@ -22,43 +22,49 @@ class Fit:
     table: Table
     rows: Ints
     dropped: int
-    design: Design
-    prior: Prior
+    regression: Regression
     # The last run, the seconds that each run sampled for, and what was changed between them.
     run: Run
     seconds: list[float]
     retries: list[Notice]
-    loo: Loo
-    # Each group's `m_eff_design`, shaped (chains, draws that LOO used, groups).
-    effective_sizes: Floats
+    scores: Scores
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.order.coding.family]
+
+    @property
+    def design(self) -> Design:
+        return self.regression.design
+
+    @property
+    def loo(self) -> Loo:
+        return self.scores.loo
 
     @property
     def y(self) -> Floats:
-        return self.table[self.order.coding.response or ""].values
+        return responses(self.order.coding, self.table)
 
 
 def fit_table(order: FitOrder, given: Table, budget: Budget) -> Fit:
     table, rows = complete(given)
-    design = design_of(order.coding, table)
-    prior = order.prior.numeric(order.coding.sizes, order.y_sd)
+    regression = regression_of(order, table)
     run, seconds, retries = run_until_converged(
         order.sampler.engine,
-        Regression(design, prior, order.coding),
+        regression,
         plan_from(order.sampler, order.seed, budget.runtime),
         order.interval,
         replace(budget, deadline=0.0) if order.sampler.pinned else budget,
     )
     budget.report("summarising", 0.9)
-    loo, sizes = score(design, prior, run.draws, budget.cores)
+    scores = regression.score(run.draws, order.seed, budget.cores)
     dropped = row_count(given) - len(rows)
-    return Fit(order, table, rows, dropped, design, prior, run, seconds, retries, loo, sizes)
+    return Fit(order, table, rows, dropped, regression, run, seconds, retries, scores)
 
 
-def score(design: Design, prior: Prior, draws: Draws, cores: int) -> tuple[Loo, Floats]:
-    """LOO, and each group's `m_eff_design` shaped (chains, draws used, groups)."""
-    step = min(thinning(design, draws.sigma.size), draws.sigma.shape[1])
-    logs, sigma = draws.log_variances[:, ::step], draws.sigma[:, ::step]
-    loo, spent = integrated_loo(
-        design, logs.reshape(sigma.size, -1), sigma.ravel(), prior.starts, cores
-    )
-    return loo, spent.reshape(*sigma.shape, -1)
+def regression_of(order: FitOrder, table: Table) -> Regression:
+    """For a table whose rows are complete."""
+    coding = order.coding
+    priors = order.prior.numeric(coding.sizes, order.y_sd), order.prior.of_family()
+    y, size = responses(coding, table), sizes(coding, table)
+    return Regression.of(FAMILIES[coding.family], design_of(coding, table), y, size, priors, coding)

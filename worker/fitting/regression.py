@@ -1,4 +1,7 @@
-"""What is to be fitted, and the quantities that its draws are reported as."""
+"""What is to be fitted: how it is sampled, what its draws are reported as, and how its rows score.
+
+Only here does fitting tell a family whose coefficients can be integrated out from the others.
+"""
 
 from dataclasses import dataclass
 
@@ -6,10 +9,32 @@ import numpy as np
 
 from groupr2.coding.effects import against_baselines
 from groupr2.schemas.coding import Coding
+from groupr2.schemas.sampler import EngineName
+from groupr2.stats import loo, posterior
+from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Design
-from groupr2.stats.posterior import NamedDraws, posterior
+from groupr2.stats.families import Family
+from groupr2.stats.glm import loo as glm_loo
+from groupr2.stats.glm import posterior as glm_posterior
+from groupr2.stats.glm.model import FamilyPrior, Glm
 from groupr2.stats.prior import Prior
-from worker.engines.base import Draws
+from worker.engines import gibbs, stan
+from worker.engines.base import Draws, Engine, GlmEngine, Plan, Progress
+from worker.engines.gibbs import glm as gibbs_glm
+from worker.engines.stan import glm as stan_glm
+
+ENGINES: dict[EngineName, Engine] = {"stan": stan.sample, "gibbs": gibbs.sample}
+GLM_ENGINES: dict[EngineName, GlmEngine] = {"stan": stan_glm.sample, "gibbs": gibbs_glm.sample}
+
+
+@dataclass(frozen=True)
+class Scores:
+    """LOO in the regression's `unit`, from this many draws."""
+
+    loo: loo.Loo
+    draws: int
+    # Each group's `m_eff_design`, shaped (chains, draws that it used, groups).
+    effective_sizes: Floats
 
 
 @dataclass(frozen=True)
@@ -18,11 +43,61 @@ class Regression:
     prior: Prior
     # None for a design that no table was coded into, such as a study's.
     coding: Coding | None = None
+    # None for the Gaussian, which the design says all of.
+    glm: Glm | None = None
 
+    @classmethod
+    def of(
+        cls,
+        family: Family,
+        design: Design,
+        y: Floats,
+        size: Floats,
+        priors: tuple[Prior, FamilyPrior],
+        coding: Coding | None = None,
+    ) -> "Regression":
+        glm = None if family.conjugate else Glm.of(family, design, y, size, priors[1])
+        return cls(design, priors[0], coding, glm)
 
-def reported_draws(regression: Regression, draws: Draws, seed: int) -> NamedDraws:
-    # A stream of its own: the engines use [seed] and [seed, chain].
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1]))
-    sizes = regression.prior.sizes
-    named = posterior(regression.design, sizes, draws.b, draws.log_variances, draws.sigma, rng)
-    return against_baselines(regression.coding, named) if regression.coding else named
+    @property
+    def unit(self) -> float:
+        """Of the response as it is fitted: its standard deviation, or 1 for whole numbers."""
+        return 1.0 if self.glm and self.glm.family.discrete else float(self.design.y.sd)
+
+    def sample(self, engine: EngineName, plan: Plan, cores: int, progress: Progress) -> Draws:
+        if self.glm:
+            return GLM_ENGINES[engine](self.glm, self.prior, plan, cores, progress)
+        return ENGINES[engine](self.design.reduced, self.prior, plan, cores, progress)
+
+    def reported(self, draws: Draws, seed: int) -> posterior.NamedDraws:
+        design, sizes, logs = self.design, self.prior.sizes, draws.log_variances
+        if self.glm and draws.flat is not None:
+            named = glm_posterior.posterior(
+                self.glm, design, sizes, draws.b, draws.flat, logs, draws.own
+            )
+        else:
+            # A stream of its own: the engines use [seed] and [seed, chain].
+            rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1]))
+            named = posterior.posterior(design, sizes, draws.b, logs, draws.sigma, rng)
+        return against_baselines(self.coding, named) if self.coding else named
+
+    def score(self, draws: Draws, seed: int, cores: int) -> Scores:
+        (chains, length), starts = draws.sigma.shape, self.prior.starts
+
+        def every(step: int, values: Floats) -> Floats:
+            return values[:, :: min(step, length)].reshape(-1, *values.shape[2:])
+
+        if self.glm is None or draws.flat is None:
+            step = loo.thinning(self.design, chains * length)
+            logs, sigma = every(step, draws.log_variances), every(step, draws.sigma)
+            scored, spent = loo.integrated_loo(self.design, logs, sigma, starts, cores)
+            return Scores(scored, len(sigma), spent.reshape(chains, -1, len(starts)))
+
+        step = glm_loo.size_thinning(self.glm, chains * length)
+        b, flat, logs = (every(step, each) for each in (draws.b, draws.flat, draws.log_variances))
+        own = {name: every(step, values) for name, values in draws.own.items()}
+        spent = glm_loo.effective_sizes(self.glm, b, flat, logs, own, starts, cores)
+        step = glm_loo.loo_thinning(self.glm, chains * length)
+        b, own = every(step, draws.b), {name: every(step, v) for name, v in draws.own.items()}
+        scored = glm_loo.plain_loo(self.glm, b, every(step, draws.flat), own, seed, cores)
+        return Scores(scored, len(b), spent.reshape(chains, -1, len(starts)))

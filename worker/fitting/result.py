@@ -36,7 +36,9 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
     warnings = list(run.warnings)
     warnings += [Notice(code=c.code, message=c.message) for c in checks if not c.passed]
     warnings += verdict.loo_warnings(loo, fit.design.n) + fit.retries + order.warnings
+    own = {name: summaries(run.figures[name])[0] for name in fit.family.parameters}
     return FitResult(
+        family=fit.family.name,
         n=fit.design.n,
         p=fit.design.p,
         response=order.coding.response or "",
@@ -48,15 +50,19 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         sampler=_sampler(fit),
         coefficients=_coefficients(fit),
         intercept=summaries(run.figures["intercept"])[0],
-        sigma=summaries(run.figures["sigma"])[0],
+        sigma=own.get("sigma"),
+        nu=own.get("nu"),
+        shape=own.get("shape"),
         r2=summaries(run.figures["r2"])[0],
         bayes_r2=summaries(run.figures["bayes_r2"])[0],
         m_eff=summaries(run.figures["m_eff"])[0],
-        m_eff_design=summaries(summarise(fit.effective_sizes.sum(axis=2), order.interval))[0],
+        m_eff_design=summaries(summarise(fit.scores.effective_sizes.sum(axis=2), order.interval))[
+            0
+        ],
         groups=_groups(fit, cores),
         explained_by_controls=_explained_by_controls(fit),
         elpd=Elpd(loo=loo, test=estimate(test.elpd) if test else None),
-        histograms=_updates(fit.prior, run.posterior, order.seed),
+        histograms=_updates(fit.regression.prior, run.posterior, order.seed),
         diagnostics=run.diagnostics,
         checks=checks,
         warnings=warnings,
@@ -80,7 +86,7 @@ def _groups(fit: Fit, cores: int) -> list[GroupResult]:
     figures = fit.run.figures
     share, r2 = summaries(figures["group_share"]), summaries(figures["group_r2"])
     m_eff, explained = summaries(figures["group_m_eff"]), summaries(figures["group_explained"])
-    on_design = summaries(summarise(fit.effective_sizes, fit.order.interval, cores))
+    on_design = summaries(summarise(fit.scores.effective_sizes, fit.order.interval, cores))
     return [
         GroupResult(
             name=name,
@@ -103,11 +109,12 @@ def _explained_by_controls(fit: Fit) -> Posterior | None:
 
 
 def _loo(fit: Fit) -> LooEstimate:
-    loo, total = fit.loo, estimate(fit.loo.elpd - np.log(fit.design.y.sd))
+    unit = fit.regression.unit
+    loo, total = fit.loo, estimate(fit.loo.elpd - np.log(unit))
     starts = np.unique(np.arange(_PARETO_POINTS) * len(fit.rows) // _PARETO_POINTS)
     peaks = [k if k == k else None for k in np.fmax.reduceat(loo.pareto_k, starts).tolist()]
     known = ~np.isnan(loo.residual)
-    squares, spread = np.mean(loo.residual[known] ** 2), fit.design.y.values[known].var()
+    squares, spread = np.mean(loo.residual[known] ** 2), fit.y[known].var() / unit**2
     return LooEstimate(
         estimate=total.estimate,
         se=total.se,
@@ -116,9 +123,9 @@ def _loo(fit: Fit) -> LooEstimate:
         max_pareto_k=max((k for k in peaks if k is not None), default=None),
         unreliable_rows=fit.rows[(loo.pareto_k > RELIABLE_K) | np.isnan(loo.elpd)].tolist(),
         pareto_k=peaks,
-        draws=fit.effective_sizes[..., 0].size,
+        draws=fit.scores.draws,
         r2=1 - squares / spread if spread else None,
-        rmse=float(fit.design.y.sd * np.sqrt(squares)),
+        rmse=float(unit * np.sqrt(squares)),
     )
 
 

@@ -14,12 +14,9 @@ from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, Diagnostics, EngineNa
 from groupr2.stats.diagnostics import energy_bfmi
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.summaries import Figures, summarise
-from worker.engines import gibbs, stan
-from worker.engines.base import Draws, Engine, Plan, Progress, Runtime, SamplerFailure
+from worker.engines.base import Draws, Plan, Progress, Runtime, SamplerFailure
 from worker.fitting import verdict
-from worker.fitting.regression import Regression, reported_draws
-
-ENGINES: dict[EngineName, Engine] = {"stan": stan.sample, "gibbs": gibbs.sample}
+from worker.fitting.regression import Regression
 
 # The share of a fit's progress at which each of its runs starts and ends.
 _MILESTONES = (0.02, 0.8, 0.87, 0.9)
@@ -67,9 +64,9 @@ def run_once(
     cores: int,
     progress: Progress,
 ) -> Run:
-    reduced, prior, started = regression.design.reduced, regression.prior, time.monotonic()
+    prior, started = regression.prior, time.monotonic()
     try:
-        draws = ENGINES[engine](reduced, prior, plan, cores, progress)
+        draws = regression.sample(engine, plan, cores, progress)
         if not np.isfinite(draws.b).all():
             raise SamplerFailure
     except SamplerFailure as error:
@@ -79,7 +76,7 @@ def run_once(
             code="sampler_failed",
         ) from error
     seconds = time.monotonic() - started
-    quantities = reported_draws(regression, draws, plan.seed)
+    quantities = regression.reported(draws, plan.seed)
     figures = {name: summarise(values, interval, cores) for name, values in quantities.items()}
     found = _diagnose(plan, draws, figures)
     coding = regression.coding
@@ -155,6 +152,9 @@ def _cure(run: Run, regression: Regression) -> _Cure | None:
     """What to try next, unless nothing would help."""
     if run.draws.missed and run.draws.missed.columns:
         return None
+    if regression.glm and (run.draws.missed or run.draws.modes > 1):
+        # Only the Gaussian's Gibbs sampler crosses valleys.
+        return None
     if run.engine == "stan" and (run.draws.missed or run.draws.modes > 1):
         # No setting takes NUTS across a valley.
         return _Cure("gibbs", plan_from(SamplerSpec(engine="gibbs"), run.plan.seed, "auto"), 3.0)
@@ -177,7 +177,7 @@ def _cure(run: Run, regression: Regression) -> _Cure | None:
     if (run.diagnostics.tree_depth_hits or 0) > 0.05 * plan.chains * plan.draws:
         plan, cost = replace(plan, max_tree_depth=plan.max_tree_depth + 1), cost * 2
     hard = "divergences" in failed or plan.max_tree_depth > run.plan.max_tree_depth
-    small = not design.wide and design.p <= _MARGINAL_MOST_COLUMNS
+    small = not regression.glm and not design.wide and design.p <= _MARGINAL_MOST_COLUMNS
     if hard and small and run.draws.program == "noncentered":
         plan, cost = replace(plan, program="marginal"), cost * 10
     return _Cure(run.engine, plan, cost)

@@ -70,8 +70,8 @@ def missed_mass_remedy(missed: MissedMass | None, names: list[str]) -> str:
         )
     return (
         f"It has a mode near τ² = {missed.total:.2g} with about {missed.mass:.0%} of the mass, "
-        'which the chains hardly entered. Set sampler.engine to "gibbs" and raise sampler.thin, or '
-        "replace nearly equal columns by their difference."
+        "which the chains hardly entered. Replace nearly equal columns by their difference or, for "
+        'a Gaussian fit, set sampler.engine to "gibbs" and raise sampler.thin.'
     )
 
 

@@ -33,7 +33,7 @@ def run(task: Task) -> Outputs:
 
 
 def _rows(fit: Fit) -> StoredRows:
-    loo, scale = fit.loo, fit.design.y.sd
+    loo, scale = fit.loo, fit.regression.unit
     return StoredRows(
         row=fit.rows.astype(np.float64),
         observed=fit.y,

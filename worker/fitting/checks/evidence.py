@@ -60,7 +60,7 @@ class Evidence:
     def spent(self) -> float:
         """The effective number of parameters, with the intercept and the controls."""
         design = self.fit.design
-        return float(self.fit.effective_sizes.sum(axis=2).mean() + design.n - design.dof)
+        return float(self.fit.scores.effective_sizes.sum(axis=2).mean() + design.n - design.dof)
 
     @cached_property
     def least_squares(self) -> LeastSquares:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betainc, ndtr
 
-from groupr2.coding.encode import level_positions
+from groupr2.coding.levels import level_positions
 from groupr2.errors import quoted
 from groupr2.schemas.checks import Check
 from groupr2.stats.checks.least_squares import lost_signal
