@@ -4,8 +4,11 @@ import numpy as np
 
 from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.stats.design import Design
+from groupr2.stats.families import FAMILIES
+from groupr2.stats.glm.model import FamilyPrior
 from groupr2.stats.simulation import Population, simulate
-from tests.shared import shared_request
+from tests.shared import shared_json, shared_request
+from worker.fitting.regression import Regression
 
 UNIFORM = {"preset": "uniform"}
 
@@ -44,3 +47,22 @@ def speed_cases():
                 yield f"{scenario}, p = {p}, a_G = {a}", request
     for name in ("bardet", "gasoline"):
         yield name, shared_request(name) | {"prior": heavy_tailed(0.5)}
+
+
+FAMILY_CASES = {
+    "german_credit": "binomial",
+    "colon": "binomial",
+    "singapore_auto": "poisson",
+    "roaches": "negative_binomial",
+    "nmes1988": "negative_binomial",
+    "boston": "student_t",
+}
+
+
+def family_regression(name, family):
+    """A public table in this family, under the default prior."""
+    about, request = shared_json(f"data/{name}.json"), shared_request(name)
+    (design, prior), columns = problem(request), request["data"]["columns"]
+    y = np.array(columns[request["response"]])
+    size = np.array(columns[about["exposure"]]) if "exposure" in about else np.ones(len(y))
+    return Regression.of(FAMILIES[family], design, y, size, (prior, FamilyPrior()))

@@ -1,41 +1,47 @@
-"""Both engines against PyMC with nutpie: the smallest bulk ESS per CPU second."""
+"""Both engines against PyMC with nutpie: the smallest bulk ESS per CPU second.
 
+`python -m benchmarks.engines [gaussian] [families]` runs those tables, and by default all.
+"""
+
+import sys
 import time
 from statistics import geometric_mean, median
 
 import numpy as np
 
 from benchmarks import print_table
-from benchmarks.cases import problem, speed_cases
-from benchmarks.peer import compile_peer, sample_peer
+from benchmarks.cases import FAMILY_CASES, family_regression, problem, speed_cases
+from benchmarks.peer import compile_glm_peer, compile_peer, sample_peer
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.diagnostics import convergence
 from groupr2.stats.prior import allocation
-from worker.fitting.regression import ENGINES
+from worker.fitting.regression import Regression
 from worker.fitting.sampling import plan_from
-from worker.warm import warm_up
+from worker.warm import warm_up_all
 
 CHAINS, SEEDS = 2, (1, 2, 3)
 
 
-def sample_ours(engine, reduced, prior, seed):
+def sample_ours(engine, regression, seed):
     plan = plan_from(SamplerSpec(engine=engine, chains=CHAINS), seed, "auto")
     start = time.process_time()
-    draws = ENGINES[engine](reduced, prior, plan, 1, lambda _: None)
+    draws = regression.sample(engine, plan, 1, lambda _: None)
     seconds = time.process_time() - start
-    r2 = allocation(draws.log_variances, prior.sizes).r2
+    r2 = allocation(draws.log_variances, regression.prior.sizes).r2
+    own = draws.own.values() if regression.glm else [draws.sigma]
     divergences = int(draws.transitions.divergent.sum()) if draws.transitions else 0
-    return np.dstack([draws.b, r2, draws.sigma]), divergences, seconds
+    return np.dstack([draws.b, r2, *own]), divergences, seconds
 
 
-def measure(request):
+def measure(regression):
     """For the peer, Stan and Gibbs: the median rate over the seeds, and all their divergences."""
-    design, prior = problem(request)
-    peer, runs = compile_peer(design.reduced, prior), []
+    glm, prior, runs = regression.glm, regression.prior, []
+    peer = compile_glm_peer(glm, prior) if glm else compile_peer(regression.design.reduced, prior)
+    parameters = glm.family.parameters if glm else ("sigma",)
     # The three take turns, so that a slow spell of the machine falls on all of them.
     for seed in SEEDS:
-        ours = [sample_ours(engine, design.reduced, prior, seed) for engine in ("stan", "gibbs")]
-        runs.append([sample_peer(peer, CHAINS, seed), *ours])
+        ours = [sample_ours(engine, regression, seed) for engine in ("stan", "gibbs")]
+        runs.append([sample_peer(peer, CHAINS, seed, parameters), *ours])
     return [
         (
             median(convergence(draws.transpose(2, 0, 1))[1].min() / cpu for draws, _, cpu in own),
@@ -45,10 +51,10 @@ def measure(request):
     ]
 
 
-def rows():
+def rows(cases):
     ratios = []
-    for name, request in speed_cases():
-        (peer, peer_bad), (stan, stan_bad), (gibbs, _) = measure(request)
+    for name, regression in cases:
+        (peer, peer_bad), (stan, stan_bad), (gibbs, _) = measure(regression)
         ratios.append((stan / peer, gibbs / peer))
         rates = f"{peer:.1f} ({peer_bad})", f"{stan:.1f} ({stan_bad})", f"{gibbs:.0f}"
         yield name, *rates, *(f"{ratio:.1f}×" for ratio in ratios[-1])
@@ -56,6 +62,16 @@ def rows():
     yield "Geometric mean", "", "", "", *means
 
 
+TABLES = {
+    "gaussian": lambda: ((name, Regression(*problem(request))) for name, request in speed_cases()),
+    "families": lambda: (
+        (f"`{name}`, {family}", family_regression(name, family))
+        for name, family in FAMILY_CASES.items()
+    ),
+}
+
 if __name__ == "__main__":
-    warm_up()
-    print_table(["Case", "Peer", "Stan", "Gibbs", "Stan / peer", "Gibbs / peer"], rows())
+    warm_up_all()
+    for table in sys.argv[1:] or TABLES:
+        heads = ["Case", "Peer", "Stan", "Gibbs", "Stan / peer", "Gibbs / peer"]
+        print_table(heads, rows(TABLES[table]()))
