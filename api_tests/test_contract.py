@@ -15,6 +15,10 @@ from api_tests.requests import fit_request
 BIN = Path(sys.executable).parent
 RELEASED = sorted((ROOT / "api_tests" / "released").glob("*/openapi.json"))
 _PROSE = {"description", "summary", "title", "example", "examples", "info", "tags"}
+# Null only in reply to a request that names a family without σ, which no older client sends.
+_NULL_IN_OTHER_FAMILIES = {
+    f"/components/schemas/{name}/properties/sigma" for name in ("FitResult", "ResolvedPrior")
+}
 
 
 def operations(document):
@@ -28,7 +32,8 @@ def breaks(old, new, at="", request=False):
     if isinstance(old, dict) and isinstance(new, dict):
         request = request or old.get("additionalProperties") is False
         # A request may accept more forms than it did. A reply may not take on new ones.
-        forms = new.get("anyOf", []) if request and "anyOf" not in old else []
+        widens = request or at in _NULL_IN_OTHER_FAMILIES
+        forms = new.get("anyOf", []) if widens and "anyOf" not in old else []
         beside = {key: value for key, value in new.items() if key != "anyOf"}
         if any(not any(breaks(old, beside | form, at, request)) for form in forms):
             return

@@ -4,6 +4,8 @@ from itertools import compress
 
 import numpy as np
 
+from groupr2.coding.classes import check_classes
+from groupr2.coding.counts import check_counts, check_sizes, check_within_trials
 from groupr2.coding.encode import complete
 from groupr2.coding.extent import range_warnings
 from groupr2.coding.levels import level_positions
@@ -13,6 +15,7 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding, Variable
 from groupr2.schemas.table import UnseenLevels
 from groupr2.stats.arrays import Ints, blocks
+from groupr2.stats.families import FAMILIES
 from groupr2.tables.place import Place, row_name, suggestion
 from groupr2.tables.table import Column, Table, as_text, row_count
 
@@ -68,6 +71,25 @@ def check_numeric(column: Column, name: str, rows: Ints, place: Place, remedy: s
     )
 
 
+def check_discrete(coding: Coding, table: Table, rows: Ints, place: Place) -> None:
+    """The sizes, and the responses that there are. `rows` are positions in the table as sent."""
+    family, name, size = FAMILIES[coding.family], coding.response or "", coding.size
+    if size is not None:
+        check_numeric(table[size], size, rows, place, f"Give the {family.size_field} as numbers.")
+        check_sizes(table[size].values, size, family, rows, place)
+    if name not in table or not (known := ~np.isnan(table[name].values)).any():
+        return
+    column, rows = table[name].take(known), rows[known]
+    if coding.classes:
+        check_classes(column, name, coding.classes, rows, place)
+        return
+    remedy = "Send counts as numbers. For two classes, use binomial without trials."
+    check_numeric(column, name, rows, place, remedy)
+    check_counts(column.values, name, family, rows, place)
+    if size is not None and family.size_field == "trials":
+        check_within_trials(column.values, name, table[size].values[known], size, rows, place)
+
+
 def check_new_rows(
     coding: Coding,
     table: Table,
@@ -87,6 +109,14 @@ def check_new_rows(
         _, rows, notices = complete_rows(needed, place, drop=drop)
     variables = {variable.name: variable for variable in coding.variables}
     faults = []
+    if FAMILIES[coding.family].discrete:
+        names = {coding.response, coding.size} & set(table)
+        outcome = {name: table[name].take(rows) for name in filter(None, names)}
+        doubtful = {name: column for name, column in doubtful.items() if name not in names}
+        try:
+            check_discrete(coding, outcome, rows, place)
+        except InvalidInput as error:
+            faults += error.faults
     for name, column in doubtful.items():
         known = rows[~np.isnan(column.values[rows])]
         column = column.take(known)

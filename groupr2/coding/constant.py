@@ -46,7 +46,8 @@ def without_constant(table: Table, roles: Roles) -> Table:
         return table
     constant = {name for name in roles.predictors if is_constant(table[name], name, roles)}
     _check_any_left(constant, roles)
-    return {name: column for name, column in table.items() if name not in constant}
+    unused = constant - {roles.family.size}
+    return {name: column for name, column in table.items() if name not in unused}
 
 
 def dropped_notices(dropped: list[str], roles: Roles) -> list[Notice]:

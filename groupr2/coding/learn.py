@@ -4,17 +4,20 @@ from collections import Counter
 
 import numpy as np
 
-from groupr2.coding.checks import check_numeric, complete_rows
+from groupr2.coding.checks import check_discrete, check_numeric, complete_rows
+from groupr2.coding.classes import learn_classes
 from groupr2.coding.constant import check_varies, dropped_notices, is_constant
+from groupr2.coding.counts import check_informative
 from groupr2.coding.extent import extent_of
 from groupr2.coding.levels import level_finder
+from groupr2.coding.response import sizes
 from groupr2.coding.roles import Roles
 from groupr2.coding.suspect_text import check_is_text, level_warnings
 from groupr2.errors import InvalidInput, invalid, pointer, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding, Variable
 from groupr2.stats.arrays import Ints
-from groupr2.stats.design import EXACT, Design
+from groupr2.stats.families import FAMILIES
 from groupr2.tables.place import Place, suggestion
 from groupr2.tables.table import Column, Table, as_text, number_label
 
@@ -23,12 +26,18 @@ def learn_coding(given: Table, roles: Roles, place: Place) -> tuple[Coding, list
     table, rows, notices = complete_rows(given, place, drop=roles.options.drop_incomplete)
     _check_enough_rows(len(rows), 0, place)
     faults, variables = [], []
+    coding = Coding(
+        response=roles.response, variables=[], family=roles.family.family, size=roles.family.size
+    )
+    try:
+        coding.classes = _learn_response(coding, table, given, rows, roles, place, notices)
+    except InvalidInput as error:
+        faults += error.faults
     for name, column in table.items():
         try:
-            if name == roles.response:
-                check_numeric(column, name, rows, place, "The response must be numeric.")
-                check_varies(column, given[name], name, roles, place)
-            elif not (roles.options.drop_constant and is_constant(column, name, roles)):
+            if name in roles.predictors and not (
+                roles.options.drop_constant and is_constant(column, name, roles)
+            ):
                 check_varies(column, given[name], name, roles, place)
                 variables.append(_variable(column, name, rows, roles, place, notices))
         except InvalidInput as error:
@@ -38,7 +47,7 @@ def learn_coding(given: Table, roles: Roles, place: Place) -> tuple[Coding, list
 
     kept = {variable.name for variable in variables}
     dropped = [name for name in roles.predictors if name not in kept]
-    coding = Coding(response=roles.response, variables=variables, dropped=dropped)
+    coding.variables, coding.dropped = variables, dropped
     notices += dropped_notices(dropped, roles)
     _check_enough_rows(len(rows), len(coding.terms) - coding.p, place)
     term, count = Counter(term for term, _ in coding.terms).most_common(1)[0]
@@ -48,25 +57,30 @@ def learn_coding(given: Table, roles: Roles, place: Place) -> tuple[Coding, list
     return coding, notices
 
 
-def check_identified(design: Design, coding: Coding, roles: Roles) -> None:
-    """Refuse a design whose posterior would be improper."""
-    if (redundant := design.redundant_control()) is not None:
-        owners = [(v.name, t) for v in coding.variables if v.group is None for t in v.terms]
-        name, term = owners[redundant]
-        raise invalid(
-            roles.pointers[name],
-            f"Control {quoted(term)} is a linear combination of the controls before it. "
-            "Remove it, or move it into a group.",
-        )
-    if design.fits_exactly():
-        cause = "Remove repeated rows, and any" if design.wide else "Remove any"
-        raise invalid(
-            "/response",
-            f"The columns predict {quoted(coding.response)} exactly, or to within {EXACT:g} of its "
-            f"standard deviation, so σ cannot be estimated. {cause} column that the response is "
-            "computed from. If it really is this precise, fit its difference from the column that "
-            "it follows.",
-        )
+def _learn_response(
+    coding: Coding,
+    table: Table,
+    given: Table,
+    rows: Ints,
+    roles: Roles,
+    place: Place,
+    notices: list[Notice],
+) -> list[str] | None:
+    """Check the response and its sizes, and give its classes if it is binary."""
+    family, name = FAMILIES[coding.family], coding.response
+    if name is not None and family.size_field == "trials" and coding.size is None:
+        classes, more = learn_classes(table[name], name, roles.family.event, rows, place)
+        notices += more
+        return classes
+    if family.discrete:
+        check_discrete(coding, table, rows, place)
+        if name is not None:
+            check_informative(table[name].values, name, sizes(coding, table), family, place)
+    elif name is not None:
+        remedy = "The response must be numeric. For two classes, set family to binomial."
+        check_numeric(table[name], name, rows, place, remedy)
+        check_varies(table[name], given[name], name, roles, place)
+    return None
 
 
 def _check_enough_rows(rows: int, controls: int, place: Place) -> None:

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from groupr2.coding.levels import level_positions
+from groupr2.coding.classes import class_positions
 from groupr2.schemas.coding import Coding
 from groupr2.stats.arrays import Floats
 from groupr2.tables.table import Table, row_count
 
 
 def responses(coding: Coding, table: Table) -> Floats:
-    """For a table whose rows are complete. Of two words, the event is 1."""
+    """For a table whose rows are complete. Of two classes, the event is 1."""
     column = table[coding.response or ""]
     if coding.classes is None:
         return column.values
-    return level_positions(column, coding.classes).astype(np.float64)
+    return class_positions(column, coding.classes).astype(np.float64)
 
 
 def sizes(coding: Coding, table: Table) -> Floats:

@@ -1,9 +1,10 @@
-"""The columns that a request names, each in exactly one role."""
+"""The columns that a request names, each in one role. Trials or an exposure may also predict."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from groupr2.errors import InvalidInput, pointer, quoted
+from groupr2.schemas.family import FamilyOptions
 from groupr2.schemas.table import CodingOptions
 
 
@@ -15,6 +16,7 @@ class Roles:
     # Where the request names each column.
     pointers: dict[str, str]
     options: CodingOptions
+    family: FamilyOptions
 
 
 def assign_roles(
@@ -23,6 +25,9 @@ def assign_roles(
     response: str | None = None,
     controls: Sequence[str] = (),
 ) -> Roles:
+    """`options` that have no family are a Gaussian's."""
+    family = options if isinstance(options, FamilyOptions) else FamilyOptions()
+    family.check_family()
     mentions: list[tuple[str, str, str, str | None]] = []
     if response is not None:
         mentions.append((response, "/response", "the response", None))
@@ -51,6 +56,16 @@ def assign_roles(
         for name, at in declared
         if name not in predictors
     ]
+    pointers = {name: at for name, at, _, _ in mentions}
+    if size := family.size:
+        field = "trials" if family.trials else "exposure"
+        pointers.setdefault(size, pointer(field))
+        both = f"Column {quoted(size)} is the {field} and also"
+        if size == response:
+            faults.append((pointer(field), f"{both} the response. Give each its own column."))
+        elif size in options.categorical and size in predictors:
+            remedy = "Copy it under another name to use it as categories."
+            faults.append((pointer(field), f"{both} categorical. {remedy}"))
     if faults:
         raise InvalidInput(faults)
-    return Roles(response, predictors, {name: at for name, at, _, _ in mentions}, options)
+    return Roles(response, predictors, pointers, options, family)

@@ -58,10 +58,14 @@ class Coding(Reply):
     family: FamilyName = "gaussian"
     # The column of trials or of exposure.
     size: str | None = None
-    # For a binary response in words: the other one, and then the event.
+    # For a binary response: the other class, and then the event.
     classes: list[str] | None = None
     # The predictors that `drop_constant` left out.
     dropped: list[str] = Field(default_factory=list)
+
+    @property
+    def event(self) -> str | None:
+        return self.classes[1] if self.classes else None
 
     @property
     def spans(self) -> list[tuple[Variable, slice]]:

@@ -4,16 +4,27 @@ from typing import Annotated
 
 from pydantic import Field
 
-from groupr2.schemas.base import Estimate, Histogram, JobRequest, Name, Notice, Probability, Reply
+from groupr2.schemas.base import (
+    Estimate,
+    Histogram,
+    JobRequest,
+    Name,
+    Notice,
+    Probability,
+    Reply,
+    Summary,
+)
 from groupr2.schemas.checks import Check
+from groupr2.schemas.classification import Classification
 from groupr2.schemas.coding import Coding
+from groupr2.schemas.family import FamilyOptions
 from groupr2.schemas.prior import PriorSpec, ResolvedPrior
 from groupr2.schemas.sampler import Diagnostics, Posterior, ResolvedSampler, SamplerSpec
 from groupr2.schemas.table import CodingOptions, TableSpec, UnseenLevels
 from groupr2.stats.families import FamilyName
 
 
-class FitRequest(CodingOptions, JobRequest):
+class FitRequest(FamilyOptions, CodingOptions, JobRequest):
     data: TableSpec
     response: Name
     groups: Annotated[dict[Name, list[Name]], Field(min_length=1)]
@@ -57,6 +68,10 @@ class Coefficient(Posterior):
     prob_positive: float
     column_sd: float
     """Times this, a coefficient is the effect of one standard deviation of its column."""
+    odds_ratio: Summary | None = None
+    """The exponential of the coefficient, for `binomial`."""
+    rate_ratio: Summary | None = None
+    """The exponential of the coefficient, for `poisson` and `negative_binomial`."""
 
 
 class GroupResult(Reply):
@@ -83,6 +98,9 @@ class LooEstimate(Estimate):
     """1 less the squared errors of the leave-one-out predictions, over those of the mean."""
     rmse: float | None = None
     """The root mean squared error of those predictions, in the units of the response."""
+    auc: float | None = None
+    """As in `classification`, like `brier`."""
+    brier: float | None = None
 
 
 class Elpd(Reply):
@@ -116,6 +134,10 @@ class FitResult(Reply):
     p: int
     """Shrunk columns after coding; controls are not counted."""
     response: str
+    event: str | None = None
+    """The class of a binary response that counts as 1."""
+    trials: str | None = None
+    exposure: str | None = None
     interval: float
     dropped_rows: Dropped
     dropped_columns: list[str] = Field(default_factory=list)
@@ -140,6 +162,8 @@ class FitResult(Reply):
     explained_by_controls: Posterior | None = None
     """The part of `bayes_r2` that the groups' `explained` leave. Null without controls."""
     elpd: Elpd
+    classification: Classification | None = None
+    """For `binomial`."""
     histograms: Updates
     diagnostics: Diagnostics
     checks: list[Check] = Field(default_factory=list)

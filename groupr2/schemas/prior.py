@@ -8,13 +8,15 @@ from pydantic import Field, model_validator
 
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.schemas.base import Name, Notice, Probability, Reply, Request
-from groupr2.schemas.family_prior import FamilyPriorSpec, ResolvedFamilyPrior
+from groupr2.schemas.family_prior import FamilyPriorSpec, ResolvedFamilyPrior, family_fields
 from groupr2.stats.arrays import Floats
+from groupr2.stats.families import FAMILIES, FamilyName
 from groupr2.stats.prior import Prior
 
 Preset = Literal["uniform", "concentrated", "distributed", "heavy_tailed", "horseshoe", "sparse"]
 Coupled = Literal["coupled"]
 SMALLEST, LARGEST = 1e-6, 1e6
+_SIGMA_DF = 3.0
 Shape = Annotated[float, Field(ge=SMALLEST, le=LARGEST)]
 
 
@@ -75,17 +77,19 @@ class ResolvedPrior(ResolvedFamilyPrior):
     group_concentration: dict[str, float]
     within_concentration: dict[str, float]
     grouped: bool
-    sigma: HalfT
+    sigma: HalfT | None
+    """Null where the family has none."""
 
     def numeric(self, sizes: Mapping[str, int], y_sd: float = 1.0) -> Prior:
+        sigma = self.sigma or HalfT(df=_SIGMA_DF, scale=None)
         prior = Prior(
             self.r2.a1,
             self.r2.a2,
             np.array(list(sizes.values())),
             np.array([self.group_concentration[name] for name in sizes]),
             np.array([self.within_concentration[name] for name in sizes]),
-            self.sigma.df,
-            (self.sigma.scale or y_sd) / y_sd,
+            sigma.df,
+            (sigma.scale or y_sd) / y_sd,
         )
         return prior if self.grouped else prior.ungrouped()
 
@@ -102,9 +106,24 @@ _PRESETS: dict[Preset, tuple[float | Coupled | None, float, float | None, float 
 
 
 def resolve(
-    spec: PriorSpec, sizes: Mapping[str, int], y_sd: float | None = None, at: str = "/prior"
+    spec: PriorSpec,
+    sizes: Mapping[str, int],
+    y_sd: float | None = None,
+    at: str = "/prior",
+    family: FamilyName | None = None,
 ) -> ResolvedPrior:
-    """Apply `spec` to groups of these sizes. `at` is where the request holds it."""
+    """Apply `spec` to groups of these sizes. `at` is where the request holds it.
+
+    With no `family`, as in a calibration, the result suits any family that `spec` does.
+    """
+    own = family_fields(spec, FAMILIES[family] if family else None, at)
+    has_sigma = family is None or "sigma" in FAMILIES[family].parameters
+    if not has_sigma and _chose_sigma(spec):
+        raise invalid(
+            f"{at}/sigma",
+            f"The family {family} has no σ. Remove prior.sigma; to set the scale of the "
+            "coefficients' prior, give prior.residual_scale.",
+        )
     a1, a2, preset_a, preset_c = _PRESETS[spec.preset]
     counts = np.array(list(sizes.values()), dtype=np.float64)
 
@@ -144,8 +163,17 @@ def resolve(
         group_concentration=dict(zip(sizes, a.tolist(), strict=True)),
         within_concentration=dict(zip(sizes, (c if spec.grouped else a).tolist(), strict=True)),
         grouped=spec.grouped,
-        sigma=HalfT(df=sigma.df or 3.0, scale=sigma.scale or y_sd),
+        sigma=HalfT(df=sigma.df or _SIGMA_DF, scale=sigma.scale or y_sd) if has_sigma else None,
+        **own,
     )
+
+
+def _chose_sigma(spec: PriorSpec) -> bool:
+    """A prior from a calibration or a prior check carries the default, which nobody chose."""
+    if spec.sigma is None:
+        return False
+    resolved = "scale" in spec.sigma.model_fields_set or isinstance(spec.group_concentration, dict)
+    return not (resolved and spec.sigma.scale is None and spec.sigma.df == _SIGMA_DF)
 
 
 def _by_group(given: float | dict[str, float], sizes: Mapping[str, int], at: str) -> Floats:

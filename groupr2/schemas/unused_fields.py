@@ -39,7 +39,11 @@ def _chosen(spec: PriorSpec, sizes: Mapping[str, int]) -> set[str]:
     """The fields that the caller chose. A resolved prior, pasted back, has all of them unasked."""
     by_group = spec.group_concentration, spec.within_concentration
     shapes = spec.r2 and spec.r2.a1 and spec.r2.a2
-    if not (shapes and spec.sigma and all(isinstance(each, dict) for each in by_group)):
+    if not (
+        shapes
+        and (spec.sigma or spec.intercept)
+        and all(isinstance(each, dict) for each in by_group)
+    ):
         return set(spec.model_dump(exclude_defaults=True))
     edited = spec.within_concentration != resolve(spec, sizes).within_concentration
     return {"within_concentration"} if edited else set()

@@ -42,6 +42,8 @@ def standardise(columns: Floats) -> Scaled:
     drift = values.mean(axis=0)
     values -= drift
     sd = np.sqrt(np.einsum("i...,i...->...", values, values) / (len(values) - 1))
+    # Counts may all be equal, where their sizes differ. They are then left at zero.
+    sd = sd + (sd == 0)
     # Rounding to 2⁻³² sd removes the last-bit noise of a change of units, which a sampler would
     # amplify into other draws.
     values *= _GRID / sd

@@ -15,6 +15,7 @@ from groupr2.schemas.coding import Coding
 from groupr2.schemas.dataset import Dataset
 from groupr2.schemas.fit import FitResult
 from groupr2.schemas.table import UnseenLevels
+from groupr2.stats.families import FAMILIES
 from groupr2.store import datasets, jobs
 from groupr2.store.blobs import Blob
 from groupr2.store.connection import Store
@@ -87,6 +88,9 @@ class Caller:
         wanted = dict.fromkeys(
             [coding.response or "", *(v.name for v in coding.variables)], place.table
         )
+        if coding.size is not None:
+            _check_has_size(place, stored, coding)
+            wanted[coding.size] = place.table
         optional = None if scored else coding.response
         table = self._table(place, stored, wanted, coding.categorical, optional)
         if optional in table and table[optional].missing == row_count(table):
@@ -176,6 +180,19 @@ class Caller:
         with _naming_dataset(place):
             about = await datasets.about(self.store, self.owner, dataset_id)
         return Dataset.model_validate_json(about)
+
+
+def _check_has_size(place: Place, stored: Table | None, coding: Coding) -> None:
+    present = column_names(place) if stored is None else stored
+    if present and coding.size not in present:
+        field = FAMILIES[coding.family].size_field
+        one = "a probability" if field == "trials" else "a rate"
+        raise invalid(
+            place.table,
+            f"There is no column {quoted(coding.size)} in {place.field}, and the fit takes its "
+            f"{field} from it. Give it in every row: a value of 1 predicts {one}."
+            + suggestion(coding.size or "", present),
+        )
 
 
 @contextmanager

@@ -3,15 +3,18 @@
 from groupr2 import cost
 from groupr2.coding.constant import for_groups_left
 from groupr2.coding.encode import complete, design_of
-from groupr2.coding.learn import check_identified
+from groupr2.coding.identified import check_identified
+from groupr2.coding.priors import prior_for
 from groupr2.coding.roles import assign_roles
+from groupr2.errors import invalid
 from groupr2.limits import enforce_cost, enforce_draws
 from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.fit import FitOrder, FitRequest
 from groupr2.schemas.interval import interval_warnings
-from groupr2.schemas.prior import prior_warnings, resolve
+from groupr2.schemas.prior import prior_warnings
 from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, SamplerSpec
 from groupr2.schemas.unused_fields import unused_field_warnings
+from groupr2.stats.families import FAMILIES
 from groupr2.store.fits import output_bytes
 from groupr2.store.jobs import Submission
 from groupr2.store.tables import pack_table
@@ -23,6 +26,12 @@ from service.kinds.base import JobKind
 
 async def prepare(caller: Caller, request: FitRequest) -> Submission:
     roles = assign_roles(request.groups, request, request.response, request.controls)
+    family = FAMILIES[request.family]
+    if request.sampler.program == "marginal" and not family.conjugate:
+        raise invalid(
+            "/sampler/program",
+            f"The marginal program is for gaussian only. Remove it to fit {family.name}.",
+        )
     table, coding, notices = await caller.training(Place("data", request.data), roles)
     draws, columns, rows = request.sampler.total_draws, len(coding.terms), row_count(table)
     enforce_draws(caller.store.settings, draws, columns)
@@ -46,10 +55,9 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
             rows + row_count(test),
         )
     design = design_of(coding, fitted)
-    check_identified(design, coding, roles)
-    y_sd = float(design.y.sd)
+    notices += check_identified(design, coding, roles)
     spec = for_groups_left(request.prior, coding, roles)
-    prior = resolve(spec, coding.sizes, y_sd)
+    prior, y_sd = prior_for(spec, coding, fitted, design)
     notices += unused_field_warnings(spec, coding.sizes) + interval_warnings(
         request.interval, draws
     )

@@ -3,10 +3,11 @@
 import numpy as np
 
 from groupr2.coding.encode import complete, design_of
-from groupr2.coding.learn import check_identified, learn_coding
+from groupr2.coding.identified import check_identified
+from groupr2.coding.learn import learn_coding
+from groupr2.coding.priors import prior_for
 from groupr2.coding.roles import assign_roles
 from groupr2.schemas.fit import FitOrder, FitRequest
-from groupr2.schemas.prior import resolve
 from groupr2.tables.from_json import read_json
 from groupr2.tables.place import Place
 from worker.fitting.fit import fit_table
@@ -22,12 +23,13 @@ def fitted(request, sampler=SHORT):
     place = Place("data", request.data)
     table = read_json(place, list(roles.pointers), request.categorical)
     coding, _ = learn_coding(table, roles, place)
-    design = design_of(coding, complete(table)[0])
+    used = complete(table)[0]
+    design = design_of(coding, used)
     check_identified(design, coding, roles)
-    y_sd = float(design.y.sd)
+    prior, y_sd = prior_for(request.prior, coding, used, design)
     order = FitOrder(
         coding=coding,
-        prior=resolve(request.prior, coding.sizes, y_sd),
+        prior=prior,
         y_sd=y_sd,
         sampler=request.sampler,
         seed=1,

@@ -1,0 +1,48 @@
+"""Refusing a design whose posterior would be improper."""
+
+import numpy as np
+
+from groupr2.coding.roles import Roles
+from groupr2.errors import invalid, quoted
+from groupr2.schemas.base import Notice
+from groupr2.schemas.coding import Coding
+from groupr2.stats.design import EXACT, Design
+from groupr2.stats.families import FAMILIES
+
+
+def check_identified(design: Design, coding: Coding, roles: Roles) -> list[Notice]:
+    """A discrete family has no σ and no flat prior, so its posterior is always proper."""
+    family, notices = FAMILIES[coding.family], []
+    if (redundant := design.redundant_control()) is not None:
+        owners = [(v.name, t) for v in coding.variables if v.group is None for t in v.terms]
+        name, term = owners[redundant]
+        fault = f"Control {quoted(term)} is a linear combination of the controls before it"
+        remedy = "Remove it, or move it into a group."
+        if not family.discrete:
+            raise invalid(roles.pointers[name], f"{fault}. {remedy}")
+        message = f"{fault}, so only the prior tells their coefficients apart. {remedy}"
+        notices.append(Notice(code="redundant_control", message=message))
+    if not family.discrete and design.fits_exactly():
+        cause = "Remove repeated rows, and any" if design.wide else "Remove any"
+        raise invalid(
+            "/response",
+            f"The columns predict {quoted(coding.response)} exactly, or to within {EXACT:g} of its "
+            f"standard deviation, so σ cannot be estimated. {cause} column that the response is "
+            "computed from. If it really is this precise, fit its difference from the column that "
+            "it follows.",
+        )
+    if "nu" in family.parameters:
+        _check_ties(design, coding)
+    return notices
+
+
+def _check_ties(design: Design, coding: Coding) -> None:
+    """With k equal responses of n, σ's density goes as σ^(ν(n − k) − k + 1) near 0; ν may be 1."""
+    tied = int(np.unique(design.y.values, return_counts=True)[1].max())
+    if 2 * tied > design.n + 2:
+        raise invalid(
+            "/response",
+            f"Column {quoted(coding.response)} has the same value in {tied} of its {design.n} "
+            "rows. Student's t would take all the others as outliers and σ as zero. Use "
+            "negative_binomial for counts, binomial for two classes, or gaussian.",
+        )

@@ -1,0 +1,21 @@
+"""How well the leave-one-out probabilities of a binomial fit match what happened."""
+
+from groupr2.schemas.base import Reply
+
+
+class CalibrationBin(Reply):
+    """Rows of like probability, and their rate of events with its interval."""
+
+    predicted: float
+    observed: float
+    lower: float
+    upper: float
+    n: int
+
+
+class Classification(Reply):
+    auc: float | None
+    """The chance that an event has a higher probability than a trial without one."""
+    brier: float
+    """The mean squared difference between a trial's probability and its outcome, 0 or 1."""
+    calibration: list[CalibrationBin]
