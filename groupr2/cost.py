@@ -15,10 +15,14 @@ _LEAST_ITERATION: dict[EngineName, float] = {"stan": 8e-6, "gibbs": 4e-6}
 _LEAST_PRODUCT, _LEAST_VALUE = 1e-11, 2e-9
 # An iteration updates each column's variance, which takes logs and exponentials.
 _LEAST_COLUMN = 2e-8
+# A row's density takes an exponential or a logarithm, several at once in a vector.
+_LEAST_DENSITY = 2e-10
 _MOST_CORES = 128
 
 # The typical seconds: of a multiply-add in a factorisation, a variate, and a group's theory.
 _PRODUCT, _VARIATE, _GROUP_THEORY = 1e-10, 6e-8, 0.03
+# Of a row's density, and the gradients in an iteration of Stan.
+_DENSITY, _GRADIENTS = 3e-9, 50
 # A simulation on a table spends about this long on factorising, unless its fewest draws take more.
 _DESIGN_SECONDS = 1.0
 _FEWEST_CHECK_DRAWS, _FEWEST_SEARCH_DRAWS = 1000, 100
@@ -34,10 +38,12 @@ class Shape:
     rows: int
     columns: int
     groups: int
+    # For a family other than the Gaussian: the rows whose densities an engine must sum.
+    likelihood_rows: int = 0
 
     @property
     def rank(self) -> int:
-        """The rows that are left once a table is reduced, which is all that an engine sees."""
+        """The rows that are left once a table is reduced, which is all that a Gaussian needs."""
         return min(self.rows, self.columns)
 
     @property
@@ -60,6 +66,11 @@ class Cost:
 
 def typical_iteration_seconds(engine: EngineName, shape: Shape) -> float:
     m, p = shape.rank, shape.columns
+    if n := shape.likelihood_rows:
+        # Gibbs works out the likelihood about once for each column, and Stan for each gradient.
+        if engine == "gibbs":
+            return 1e-5 + p * (3e-6 + _DENSITY * n)
+        return _GRADIENTS * (1e-6 + 1e-7 * p + n * (5 * _DENSITY + 4 * _PRODUCT * p))
     if engine == "gibbs":
         return 1e-5 + 3e-6 * p + _PRODUCT / 2 * m * m * p
     # Trajectories lengthen with the columns, and each step is a pass over the table.
@@ -70,7 +81,10 @@ def of_run(engine: EngineName, shape: Shape, chains: int, draws: int, iterations
     """`draws` are those kept from each chain, and `iterations` all that each one runs."""
     p = shape.columns
     # A sweep, like a gradient, multiplies by the table and by its transpose.
-    least = _LEAST_ITERATION[engine] + p * (_LEAST_COLUMN + 2 * _LEAST_PRODUCT * shape.rank)
+    rows = shape.likelihood_rows or shape.rank
+    least = _LEAST_ITERATION[engine] + p * (_LEAST_COLUMN + 2 * _LEAST_PRODUCT * rows)
+    # Only one likelihood is certain, since Gibbs may turn a column's move down without one.
+    least += _LEAST_DENSITY * shape.likelihood_rows
     # The engine's coefficients, variances and σ, and what is reported from them.
     values = shape.rows * p + chains * draws * (2 * p + 1 + shape.quantities)
     typical = iterations * typical_iteration_seconds(engine, shape)
