@@ -60,6 +60,9 @@ class Coding(Reply):
     size: str | None = None
     # For a binary response: the other class, and then the event.
     classes: list[str] | None = None
+    # For a binomial, by criterion: the digest that the responses would have if the other outcome
+    # were the event. A comparison knows such a fit by it.
+    mirrored: dict[str, str] = Field(default_factory=dict)
     # The predictors that `drop_constant` left out.
     dropped: list[str] = Field(default_factory=list)
 

@@ -6,8 +6,11 @@ from groupr2.errors import invalid, pointer
 from groupr2.schemas.base import Notice
 from groupr2.schemas.comparison import ComparisonOrder, ComparisonRequest, Criterion
 from groupr2.schemas.fit import FitResult
+from groupr2.stats.families import FAMILIES
+from groupr2.store import fit_outputs, jobs
 from groupr2.store.fits import Scores
 from groupr2.store.jobs import Submission
+from groupr2.store.open_draws import open_draws
 from groupr2.store.packing import pack
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
@@ -23,20 +26,28 @@ async def prepare(caller: Caller, request: ComparisonRequest) -> Submission:
         stored = await caller.output(fit_id, "scores", pointer("fits", i))
         scores.append(Scores.unpack(await stored.read()))
 
+    _check_one_kind(fits)
     all_tested = all("test" in each.digests for each in scores)
     criterion = request.criterion or ("test" if all_tested else "loo")
     for i, each in enumerate(scores):
-        at, fit_id = pointer("fits", i), request.fits[i]
         if criterion not in each.digests:
-            raise invalid(at, f'Fit {fit_id} has no test_data. Use the criterion "loo".')
+            detail = f'Fit {request.fits[i]} has no test_data. Use the criterion "loo".'
+            raise invalid(pointer("fits", i), detail)
+    # A binomial can be read either way round, so any other fit says what the responses are.
+    base = int(np.argmin([fit.family == "binomial" for fit in fits.values()]))
+    for i, each in enumerate(scores):
+        at, fit_id = pointer("fits", i), request.fits[i]
         # Without a stated criterion, the training rows must agree too.
         for name in {criterion, request.criterion or "loo"}:
-            if each.digests[name] != scores[0].digests[name]:
+            wanted = scores[base].digests[name]
+            if each.digests[name] != wanted and not await _mirrors(
+                caller, fit_id, fits[fit_id], name, wanted
+            ):
                 field = "test_data" if name == "test" else "data"
                 raise invalid(
                     at,
                     f"Fit {fit_id} has other rows or another response in {field} than fit "
-                    f"{request.fits[0]}, so their ELPDs do not compare. Fit both to the same "
+                    f"{request.fits[base]}, so their ELPDs do not compare. Fit both to the same "
                     "responses, in the same order and units.",
                     code="fits_not_comparable",
                 )
@@ -46,6 +57,30 @@ async def prepare(caller: Caller, request: ComparisonRequest) -> Submission:
     pointwise = np.array([each.pointwise[criterion] for each in scores])
     inputs = {"scores": pack({}, {"pointwise": pointwise})}
     return Submission("quick", order.model_dump_json().encode(), inputs)
+
+
+def _check_one_kind(fits: dict[str, FitResult]) -> None:
+    """A density has the response's units and a probability has none, so they do not compare."""
+    first_id, first = next(iter(fits.items()))
+    for i, (fit_id, fit) in enumerate(fits.items()):
+        if FAMILIES[fit.family].discrete != FAMILIES[first.family].discrete:
+            raise invalid(
+                pointer("fits", i),
+                f"Fit {fit_id} is {fit.family} and fit {first_id} is {first.family}. One scores "
+                "rows by probabilities and the other by densities, so their ELPDs do not compare. "
+                "Compare gaussian with student_t, or binomial, poisson and negative_binomial with "
+                "each other.",
+                code="fits_not_comparable",
+            )
+
+
+async def _mirrors(
+    caller: Caller, fit_id: str, fit: FitResult, criterion: str, digest: str
+) -> bool:
+    """Whether the fit's responses would have this digest with the other outcome as the event."""
+    if fit.family != "binomial" or not (draws := await jobs.output(caller.store, fit_id, "draws")):
+        return False
+    return (await fit_outputs.reading(draws, open_draws)).coding.mirrored.get(criterion) == digest
 
 
 def _warnings(fits: dict[str, FitResult], criterion: Criterion) -> list[Notice]:

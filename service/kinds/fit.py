@@ -1,25 +1,31 @@
 """What is checked before a fit is queued."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from groupr2 import cost
 from groupr2.coding.constant import for_groups_left
 from groupr2.coding.encode import complete, design_of
 from groupr2.coding.identified import check_identified
 from groupr2.coding.priors import prior_for
+from groupr2.coding.response import responses, sizes
 from groupr2.coding.roles import assign_roles
 from groupr2.errors import invalid
 from groupr2.limits import enforce_cost, enforce_draws
 from groupr2.schemas.base import seed_or_new
+from groupr2.schemas.coding import Coding
 from groupr2.schemas.fit import FitOrder, FitRequest
 from groupr2.schemas.interval import interval_warnings
 from groupr2.schemas.prior import prior_warnings
 from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, SamplerSpec
 from groupr2.schemas.unused_fields import unused_field_warnings
 from groupr2.stats.families import FAMILIES
-from groupr2.store.fits import output_bytes
+from groupr2.store.fits import digest, output_bytes
 from groupr2.store.jobs import Submission
 from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
-from groupr2.tables.table import row_count
+from groupr2.tables.table import Table, row_count
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
 
@@ -36,24 +42,26 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
     draws, columns, rows = request.sampler.total_draws, len(coding.terms), row_count(table)
     enforce_draws(caller.store.settings, draws, columns)
     fitted = complete(table)[0]
+    shape = cost.Shape(row_count(fitted), coding.p, len(coding.sizes))
+    if not family.conjugate:
+        shape = replace(shape, likelihood_rows=_likelihood_rows(coding, fitted))
     enforce_cost(
         caller.store.settings,
-        _cost(request.sampler, cost.Shape(row_count(fitted), coding.p, len(coding.sizes))),
+        _cost(request.sampler, shape),
         "This fit",
         "Lower sampler.warmup, sampler.draws or sampler.thin, or use fewer columns.",
         "Lower sampler.chains or sampler.draws, or use fewer columns or groups.",
     )
-    inputs = {"data": pack_table(table)}
+    inputs, scored = {"data": pack_table(table)}, {"loo": table}
     if request.test_data:
         place = Place("test_data", request.test_data)
         test, more = await caller.new_rows(
             place, coding, scored=True, drop=request.drop_incomplete, unseen=request.unseen_levels
         )
-        inputs["test_data"], notices, rows = (
-            pack_table(test),
-            notices + more,
-            rows + row_count(test),
-        )
+        inputs["test_data"], scored["test"] = pack_table(test), test
+        notices, rows = notices + more, rows + row_count(test)
+    if family.size_field == "trials":
+        coding.mirrored = {name: _mirrored(coding, each) for name, each in scored.items()}
     design = design_of(coding, fitted)
     notices += check_identified(design, coding, roles)
     spec = for_groups_left(request.prior, coding, roles)
@@ -74,6 +82,23 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
     return Submission(
         "sampling", order.model_dump_json().encode(), inputs, output_bytes(order, rows)
     )
+
+
+def _mirrored(coding: Coding, table: Table) -> str:
+    table = complete(table)[0]
+    return digest(sizes(coding, table) - responses(coding, table))
+
+
+def _likelihood_rows(coding: Coding, table: Table) -> int:
+    """At most those that an engine sees. Families with no parameter merge equal rows."""
+    if FAMILIES[coding.family].parameters:
+        return row_count(table)
+    most = 1
+    for variable in coding.variables:
+        most = max(most, len(np.unique(table[variable.name].values)))
+        if 2 * most > row_count(table):
+            break
+    return most
 
 
 def _cost(sampler: SamplerSpec, shape: cost.Shape) -> cost.Cost:
