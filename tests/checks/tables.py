@@ -18,14 +18,19 @@ SHORT = {"engine": "gibbs", "seed": 1, "chains": 1, "warmup": 100, "draws": 200}
 
 def fitted(request, sampler=SHORT):
     """A request's fit, as the service and a worker would make it between them."""
+    return fit_table(*ordered(request, sampler), Budget())
+
+
+def ordered(request, sampler=SHORT):
+    """The order and the table that the service would queue."""
     request = FitRequest.model_validate(request | {"sampler": sampler})
     roles = assign_roles(request.groups, request, request.response, request.controls)
     place = Place("data", request.data)
     table = read_json(place, list(roles.pointers), request.categorical)
-    coding, _ = learn_coding(table, roles, place)
+    coding, notices = learn_coding(table, roles, place)
     used = complete(table)[0]
     design = design_of(coding, used)
-    check_identified(design, coding, roles)
+    notices += check_identified(design, coding, roles)
     prior, y_sd = prior_for(request.prior, coding, used, design)
     order = FitOrder(
         coding=coding,
@@ -34,9 +39,9 @@ def fitted(request, sampler=SHORT):
         sampler=request.sampler,
         seed=1,
         interval=0.95,
-        warnings=[],
+        warnings=notices,
     )
-    return fit_table(order, table, Budget())
+    return order, table
 
 
 def request(y, x=None, controls=(), size=5, rows=slice(None), **named):
