@@ -8,7 +8,7 @@ from groupr2 import cost
 from groupr2.coding.constant import for_groups_left
 from groupr2.coding.encode import complete, design_of
 from groupr2.coding.identified import check_identified
-from groupr2.coding.priors import prior_for
+from groupr2.coding.priors import pasted_scale_warnings, prior_for
 from groupr2.coding.response import responses, sizes
 from groupr2.coding.roles import assign_roles
 from groupr2.errors import invalid
@@ -66,6 +66,7 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
     notices += check_identified(design, coding, roles)
     spec = for_groups_left(request.prior, coding, roles)
     prior, y_sd = prior_for(spec, coding, fitted, design)
+    notices += pasted_scale_warnings(prior, coding, fitted)
     notices += unused_field_warnings(spec, coding.sizes) + interval_warnings(
         request.interval, draws
     )
