@@ -57,6 +57,18 @@ class Family(ABC):
         """The η that gives this mean at a size of 1."""
         return rate
 
+    def likeliest(self, y: Floats, size: Floats) -> Floats:
+        """About the η that makes y likeliest. It is finite even for a count of zero."""
+        return y
+
+    def largest(self, size: Floats) -> Floats:
+        """The most that y can be."""
+        return np.full(size.shape, np.inf)
+
+    def error_quantile(self, levels: Floats, own: Own) -> Floats:
+        """Quantiles of y − η, for a family that is not discrete."""
+        raise NotImplementedError
+
     def unexplained(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
         """The variance that `bayes_r2` sets against that of the means, over the first axis."""
         return np.asarray(np.mean(self.variance(eta, size, own), axis=0))

@@ -41,3 +41,9 @@ class Binomial(Family):
 
     def link(self, rate: float) -> float:
         return float(logit(rate))
+
+    def likeliest(self, y: Floats, size: Floats) -> Floats:
+        return np.asarray(np.log((y + 0.5) / (size - y + 0.5)))
+
+    def largest(self, size: Floats) -> Floats:
+        return size

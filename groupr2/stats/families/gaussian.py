@@ -1,7 +1,7 @@
 """y = η + σ·Normal(0, 1)."""
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families.base import Family, Own
@@ -33,3 +33,6 @@ class Gaussian(Family):
 
     def residual_scale(self, y_mean: float, own: Own) -> Floats:
         return own["sigma"]
+
+    def error_quantile(self, levels: Floats, own: Own) -> Floats:
+        return np.asarray(own["sigma"] * ndtri(levels))

@@ -1,7 +1,7 @@
 """A count with mean μ = `size`·e^η and variance μ + μ²/shape."""
 
 import numpy as np
-from scipy.special import betaincc, betaln
+from scipy.special import betainc, betaln
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families.base import Own
@@ -27,7 +27,11 @@ class NegativeBinomial(Poisson):
 
     def cdf(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
         mean, shape = self.mean(eta, size), own["shape"]
-        return np.where(y < 0, 0.0, betaincc(np.maximum(y, 0) + 1, shape, mean / (mean + shape)))
+        # The smaller of the two shares keeps its digits, and `betaincc` is many times slower.
+        wide, count = mean > shape, np.maximum(y, 0) + 1
+        share = np.minimum(mean, shape) / (mean + shape)
+        tail = betainc(np.where(wide, shape, count), np.where(wide, count, shape), share)
+        return np.where(y < 0, 0.0, np.where(wide, tail, 1 - tail))
 
     def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, own: Own) -> Floats:
         return draw_counts(rng, rng.gamma(own["shape"], self.mean(eta, size) / own["shape"]))

@@ -43,3 +43,6 @@ class Poisson(Family):
 
     def link(self, rate: float) -> float:
         return float(np.log(rate))
+
+    def likeliest(self, y: Floats, size: Floats) -> Floats:
+        return np.asarray(np.log(y + 0.5) - np.log(size))

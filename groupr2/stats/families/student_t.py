@@ -1,7 +1,7 @@
 """y = η + σ·t with ν degrees of freedom."""
 
 import numpy as np
-from scipy.special import betaln, stdtr
+from scipy.special import betaln, stdtr, stdtrit
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families.base import Family, Own
@@ -40,3 +40,6 @@ class StudentT(Family):
     def unexplained(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
         # The errors' own variance may be infinite.
         return np.asarray(np.var(y - eta, axis=0, ddof=1))
+
+    def error_quantile(self, levels: Floats, own: Own) -> Floats:
+        return np.asarray(own["sigma"] * stdtrit(own["nu"], levels))
