@@ -10,14 +10,16 @@ from pydantic_core import to_json
 
 from groupr2.coding.effects import unseen_effects
 from groupr2.coding.encode import complete, encode
+from groupr2.coding.response import responses, sizes
 from groupr2.schemas.base import Estimate, Notice
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.interval import interval_warnings
 from groupr2.schemas.prediction import PredictionOrder, PredictionResult
+from groupr2.stats import new_rows
 from groupr2.stats.arrays import Floats, blocks
+from groupr2.stats.families import FAMILIES
 from groupr2.stats.loo import total
 from groupr2.stats.posterior import NamedDraws
-from groupr2.stats.predictive import NEEDED, log_predictive, predict_with, shared_noise
 from groupr2.stats.summaries import Figures, records
 from groupr2.tables.table import Table
 
@@ -33,13 +35,14 @@ class Predictor:
 
     coding: Coding
     draws: NamedDraws
-    noise: Floats
+    noise: new_rows.Noise
 
     @classmethod
     def of(cls, coding: Coding, posterior: Mapping[str, Any], seed: int) -> "Predictor":
         """The `posterior`'s arrays may still be in the store."""
-        draws = {name: np.ascontiguousarray(posterior[name][:]) for name in NEEDED}
-        return cls(coding, draws, shared_noise(draws, seed))
+        family = FAMILIES[coding.family]
+        draws = {name: np.ascontiguousarray(posterior[name][:]) for name in new_rows.needed(family)}
+        return cls(coding, draws, new_rows.Noise.of(family, draws, seed))
 
     @property
     def nbytes(self) -> int:
@@ -81,7 +84,16 @@ def predict_table(fit: Predictor, table: Table, order: PredictionOrder, cores: i
     """No row's answer depends on the other rows."""
     coding, draws = fit.coding, fit.draws
     x, unknowns = encode(coding, table), unseen_effects(coding, draws, table)
-    expected, observed = predict_with(draws, x, order.interval, fit.noise, cores, unknowns)
+    expected, observed = new_rows.predict(
+        FAMILIES[coding.family],
+        draws,
+        x,
+        sizes(coding, table),
+        order.interval,
+        fit.noise,
+        cores,
+        unknowns,
+    )
     elpd = None
     if coding.response in table:
         pointwise = log_densities(coding, draws, complete(table)[0], cores)
@@ -96,5 +108,13 @@ def predict_table(fit: Predictor, table: Table, order: PredictionOrder, cores: i
 
 def log_densities(coding: Coding, draws: NamedDraws, table: Table, cores: int) -> Floats:
     """The log predictive density of each row's response. The rows must be complete."""
-    x, y = encode(coding, table), table[coding.response or ""].values
-    return log_predictive(draws, x, y, cores, unseen_effects(coding, draws, table))
+    x, y, size = encode(coding, table), responses(coding, table), sizes(coding, table)
+    unknowns = unseen_effects(coding, draws, table)
+    return new_rows.log_predictive(FAMILIES[coding.family], draws, x, y, size, cores, unknowns)
+
+
+def summary_effort(coding: Coding) -> int:
+    """What a row's summaries cost, against a Gaussian's. A count's quantiles are searched for."""
+    family = FAMILIES[coding.family]
+    binary = coding.size is None and family.largest(np.ones(1))[0] == 1
+    return 5 if family.discrete and not binary else 1

@@ -35,8 +35,9 @@ class PredictionOrder(Reply):
 
 class Prediction(Reply):
     expected: Summary
+    """The mean response: a probability, or a count for the row's trials or exposure."""
     predictive: Summary
-    """A new observation."""
+    """A new observation. For a binomial or a count, its median and interval are whole numbers."""
 
 
 class PredictionResult(Reply):

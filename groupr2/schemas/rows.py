@@ -9,9 +9,11 @@ class FitRow(Reply):
     row: int | None
     """The position in `data`, counted from 0."""
     observed: float | None
+    """Of a binary response, 1 is the event."""
     loo_mean: float | None
     pit: float | None
-    """The leave-one-out probability of a value below the observed one."""
+    """The leave-one-out probability of a value below the observed one, with a random part of
+    the probability of that value itself if it is a whole number."""
     elpd: float | None
     pareto_k: float | None
 

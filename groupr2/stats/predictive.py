@@ -1,4 +1,7 @@
-"""What a posterior says about new rows. `x` has the shrunk columns and then the controls."""
+"""What a Gaussian posterior says about new rows; `new_rows` serves any family.
+
+`x` has the shrunk columns and then the controls.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,9 +15,6 @@ from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.summaries import Figures, describe, stack
 
 _T = TypeVar("_T")
-
-# The quantities of a posterior that prediction reads.
-NEEDED = ("coefficients", "intercept", "sigma")
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,10 @@ def log_predictive(
         sd = np.sqrt(sigma**2 + unknowns.variance(rows)) if unknowns else sigma
         constant = np.log(sd * np.sqrt(2 * np.pi) * len(sigma))
         # The clip keeps a wild row's square finite; its density is nil either way.
-        errors = np.clip((y[rows, None] - _expected(draws, x[rows])) / sd, -1e50, 1e50)
+        errors = np.clip((y[rows, None] - linear_predictor(draws, x[rows])) / sd, -1e50, 1e50)
         return np.asarray(logsumexp(-(errors**2) / 2 - constant, axis=1))
 
-    return np.concatenate(_by_blocks(work, len(x), len(sigma), cores))
+    return np.concatenate(by_blocks(work, len(x), len(sigma), cores))
 
 
 def predict(
@@ -81,7 +81,7 @@ def predict_with(
         return describe(np.concatenate([centres + errors, centres - errors], axis=1), interval)
 
     def work(rows: slice) -> tuple[Figures, Figures]:
-        expected = _expected(draws, x[rows])
+        expected = linear_predictor(draws, x[rows])
         means, errors = describe(expected, interval), noise
         if unknowns:
             ratio, unsure = unknowns.variance(rows) / sigma**2, unknowns.present[rows].any(axis=1)
@@ -91,25 +91,16 @@ def predict_with(
                 means[name][unsure] = widened[name]
         return means, either_way(expected, errors)
 
-    parts = _by_blocks(work, len(x), len(sigma), cores)
+    parts = by_blocks(work, len(x), len(sigma), cores)
     return stack([part[0] for part in parts]), stack([part[1] for part in parts])
 
 
-def observe(
-    expected: Floats, sigma: Floats, y: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """For each draw and row, the log density of `y`, and a new observation."""
-    errors = (y - expected) / sigma
-    log_density = -(errors**2) / 2 - np.log(sigma * np.sqrt(2 * np.pi))
-    return log_density, expected + sigma * rng.standard_normal(expected.shape)
-
-
-def _by_blocks(work: Callable[[slice], _T], rows: int, draws: int, cores: int) -> list[_T]:
+def by_blocks(work: Callable[[slice], _T], rows: int, draws: int, cores: int) -> list[_T]:
     parts = blocks(rows, draws)
     # Starting a thread costs more than predicting a row.
     return parallel_map(work, parts, cores) if min(cores, len(parts)) > 1 else [*map(work, parts)]
 
 
-def _expected(draws: NamedDraws, x: Floats) -> Floats:
+def linear_predictor(draws: NamedDraws, x: Floats) -> Floats:
     expected = x @ draws["coefficients"].reshape(-1, x.shape[1]).T + draws["intercept"].ravel()
     return np.clip(expected, -1e150, 1e150)

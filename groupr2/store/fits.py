@@ -83,8 +83,8 @@ def output_bytes(order: FitOrder, rows: int) -> int:
     """At least what a fit's result and other outputs will take. `rows` counts test rows too."""
     quantities = len(order.coding.terms) + 4 * len(order.coding.sizes) + 10
     names = 3 * len(order.model_dump_json())
-    # Six numbers of LOO and a score, and then a kept row's cells and position.
-    by_row = 7 + (len(order.coding.variables) + 2 if order.keep_data else 0)
+    # Six numbers of LOO and a score, and then a kept row's cells, size and position.
+    by_row = 7 + (len(order.coding.variables) + 3 if order.keep_data else 0)
     by_draw = (8 * order.sampler.total_draws + 500) * quantities
     return by_draw + 8 * by_row * rows + names * (1 + order.keep_data) + 2**16
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from groupr2.coding.encode import encode
 from groupr2.stats.arrays import blocks
-from groupr2.stats.predictive import observe
+from groupr2.stats.families import FAMILIES
 from groupr2.store.archive import StoredArray
 from groupr2.store.open_draws import OpenData, OpenDraws
 from groupr2.tables.table import Column
@@ -55,8 +55,7 @@ def _write_quantities(
     for name, values in named.items():
         axis = labels(draws, name)
         if axis and axis[0] not in group.dimensions:
-            # HDF5 strings end at a NUL.
-            texts = [label.replace("\0", "\ufffd") for label in axis[1]]
+            texts = [_text(label) for label in axis[1]]
             _coordinate(group, axis[0], np.array(texts, h5py.string_dtype()))
         axes = ("chain", "draw", axis[0]) if axis else ("chain", "draw")
         if name == "diverging":
@@ -74,19 +73,30 @@ def _write_quantities(
 def _write_rows(file: Any, draws: OpenDraws, data: OpenData) -> Iterator[int]:
     """The variable is always `y`: a caller's name could hold a slash, or be that of an axis."""
     y, posterior = data.table[draws.coding.response or ""].values[:], draws.posterior
-    sigma, intercept = posterior["sigma"][:][..., None], posterior["intercept"][:][..., None]
-    parts = blocks(len(y), max(sigma.size, len(draws.coding.terms)))
+    family, intercept = FAMILIES[draws.coding.family], posterior["intercept"][:][..., None]
+    own = {name: posterior[name][:][..., None] for name in family.parameters}
+    parts = blocks(len(y), max(intercept.size, len(draws.coding.terms)))
 
-    def variable(title: str) -> Any:
+    def variable(title: str, dtype: str) -> Any:
         group = _group_of_draws(file, title, draws)
         _coordinate(group, "row", data.rows[:])
-        chunks = (*sigma.shape[:2], parts[0].stop)
-        return group.create_variable("y", ("chain", "draw", "row"), "f8", chunks=chunks)
+        chunks = (*intercept.shape[:2], parts[0].stop)
+        return group.create_variable("y", ("chain", "draw", "row"), dtype, chunks=chunks)
 
-    observed = file.create_group("observed_data")
-    _coordinate(observed, "row", data.rows[:])
-    observed.create_variable("y", ("row",), data=y)
-    likelihood, predictive = variable("log_likelihood"), variable("posterior_predictive")
+    def given(title: str, name: str, values: np.ndarray) -> Any:
+        _coordinate(group := file.create_group(title), "row", data.rows[:])
+        return group.create_variable(name, ("row",), data=values)
+
+    # ArviZ's plots tell whole numbers by their type.
+    y_type = "i8" if family.discrete else "f8"
+    observed, size = given("observed_data", "y", y.astype(y_type)), np.ones(len(y))
+    if draws.coding.classes:
+        observed.attrs["event"] = _text(draws.coding.classes[1])
+    if draws.coding.size is not None:
+        size = data.table[draws.coding.size].values[:]
+        given("constant_data", str(family.size_field), size)
+    likelihood = variable("log_likelihood", "f8")
+    predictive = variable("posterior_predictive", y_type)
     # A stream apart from those that made the draws.
     rng = np.random.default_rng(np.random.SeedSequence(draws.seed, spawn_key=[2]))
     for rows in parts:
@@ -94,10 +104,17 @@ def _write_rows(file: Any, draws: OpenDraws, data: OpenData) -> Iterator[int]:
         x = encode(
             draws.coding, {n: Column(c.values[rows], c.levels) for n, c in data.table.items()}
         )
-        mean = np.repeat(intercept, len(x), axis=2)
+        eta = np.repeat(intercept, len(x), axis=2)
         for place, coefficients in _pieces(posterior["coefficients"]):
-            mean[place] += coefficients @ x.T
-        likelihood[:, :, rows], predictive[:, :, rows] = observe(mean, sigma, y[rows], rng)
+            eta[place] += coefficients @ x.T
+        likelihood[:, :, rows] = family.log_density(y[rows], eta, size[rows], own)
+        new = family.draw(rng, eta, size[rows], own)
+        predictive[:, :, rows] = np.minimum(new, 2**62).astype(y_type) if family.discrete else new
+
+
+def _text(label: str) -> str:
+    """HDF5 strings end at a NUL."""
+    return label.replace("\0", "\ufffd")
 
 
 def _group_of_draws(file: Any, title: str, draws: OpenDraws) -> Any:

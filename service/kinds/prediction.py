@@ -1,7 +1,7 @@
 """What is checked before a prediction is queued."""
 
 from groupr2 import cost
-from groupr2.coding.predict import NOT_CONVERGED
+from groupr2.coding.predict import NOT_CONVERGED, summary_effort
 from groupr2.limits import enforce, enforce_cost
 from groupr2.schemas.prediction import PredictionOrder, PredictionRequest
 from groupr2.store import fit_outputs
@@ -38,7 +38,8 @@ async def prepare(caller: Caller, request: PredictionRequest) -> Submission:
     order = PredictionOrder(fit=request.fit, interval=request.interval, warnings=notices)
     inputs = {"data": pack_table(table)}
     # A long prediction would keep the quick queue from being quick.
-    work = rows * count * (1 + len(coding.terms) / _COLUMNS_PER_SUMMARY) + draws.size / 8
+    each = summary_effort(coding) + len(coding.terms) / _COLUMNS_PER_SUMMARY
+    work = rows * count * each + draws.size / 8
     queue: Queue = "quick" if work < _QUICK_WORK else "sampling"
     return Submission(
         queue,

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from fastapi import Request, Response
 
-from groupr2.coding.predict import predict_table
+from groupr2.coding.predict import predict_table, summary_effort
 from groupr2.errors import TooLarge
 from groupr2.schemas.prediction import PredictionOrder, PredictionResult, PredictRequest
 from groupr2.tables.place import Place
@@ -63,6 +63,7 @@ async def predict(request: Request, job_id: JobId) -> Response:
 
     # However few the draws, each cell must be read and each row written.
     draws = max(1000, fit.predictor.draws["intercept"].size)
-    light = max(1, rows) * draws * (len(coding.terms) + _SUMMARY_COLUMNS) <= _LIGHT_WORK
+    columns = len(coding.terms) + _SUMMARY_COLUMNS * summary_effort(coding)
+    light = max(1, rows) * draws * columns <= _LIGHT_WORK
     body = answer() if light else await on(PREDICTIONS, answer)
     return Response(body, media_type="application/json")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from groupr2.coding.encode import complete
 from groupr2.coding.predict import log_densities
+from groupr2.coding.response import responses
 from groupr2.stats.arrays import Floats
 from groupr2.tables.table import Table, row_count
 from worker.fitting.fit import Fit
@@ -20,6 +21,6 @@ class HeldOut:
 
 def score_held_out(fit: Fit, given: Table, cores: int) -> HeldOut:
     coding, (table, rows) = fit.order.coding, complete(given)
-    y = table[coding.response or ""].values
+    y = responses(coding, table)
     elpd = log_densities(coding, fit.run.posterior, table, cores)
     return HeldOut(y, elpd, row_count(given) - len(rows))

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from groupr2.coding.response import sizes
 from groupr2.schemas.fit import FitOrder, Timing
 from groupr2.stats.arrays import Floats
 from groupr2.store.fits import KeptData, Scores, StoredDraws, StoredRows, digest
@@ -45,12 +46,17 @@ def _rows(fit: Fit) -> StoredRows:
 
 
 def _kept(fit: Fit) -> KeptData:
-    """Only the columns that the model used, each in the one form that it used."""
+    """Only the columns that the model used, each in the one form that it used.
+
+    So a response in words is kept as 0 and 1, and the coding has its words.
+    """
     coding = fit.order.coding
     table = {coding.response or "": Column(fit.y)}
     for variable in coding.variables:
         column = fit.table[variable.name]
         table[variable.name] = as_text(column) if variable.levels else Column(column.values)
+    if coding.size is not None:
+        table[coding.size] = Column(sizes(coding, fit.table))
     return KeptData(table, fit.rows)
 
 
