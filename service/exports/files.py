@@ -34,9 +34,12 @@ async def local(source: Blob | bytes, cleanup: ExitStack) -> Read:
 
 
 async def streamed(pieces: Iterator[bytes], cleanup: ExitStack) -> AsyncIterator[bytes]:
-    with cleanup:
+    try:
         while piece := await on(EXPORTS, next, pieces, b""):
             yield piece
+    finally:
+        # Closing a large temporary file can wait for the disk, and the event loop must not.
+        EXPORTS.submit(cleanup.close)
 
 
 async def built(write: Writer, abandoned: Abandoned) -> tuple[int, AsyncIterator[bytes]]:
