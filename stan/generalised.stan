@@ -51,7 +51,7 @@ transformed parameters {
   vector[own_count] log_own = own_shift + own_scale .* own_raw;
   real s = pilot_scale;
   vector[p + k] b_and_alpha;
-  if (family == 0) {
+  if (family == 0 && !fixed_scale) {
     s = exp(log_own[1]);
   } else if (family == 3 && !fixed_scale) {
     s = sqrt(log1p(inv(y_mean) + exp(-log_own[1])));
@@ -74,7 +74,8 @@ model {
             - dot_self(flat_precision_root .* (to_flat * b_and_alpha - flat_mean)) / 2;
   if (family == 0) {
     real nu = 1 + exp(log_own[2]);
-    target += student_t_lpdf(y | nu, eta, s) + student_t_lpdf(s | sigma_df, 0, sigma_scale)
+    real sigma = exp(log_own[1]);
+    target += student_t_lpdf(y | nu, eta, sigma) + student_t_lpdf(sigma | sigma_df, 0, sigma_scale)
               + gamma_lpdf(nu | own_prior[1], own_prior[2]) + sum(log_own);
   } else if (family == 1) {
     target += dot_product(y, eta) - dot_product(sizes_by_row, log1p_exp(eta));

@@ -1,0 +1,67 @@
+"""The Stan density of each family against the model as defined, written out with SciPy."""
+
+import numpy as np
+import pytest
+import stanli
+from scipy import stats
+
+from tests.engines import glm_problems as defined
+from tests.engines.test_log_density import jacobian, log_prior
+from tests.problems import make_prior
+from worker.engines.gibbs.glm.pilot import pilots
+from worker.engines.stan.glm import glm_data
+from worker.engines.stan.on_stanli import translate
+from worker.engines.stan.runtime import PROGRAMS
+
+OVERRIDES = {
+    "intercept_mean": 0.3,
+    "intercept_sd": 2.0,
+    "control_sd": 0.7,
+    "residual_scale": 0.8,
+    "nu": (3.0, 0.5),
+    "shape": (2.0, 3.0),
+}
+
+
+def log_posterior(q, data, glm, prior):
+    """In the program's coordinates, in which b and the spare coordinates are linear in normals."""
+    p, strong = prior.p, data["strong_x"]
+    head, normals, alpha, own = np.split(
+        q, np.cumsum([1 + len(prior.sizes) + p, p + len(strong), data["k"]])
+    )
+    # The Gaussian's σ, held still, adds only a constant.
+    total, variances, _ = log_prior(np.insert(head, 1, 0.0), data, prior)
+    own = defined.own_from(glm, data["own_shift"] + data["own_scale"] * own)
+    s = defined.residual_scale(glm, own)
+    noise = data["pilot_scale"] if glm.family.discrete else s
+    stretch = (variances.sum() / np.exp(data["pilot_log_tau2"])) ** (data["growth"] / 2)
+
+    tempered = np.diag(1 / ((noise * stretch / s) ** 2 / variances + data["precision"]))
+    gain = tempered @ strong.T @ np.linalg.inv(np.eye(len(strong)) + strong @ tempered @ strong.T)
+    centre = tempered @ data["pull"]
+    centre += gain @ (data["strong_y"] - strong @ centre)
+    spread = stretch * noise * np.hstack([(np.eye(p) - gain @ strong) @ np.sqrt(tempered), -gain])
+    b, spare = stretch * centre + spread @ normals, np.linalg.svd(spread)[2][p:] @ normals
+    flat = data["to_flat"] @ np.append(b, stretch * (data["alpha_centre"] + noise * alpha))
+    total += np.linalg.slogdet(spread @ spread.T)[1] / 2 + len(alpha) * np.log(stretch * noise)
+
+    total += stats.norm.logpdf(b, 0, s * np.sqrt(variances)).sum() + stats.norm.logpdf(spare).sum()
+    total += defined.flat_law(glm).logpdf(flat).sum() if glm.family.discrete else 0.0
+    total += defined.log_own_prior(glm, prior, own)
+    return total + defined.log_density(glm, b[None], flat[None], own).sum()
+
+
+@pytest.mark.parametrize("name", defined.NAMES)
+@pytest.mark.parametrize(("n", "c", "overrides"), [(40, 0.2, {}), (7, 1.5, OVERRIDES)])
+def test_log_density_and_gradient(name, n, c, overrides):
+    glm = defined.make_glm(name, n, 8, **overrides)
+    prior = make_prior([3, 1, 4], [0.3, 1, 2], c, 1.5, 0.7, sigma_df=4, sigma_scale=0.8)
+    data = glm_data(glm, prior, pilots(glm, prior, 0)[0][0])
+    model = stanli.Model(mir=translate(PROGRAMS / "generalised.stan"), data=data)
+    gaps = []
+    for q in np.random.default_rng(0).normal(0, 0.8, (4, model.n_unconstrained)):
+        value, gradient = model.log_prob_grad(q)
+        gaps.append(value - log_posterior(q, data, glm, prior))
+        numeric = jacobian(lambda point: model.log_prob_grad(point)[0], q)
+        np.testing.assert_allclose(gradient, numeric, rtol=1e-6, atol=1e-6)
+    assert np.ptp(gaps) < 1e-6
