@@ -98,6 +98,7 @@ class Regression:
         own = {name: every(step, values) for name, values in draws.own.items()}
         spent = glm_loo.effective_sizes(self.glm, b, flat, logs, own, starts, cores)
         step = glm_loo.loo_thinning(self.glm, chains * length)
-        b, own = every(step, draws.b), {name: every(step, v) for name, v in draws.own.items()}
-        scored = glm_loo.plain_loo(self.glm, b, every(step, draws.flat), own, seed, cores)
+        b, flat, logs = (every(step, each) for each in (draws.b, draws.flat, draws.log_variances))
+        own = {name: every(step, values) for name, values in draws.own.items()}
+        scored = glm_loo.leave_one_out(self.glm, b, flat, logs, own, seed, cores)
         return Scores(scored, len(b), spent.reshape(chains, -1, len(starts)))

@@ -7,9 +7,10 @@ import numpy as np
 from groupr2.stats import ridge
 from groupr2.stats.arrays import Floats, Ints, blocks, parallel_map
 from groupr2.stats.families import Own
+from groupr2.stats.glm.integrated import integrated_rows
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.loo import Loo
-from groupr2.stats.psis import smooth
+from groupr2.stats.psis import RELIABLE_K, smooth
 
 # LOO takes all draws while rows × draws is below this; else fewer, but no fewer than:
 _MOST_CELLS, _FEWEST_DRAWS = 10**7, 1000
@@ -28,18 +29,16 @@ def size_thinning(glm: Glm, draws: int) -> int:
     return max(1, int(draws // np.clip(_OPERATIONS / each, *_SIZE_DRAWS)))
 
 
-def plain_loo(glm: Glm, b: Floats, flat: Floats, own: Own, seed: int, cores: int) -> Loo:
+def leave_one_out(
+    glm: Glm, b: Floats, flat: Floats, log_variances: Floats, own: Own, seed: int, cores: int
+) -> Loo:
     """From draws shaped (draws, …). The PIT of a whole number is spread at random over its step."""
     family, spread = glm.family, np.random.default_rng([seed, 1, 1]).random(len(glm.y))
 
-    def score(rows: slice) -> Floats:
+    def predict(rows: slice, density: Floats, eta: Floats, own: Own) -> list[Floats]:
         y, size = glm.y[rows, None], glm.size[rows, None]
-        eta = glm.x[rows] @ b.T + glm.flat[rows] @ flat.T
-        density = family.log_density(y, eta, size, own)
         (elpd, k, weights), means = smooth(density), family.mean(eta, size)
-        peak = density.max(axis=1)
-        in_sample = peak + np.log(np.exp(density - peak[:, None]).mean(axis=1))
-        mean, chosen = np.vecdot(weights, means), _resample(weights)
+        mean, chosen = np.vecdot(weights, means), _resample(weights, eta)
         eta, means = (np.take_along_axis(each, chosen, axis=1) for each in (eta, means))
         at = {name: values[chosen] for name, values in own.items()}
         # Where the errors' variance is infinite, their scale stands in for it.
@@ -48,10 +47,28 @@ def plain_loo(glm: Glm, b: Floats, flat: Floats, own: Own, seed: int, cores: int
         sd = np.sqrt(np.mean(noise + (means - mean[:, None]) ** 2, axis=1))
         pit = family.cdf(y, eta, size, at).mean(axis=1)
         if family.discrete:
-            pit -= spread[rows] * np.exp(np.take_along_axis(density, chosen, axis=1)).mean(axis=1)
-        return np.array([elpd, k, in_sample, y[:, 0] - mean, sd, np.clip(pit, 0, 1)])
+            pit -= spread[rows] * np.exp(family.log_density(y, eta, size, at)).mean(axis=1)
+        return [elpd, k, y[:, 0] - mean, sd, np.clip(pit, 0, 1)]
 
-    return Loo(*np.hstack(parallel_map(score, blocks(len(glm.y), len(b)), cores)))
+    def score(rows: slice) -> Floats:
+        eta = glm.x[rows] @ b.T + glm.flat[rows] @ flat.T
+        density = family.log_density(glm.y[rows, None], eta, glm.size[rows, None], own)
+        peak = density.max(axis=1)
+        in_sample = peak + np.log(np.exp(density - peak[:, None]).mean(axis=1))
+        return np.array([in_sample, *predict(rows, density, eta, own)])
+
+    scores = np.hstack(parallel_map(score, blocks(len(glm.y), len(b)), cores))
+    in_sample, elpd, k, *predictions = scores
+    worst = np.argsort(elpd - in_sample)
+    worst = worst[k[worst] > RELIABLE_K]
+    some = slice(None, None, max(1, len(b) // _FEWEST_DRAWS))
+    at = {name: values[some] for name, values in own.items()}
+    draws = b[some], flat[some], log_variances[some]
+    for row, density, eta in integrated_rows(glm, worst, *draws, at, seed):
+        again = np.hstack(predict(slice(row, row + 1), density[None], eta[None], at))
+        if again[1] < k[row]:
+            scores[1:, row] = again
+    return Loo(elpd, k, in_sample, *predictions)
 
 
 def effective_sizes(
@@ -75,9 +92,10 @@ def effective_sizes(
     return np.add.reduceat(np.vstack(parallel_map(spent, range(len(b)), cores)), starts, axis=1)
 
 
-def _resample(weights: Floats) -> Ints:
-    """For each row, draws at evenly spaced levels of its cumulative weight."""
-    rows, draws = weights.shape
+def _resample(weights: Floats, eta: Floats) -> Ints:
+    """For each row, draws at evenly spaced levels of η's weighted distribution."""
+    (rows, draws), order = weights.shape, eta.argsort(axis=1)
     offsets, levels = np.arange(rows)[:, None], (np.arange(_PIT_DRAWS) + 0.5) / _PIT_DRAWS
-    found = np.searchsorted((weights.cumsum(axis=1) + offsets).ravel(), levels + offsets)
-    return np.asarray(np.clip(found - offsets * draws, 0, draws - 1))
+    cumulative = np.take_along_axis(weights, order, axis=1).cumsum(axis=1)
+    found = np.searchsorted((cumulative + offsets).ravel(), levels + offsets)
+    return np.take_along_axis(order, np.clip(found - offsets * draws, 0, draws - 1), axis=1)
