@@ -3,7 +3,8 @@
 Engines take their coordinates and proposals from it, and correct for it exactly.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
@@ -41,6 +42,11 @@ class Surrogate:
         left, strengths, right = np.linalg.svd(scaled, full_matrices=False)
         return np.asarray(roots * ((y @ left * strengths / (1 + strengths**2)) @ right))
 
+    def log_volume(self, variances: Floats) -> float:
+        """Of b's posterior over its prior, given λ²."""
+        strengths = np.linalg.svd(self.reduced.x * np.sqrt(variances), compute_uv=False)
+        return float(-np.log1p(strengths**2).sum() / 2)
+
 
 def linearise(glm: Glm, eta: Floats, own: Own) -> Surrogate:
     """About draws of η shaped (rows, draws), over which slopes and weights are averaged."""
@@ -71,14 +77,8 @@ def linearise(glm: Glm, eta: Floats, own: Own) -> Surrogate:
 
 def mode(glm: Glm, variances: Floats, own: Own, rounds: int = 25) -> tuple[Floats, Floats]:
     """b and γ at their posterior mode given λ², by iteratively reweighted least squares."""
-    (means, roots), scale = glm.flat_prior, float(glm.scale(own))
-
-    def height(b: Floats, flat: Floats) -> float:
-        density = glm.family.log_density(glm.y, glm.x @ b + glm.flat @ flat, glm.size, own).sum()
-        squares = np.sum(b**2 / variances) / scale**2 + np.sum((roots * (flat - means)) ** 2)
-        return float(density - squares / 2)
-
-    b, flat = np.zeros(len(variances)), np.append(glm.centre, np.zeros(len(means) - 1))
+    height, controls = partial(_height, glm, variances, own), glm.flat.shape[1] - 1
+    b, flat = np.zeros(len(variances)), np.append(glm.centre, np.zeros(controls))
     best = height(b, flat)
     for _ in range(rounds):
         surrogate = linearise(glm, (glm.x @ b + glm.flat @ flat)[:, None], own)
@@ -92,3 +92,31 @@ def mode(glm: Glm, variances: Floats, own: Own, rounds: int = 25) -> tuple[Float
         if best - before < 0.3:
             break
     return b, flat
+
+
+def log_evidence(glm: Glm, variances: Floats, own: Own) -> float:
+    """Laplace's approximation to the log likelihood of λ², but for a constant."""
+    b, flat = mode(glm, variances, own)
+    surrogate = linearise(glm, (glm.x @ b + glm.flat @ flat)[:, None], own)
+    flat_volume = np.linalg.slogdet(surrogate.scale * surrogate.whitening)[1]
+    return _height(glm, variances, own, b, flat) + surrogate.log_volume(variances) + flat_volume
+
+
+def with_gain(surrogate: Surrogate, near: Floats, far: Floats, gain: float) -> Reduced:
+    """Its regression, with the signal that λ² = `far` fits and `near` does not made so strong that
+    the log likelihood of the one exceeds the other's by `gain`."""
+    (x, y), noise = (surrogate.reduced.x, surrogate.reduced.y), surrogate.scale**2
+    signal = x @ (surrogate.mean(far) - surrogate.mean(near))
+    has = y @ signal / (2 * noise)
+    needs = gain + surrogate.log_volume(near) - surrogate.log_volume(far)
+    if min(has, needs) < 1:
+        return surrogate.reduced
+    y = y + (np.sqrt(needs / has) - 1) * signal
+    return replace(surrogate.reduced, y=y, rss=_KNOWN * noise, dof=_KNOWN)
+
+
+def _height(glm: Glm, variances: Floats, own: Own, b: Floats, flat: Floats) -> float:
+    (means, roots), scale = glm.flat_prior, float(glm.scale(own))
+    density = glm.family.log_density(glm.y, glm.x @ b + glm.flat @ flat, glm.size, own).sum()
+    squares = np.sum(b**2 / variances) / scale**2 + np.sum((roots * (flat - means)) ** 2)
+    return float(density - squares / 2)

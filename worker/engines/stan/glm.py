@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import logsumexp
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.glm.model import Glm
@@ -64,9 +63,7 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
 
 def glm_data(glm: Glm, prior: Prior, pilot: Pilot) -> StanData:
     surrogate, likelihood, n = pilot.target.surrogate, pilot.target.likelihood, len(glm.y)
-    totals = logsumexp(pilot.log_variances, axis=1)
-    variances = np.exp(pilot.log_variances - totals[:, None]).mean(axis=0) * np.exp(totals.mean())
-    guess = conditional(surrogate.reduced, variances)
+    totals, guess = pilot.totals, conditional(surrogate.reduced, pilot.typical(glm)[0])
     approximation = noncentered_data(surrogate.reduced, guess)
     log_own = np.log(pilot.own - [_LEAST[name] for name in glm.family.parameters])
     means, roots = glm.flat_prior

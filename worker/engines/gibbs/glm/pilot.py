@@ -1,17 +1,20 @@
 """Short runs that find where the posterior is, and the surrogate that suits it there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import logsumexp
 
 from groupr2.stats.arrays import Floats
+from groupr2.stats.families import Own
 from groupr2.stats.glm.model import Glm
-from groupr2.stats.glm.surrogate import linearise, mode
+from groupr2.stats.glm.surrogate import linearise, log_evidence, mode, with_gain
 from groupr2.stats.prior import Prior
 from worker.engines.gibbs.glm.chain import Target, run_chain
 from worker.engines.gibbs.glm.likelihood import build_likelihood
 from worker.engines.gibbs.glm.state import State, new_state
 from worker.engines.gibbs.model import build
+from worker.engines.gibbs.modes.starts import Starts, far_starts
 from worker.engines.gibbs.modes.survey import Survey, survey
 
 # Each round's warm-up and draws. A new surrogate follows each.
@@ -19,6 +22,10 @@ _ROUNDS = ((12, 8), (15, 35))
 _FIRST_GUESS = {"sigma": 0.7, "nu": 6.0, "shape": 2.0}
 # Posterior sds from zero.
 _PINNED = 6.0
+# In log τ²: a start that is nearer than this to the first pilot is in no other mode.
+_APART = 2.0
+# A mode with less would have under one draw in a run, and chains that began there would be caught.
+_LEAST_MASS = 2e-4
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,17 @@ class Pilot:
     flat: Floats
     log_variances: Floats
     own: Floats
+
+    @property
+    def totals(self) -> Floats:
+        """log τ²."""
+        return np.asarray(logsumexp(self.log_variances, axis=1))
+
+    def typical(self, glm: Glm) -> tuple[Floats, Own]:
+        """λ² and the family's parameters, in the midst of the draws."""
+        shares = np.exp(self.log_variances - self.totals[:, None]).mean(axis=0)
+        own = dict(zip(glm.family.parameters, np.median(self.own, axis=0), strict=True))
+        return np.maximum(shares * np.exp(self.totals.mean()), 1e-26), own
 
     def alpha(self, draw: int | slice) -> Floats:
         surrogate = self.target.surrogate
@@ -48,10 +66,31 @@ def pilots(glm: Glm, prior: Prior, seed: int) -> tuple[list[Pilot], Survey]:
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[3]))
     own = np.array([_FIRST_GUESS[name] for name in glm.family.parameters])
     near = _pilot(glm, prior, np.full(prior.p, -np.log(prior.p)), own, rng)
-    found = survey(near.target.model, near.target.surrogate.reduced, prior, seed)
-    if not found.valleys:
+    model, reduced = near.target.model, near.target.surrogate.reduced
+    starts = far_starts(reduced, prior)
+    if (far := _stays_apart(glm, prior, near, starts, rng)) is not None:
+        # The surrogate holds near its own mode only, and can misjudge the mass of another.
+        points = [each.typical(glm) for each in (near, far)]
+        gain = log_evidence(glm, *points[1]) - log_evidence(glm, *points[0])
+        reduced = with_gain(near.target.surrogate, points[0][0], points[1][0], gain)
+        model, starts = build(reduced, prior), replace(starts, log_variances=[np.log(points[1][0])])
+    found = survey(model, reduced, prior, seed, starts)
+    if not found.valleys and far is None:
         return [near], found
+    count = sum(mode.mass > _LEAST_MASS for mode in found.modes)
+    found = replace(found, modes=found.modes[:count], points=found.points[:count])
     return [_pilot(glm, prior, point, near.own[-1], rng) for point in found.points], found
+
+
+def _stays_apart(
+    glm: Glm, prior: Prior, near: Pilot, starts: Starts, rng: np.random.Generator
+) -> Pilot | None:
+    """A pilot from where nothing is shrunk, if it keeps well above the near one in τ²."""
+    logs, reach = starts.log_variances[-1], near.totals.max()
+    if logsumexp(logs) < reach + _APART:
+        return None
+    far = _pilot(glm, prior, logs, near.own[-1], rng)
+    return far if far.totals.min() > reach else None
 
 
 def _pilot(glm: Glm, prior: Prior, logs: Floats, own: Floats, rng: np.random.Generator) -> Pilot:

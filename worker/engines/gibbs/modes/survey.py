@@ -13,7 +13,7 @@ from worker.engines.base import MissedMass
 from worker.engines.gibbs.chain import Chain, new_chain, trace, warm_up
 from worker.engines.gibbs.model import STEP, TOTALS, Model
 from worker.engines.gibbs.modes.profile import Mode, find_modes, levelling_tilt, log_profile
-from worker.engines.gibbs.modes.starts import far_starts
+from worker.engines.gibbs.modes.starts import Starts, far_starts
 
 _SCOUT_ITERATIONS, _SCOUT_ROUNDS = 20, 5
 # Ordinary starts are not trusted to reach a log τ² above this.
@@ -58,9 +58,11 @@ class Survey:
         return None
 
 
-def survey(model: Model, reduced: Reduced, prior: Prior, seed: int) -> Survey:
+def survey(
+    model: Model, reduced: Reduced, prior: Prior, seed: int, starts: Starts | None = None
+) -> Survey:
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[2]))
-    starts = far_starts(reduced, prior)
+    starts = starts or far_starts(reduced, prior)
     near, *others = (
         new_chain(model, logs, 0.5, logsumexp(logs))
         for logs in (np.full(prior.p, -math.log(prior.p)), *starts.log_variances)

@@ -1,0 +1,38 @@
+"""Ordinary but hard tables in each family: every fit must converge, and give finite numbers."""
+
+import numpy as np
+import pytest
+
+from groupr2.schemas.sampler import SamplerSpec
+from tests.engines.awkward import regression, tables
+from tests.engines.glm_problems import ENGINES
+from tests.problems import quiet
+from worker.engines.base import Plan
+from worker.fitting.sampling import Budget, plan_from, run_once, run_until_converged
+
+TABLES = tables()
+
+
+def assert_finite(problem, run):
+    scores = problem.score(run.draws, 1, 1)
+    found = run.posterior | vars(scores.loo) | {"m_eff_design": scores.effective_sizes}
+    # k is NaN where the weights are too few or too alike to have a tail.
+    assert {name for name, values in found.items() if not np.isfinite(values).all()} <= {"pareto_k"}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_one_draw_with_no_warm_up_is_finite_and_not_converged(name):
+    problem = regression(*TABLES[name])
+    run = run_once("gibbs", problem, Plan(chains=1, warmup=0, draws=1, seed=1), 0.95, 1, quiet)
+    assert not run.diagnostics.converged
+    assert_finite(problem, run)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("engine", ENGINES)
+def test_converges_at_the_defaults(engine, name):
+    problem, plan = regression(*TABLES[name]), plan_from(SamplerSpec(engine=engine), 1, "auto")
+    run = run_until_converged(engine, problem, plan, 0.95, Budget())[0]
+    assert run.diagnostics.converged, run.warnings
+    assert_finite(problem, run)
