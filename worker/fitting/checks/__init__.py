@@ -25,6 +25,8 @@ _GAUSSIAN_SHAPE: _Checks = (residuals.curve, residuals.fan_out, residuals.heavy_
 
 def run_checks(fit: Fit) -> list[Check]:
     evidence = Evidence(fit)
+    if not fit.family.conjugate:
+        return [made for check in _ANY_FAMILY if (made := check(evidence))]
     kind = response.continuous(evidence)
     # The wrong family misshapes the residuals in every way, and has a single remedy.
     checks = _ANY_FAMILY + _LINEAR + (_GAUSSIAN_SHAPE if kind.passed else ())
