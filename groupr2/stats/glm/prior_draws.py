@@ -1,0 +1,107 @@
+"""Tables of responses that a prior simulates on a design, in any family."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincc, gammainccinv
+
+from groupr2.stats.arrays import Floats
+from groupr2.stats.design import Design
+from groupr2.stats.families import Family, Own
+from groupr2.stats.glm.model import FamilyPrior, Glm
+from groupr2.stats.prior import Prior, draw_log_variances, log_gamma
+
+# A prior's tails can pass floating point, so the logs of λ², σ², the shape and a mean count are
+# held within this. Nothing so large tells a reader more.
+_LARGEST_LOG = 100.0
+
+
+@dataclass(frozen=True)
+class PriorDraws:
+    """Each array but the first has the draws last. σ is in the units of the prior's scale."""
+
+    log_variances: Floats
+    own: Own
+    eta: Floats
+    y: Floats
+
+
+def unobserved(
+    family: Family, design: Design, size: Floats, y_mean: float, prior: FamilyPrior
+) -> Glm:
+    """The regression of a response of which only the mean is known.
+
+    A flat prior cannot be drawn from. So where the intercept and the controls have one, η is
+    only what the shrunk columns add to them, and is centred on zero.
+    """
+    flat = np.column_stack([np.ones(design.n), design.controls.values])
+    x = design.x.values if family.discrete else design.projected()[0]
+    return Glm(family, x, flat, np.full(design.n, y_mean), size, y_mean, prior)
+
+
+def draw_tables(glm: Glm, prior: Prior, rng: np.random.Generator, draws: int) -> PriorDraws:
+    family, logs = glm.family, draw_log_variances(prior, rng, draws)
+    logs -= np.maximum(logs.max(axis=1, keepdims=True) - _LARGEST_LOG, 0)
+    own = {name: _OWN[name](prior, glm.prior, rng, draws) for name in family.parameters}
+    eta = glm.x @ (np.exp(logs / 2) * rng.standard_normal(logs.shape)).T * glm.scale(own)
+    if family.discrete:
+        means, roots = glm.flat_prior
+        eta += glm.flat @ rng.normal(means, 1 / roots, (draws, len(means))).T
+    if family.ratio == "rate_ratio":
+        # Scaling vast means down together keeps the ratios between them, on which R² depends.
+        eta = eta - eta.max(axis=0) + np.minimum(eta.max(axis=0), _LARGEST_LOG)
+    return PriorDraws(logs, own, eta, family.draw(rng, eta, glm.size[:, None], own))
+
+
+def bayes_r2(glm: Glm, draws: PriorDraws) -> Floats:
+    size = glm.size[:, None]
+    signal = np.var(glm.family.mean(draws.eta, size), axis=0, ddof=1)
+    noise = glm.family.unexplained(draws.y, draws.eta, size, draws.own)
+    return np.asarray(signal / np.maximum(signal + noise, 1e-300))
+
+
+def effective_sizes(glm: Glm, draws: PriorDraws, draw: int) -> Floats:
+    """Each column's part of the weighted hat matrix's trace, at one draw.
+
+    A prior's weights and variances span too many orders for a posterior's Cholesky factor.
+    """
+    own = {name: values[draw] for name, values in draws.own.items()}
+    weights = glm.family.working(draws.y[:, draw], draws.eta[:, draw], glm.size, own)[1]
+    scale, (_, roots), p = glm.scale(own), glm.flat_prior, glm.x.shape[1]
+    root = np.minimum(scale * np.sqrt(weights), 1e6)[:, None]
+    basis = np.linalg.qr(np.vstack([glm.flat * root, np.diag(scale * roots)])).Q
+    x = np.vstack([glm.x * root, np.zeros((len(roots), p))])
+    norms = np.maximum(np.linalg.norm(x, axis=0), 1e-150)
+    x = (x - basis @ (basis.T @ x)) / norms
+    # A column's strength is held where rounding is still no direction of its own. Once the
+    # columns saturate the rows, scaling them all down changes nothing.
+    strengths = draws.log_variances[draw] / 2 + np.log(norms)
+    strengths -= max(np.sort(strengths)[-min(x.shape)] - np.log(1e8), 0)
+    x *= np.exp(np.minimum(strengths, np.log(1e12)))
+    if len(x) > p:
+        left = np.linalg.inv(np.linalg.qr(np.vstack([x, np.eye(p)]), mode="r"))
+        return np.asarray(np.clip(1 - np.vecdot(left, left), 0, 1))
+    spent = np.linalg.qr(np.vstack([x.T, np.eye(len(x))])).Q[:p]
+    return np.asarray(np.vecdot(spent, spent))
+
+
+def _sigma(prior: Prior, _: FamilyPrior, rng: np.random.Generator, draws: int) -> Floats:
+    half = prior.sigma_df / 2
+    logs = log_gamma(rng, 0.5, (draws,)) - log_gamma(rng, half, (draws,)) + np.log(prior.sigma_df)
+    return np.asarray(prior.sigma_scale * np.exp(np.minimum(logs, _LARGEST_LOG) / 2))
+
+
+def _nu(_: Prior, prior: FamilyPrior, rng: np.random.Generator, draws: int) -> Floats:
+    shape, rate = prior.nu
+    if (above_one := gammaincc(shape, rate)) < 1e-290:
+        # So far out, the Gamma's tail is exponential.
+        return np.asarray(1 + rng.standard_exponential(draws) / (rate - shape + 1))
+    return np.maximum(gammainccinv(shape, above_one * (1 - rng.random(draws))) / rate, 1.0)
+
+
+def _shape(_: Prior, prior: FamilyPrior, rng: np.random.Generator, draws: int) -> Floats:
+    logs = np.log(prior.shape[1]) - log_gamma(rng, prior.shape[0], (draws,))
+    return np.asarray(np.exp(np.minimum(logs, _LARGEST_LOG)))
+
+
+_OWN = {"sigma": _sigma, "nu": _nu, "shape": _shape}
