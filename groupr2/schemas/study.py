@@ -5,8 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from groupr2.schemas.base import JobRequest, Notice, Reply, Request, Seed
-from groupr2.schemas.prior import PriorSpec, ResolvedPrior
+from groupr2.schemas.baseline import Baseline
+from groupr2.schemas.prior import PriorSpec, ResolvedPrior, resolve
 from groupr2.schemas.sampler import Chains, DrawCount, EngineName, Warmup
+from groupr2.stats.families import FamilyName
 from groupr2.stats.simulation import Scenario
 
 Correlation = Annotated[float, Field(ge=0, le=0.999)]
@@ -25,6 +27,9 @@ class StudyRequest(JobRequest):
     scenarios: Annotated[list[Scenario], Field(min_length=1, max_length=5)] = ["distributed"]
     priors: Annotated[list[PriorSpec], Field(min_length=1, max_length=50)] = [PriorSpec()]
     """Each is set against its ungrouped twin. The groups are named g1, g2 and so on."""
+    family: FamilyName = "gaussian"
+    """Of the simulated response, and of the fits."""
+    baseline: Baseline = Field(default_factory=Baseline)
     n: Annotated[int, Field(ge=5, le=1_000_000)] = 200
     p: Annotated[int, Field(ge=1, le=1_000_000)] = 100
     r2: Annotated[float, Field(ge=1e-4, le=1 - 1e-4)] = 0.8
@@ -48,7 +53,11 @@ class StudyRequest(JobRequest):
             raise ValueError("A scenario is listed twice. List each once.")
         if not all(prior.grouped for prior in self.priors):
             raise ValueError("The study fits each prior's ungrouped twin itself. Remove grouped.")
+        self.baseline.filled(self.family)
         return self
+
+    def resolved(self, prior: PriorSpec) -> ResolvedPrior:
+        return resolve(prior, self.sizes, family=self.family)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -113,6 +122,8 @@ class Cell(Reply):
 
 
 class StudyResult(Reply):
+    family: FamilyName = "gaussian"
+    baseline: Baseline = Field(default_factory=Baseline)
     n: int
     p: int
     r2: float

@@ -26,7 +26,7 @@ async def prepare(caller: Caller, request: StudyRequest) -> Submission:
     )
     caller.weigh(len(request.priors) * len(request.sizes))
     for i, prior in enumerate(request.priors):
-        resolve(prior, request.sizes, 1.0, pointer("priors", i))
+        resolve(prior, request.sizes, 1.0, pointer("priors", i), family=request.family)
     order = request.model_copy(update={"seed": seed_or_new(request.seed)}).model_dump_json()
     cells = len(request.scenarios) * len(request.priors)
     reserve = 2000 * request.parts + (12_000 + 50 * len(request.sizes)) * cells
