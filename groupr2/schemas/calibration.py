@@ -65,6 +65,8 @@ class CalibrationRequest(Beliefs, CodingOptions, JobRequest):
     groups: Annotated[dict[Name, Size | list[Name]], Field(min_length=1)]
     """Each group's size or, with `data`, its columns."""
     data: TableSpec | None = None
+    controls: list[Name] = Field(default_factory=list)
+    """With `data`: columns that a fit would not shrink, and `m_eff_design` does not count."""
 
 
 class CalibrationOrder(Beliefs):

@@ -15,17 +15,23 @@ from groupr2.schemas.base import (
     Summary,
 )
 from groupr2.schemas.coding import Coding
+from groupr2.schemas.family import FamilyOptions
 from groupr2.schemas.prior import PriorSpec, ResolvedPrior
 from groupr2.schemas.table import CodingOptions, TableSpec
+from groupr2.stats.families import FamilyName
 
 Size = Annotated[int, Field(ge=1, le=1_000_000)]
 Method = Literal["exact", "simulated"]
 
 
-class PriorCheckRequest(CodingOptions, JobRequest):
+class PriorCheckRequest(FamilyOptions, CodingOptions, JobRequest):
     groups: Annotated[dict[Name, Size | list[Name]], Field(min_length=1)]
     """Each group's size or, with `data`, its columns."""
     data: TableSpec | None = None
+    response: Name | None = None
+    """With `data`: used only to centre and scale the priors that a fit takes from it."""
+    controls: list[Name] = Field(default_factory=list)
+    """With `data`: columns that a fit would not shrink."""
     prior: PriorSpec = Field(default_factory=PriorSpec)
     draws: Annotated[int, Field(ge=100, le=1_000_000)] = 20_000
     seed: Seed | None = None
@@ -37,6 +43,9 @@ class PriorCheckOrder(Reply):
 
     sizes: dict[str, int]
     coding: Coding | None
+    family: FamilyName = "gaussian"
+    # The response's, or what stands in for it.
+    y_mean: float = 0.0
     prior: ResolvedPrior
     draws: int
     seed: int
@@ -134,7 +143,31 @@ class Gigg(Reply):
     m_eff: Simulated
 
 
+class Outcomes(Reply):
+    """Responses simulated from the prior: `draws` tables, each with these `rows`.
+
+    Heavy tails can make a mean or sd vast, so read the medians and intervals. Except for shares,
+    a histogram's bins widen away from the centre, and each end bin holds the half percent beyond.
+    """
+
+    draws: int
+    rows: int
+    response: Simulated
+    """Of a row taken at random. Each of the others is a statistic of a whole table."""
+    mean: Simulated
+    sd: Simulated
+    smallest: Simulated
+    largest: Simulated
+    zero_share: Simulated | None = None
+    """For binary and count responses: the share of rows that are 0."""
+    event_share: Simulated | None = None
+    """For the binomial: the share of all trials that are events."""
+    extreme_share: Simulated | None = None
+    """For the binomial: the share of rows whose probability is below 1% or above 99%."""
+
+
 class PriorCheckResult(Reply):
+    family: FamilyName = "gaussian"
     p: int
     dropped_columns: list[str] = Field(default_factory=list)
     """The predictors that `drop_constant` left out."""
@@ -149,7 +182,9 @@ class PriorCheckResult(Reply):
     bayes_r2: Simulated | None
     m_eff_design: Simulated | None
     design_draws: int | None
-    """How many draws `bayes_r2` and `m_eff_design` used. All three are null without `data`."""
+    """How many draws `m_eff_design` used, and `bayes_r2` at least. Null without `data`."""
+    outcomes: Outcomes | None = None
+    """What the prior implies of the response. Null without `data`."""
     groups: list[GroupCheck]
     group_r2_covariance: Covariance | None
     """Null for more than 200 groups."""

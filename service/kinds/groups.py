@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from groupr2.coding.constant import for_groups_left
+from groupr2.coding.encode import complete, design_of
+from groupr2.coding.identified import check_identified
 from groupr2.coding.roles import assign_roles
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.schemas.base import Notice
@@ -10,9 +14,12 @@ from groupr2.schemas.calibration import CalibrationRequest
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.prior import PriorSpec
 from groupr2.schemas.prior_check import PriorCheckRequest
+from groupr2.stats.design import EXACT, Design
 from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
 from service.intake.caller import Caller
+
+_NEED_DATA = ("response", "controls", "trials", "exposure", "event")
 
 
 @dataclass(frozen=True)
@@ -34,10 +41,32 @@ async def read_groups(caller: Caller, request: CalibrationRequest | PriorCheckRe
         raise invalid(
             pointer("groups", wrong), f"Group {quoted(wrong)} has the wrong form. {remedy}"
         )
-    roles, groups = assign_roles(named, request), Groups(sizes, request.prior, None, [], {})
+    for field in _NEED_DATA:
+        if not request.data and getattr(request, field, None) not in (None, []):
+            detail = (
+                f"{field} needs a table. Send data and list each group's columns, or remove it."
+            )
+            raise invalid(pointer(field), detail)
+    roles = assign_roles(named, request, getattr(request, "response", None), request.controls)
+    groups = Groups(sizes, request.prior, None, [], {})
     if request.data:
         table, coding, notices = await caller.training(Place("data", request.data), roles)
+        if request.controls:
+            design = design_of(coding, complete(table)[0])
+            # Of what a fit refuses, only this does not turn on the response.
+            if design.redundant_control() is not None:
+                notices += check_identified(design, coding, roles)
+            _check_anything_left(design)
         prior = for_groups_left(request.prior, coding, roles)
         groups = Groups(coding.sizes, prior, coding, notices, {"data": pack_table(table)})
     caller.check_sizes(groups.sizes)
     return groups
+
+
+def _check_anything_left(design: Design) -> None:
+    if np.abs(design.reduced.x).max() < EXACT * np.sqrt(design.n):
+        raise invalid(
+            "/controls",
+            "The controls determine every column in the groups, which can then add nothing. "
+            "Remove the controls that repeat those columns.",
+        )

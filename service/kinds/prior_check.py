@@ -1,33 +1,40 @@
 """What is checked before a prior check is queued."""
 
+from dataclasses import replace
+
 from groupr2 import cost
 from groupr2.limits import enforce_cost, enforce_draws
 from groupr2.schemas.base import seed_or_new
-from groupr2.schemas.prior import prior_warnings, resolve
+from groupr2.schemas.prior import prior_warnings
 from groupr2.schemas.prior_check import PriorCheckOrder, PriorCheckRequest
 from groupr2.schemas.unused_fields import unused_field_warnings
+from groupr2.stats.families import FAMILIES
+from groupr2.stats.glm.outcomes import affordable_tables
 from groupr2.store.jobs import Queue, Submission
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
 from service.kinds.groups import read_groups
 from service.kinds.shape import shape_of
+from service.kinds.table_prior import prior_and_mean
 
 
 async def prepare(caller: Caller, request: PriorCheckRequest) -> Submission:
     groups = await read_groups(caller, request)
     sizes, coding, inputs = groups.sizes, groups.coding, groups.inputs
-    notices = groups.notices + unused_field_warnings(groups.prior, sizes, uses_sigma=False)
+    notices = groups.notices + unused_field_warnings(groups.prior, sizes, uses_sigma=bool(coding))
     # These draws are not kept, so they may be ten times as many as a fit's.
     enforce_draws(caller.store.settings, request.draws // 10, sum(sizes.values()))
-    prior = resolve(groups.prior, sizes)
+    prior, y_mean = prior_and_mean(groups, request.family)
     numeric = prior.numeric(sizes)
     distinct = len(set(zip(numeric.sizes, numeric.a, numeric.c, strict=True)))
-    work = cost.of_prior_check(shape_of(groups), request.draws, distinct)
+    work = _cost(shape_of(groups), request, distinct)
     remedy = "Lower draws, use fewer columns, or give the groups' sizes in place of data."
     enforce_cost(caller.store.settings, work, "This prior check", remedy, remedy)
     order = PriorCheckOrder(
         sizes=sizes,
         coding=coding,
+        family=request.family,
+        y_mean=y_mean,
         prior=prior,
         draws=request.draws,
         seed=seed_or_new(request.seed),
@@ -35,7 +42,20 @@ async def prepare(caller: Caller, request: PriorCheckRequest) -> Submission:
         warnings=notices + prior_warnings(prior, sizes),
     )
     queue: Queue = "sampling" if work.heavy else "quick"
-    return Submission(queue, order.model_dump_json().encode(), inputs, 12_000 * (len(sizes) + 4))
+    return Submission(queue, order.model_dump_json().encode(), inputs, 12_000 * (len(sizes) + 6))
+
+
+def _cost(shape: cost.Shape, request: PriorCheckRequest, distinct: int) -> cost.Cost:
+    work = cost.of_prior_check(shape, request.draws, distinct)
+    if not shape.rows:
+        return work
+    tables, factorised = affordable_tables(shape.rows, shape.columns, request.draws)
+    # Simulating a table is like predicting it, and weighting it like a Gibbs iteration on all rows.
+    seconds = cost.of_prediction(shape, tables).typical_seconds
+    if not FAMILIES[request.family].conjugate:
+        each = cost.typical_iteration_seconds("gibbs", shape) * shape.rows / shape.rank
+        seconds += factorised * each
+    return replace(work, typical_seconds=work.typical_seconds + seconds)
 
 
 KIND = JobKind(

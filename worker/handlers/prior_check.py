@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from groupr2.coding.encode import complete, design_of
 from groupr2.schemas.base import Summary
 from groupr2.schemas.interval import interval_warnings
 from groupr2.schemas.prior_check import (
@@ -18,23 +17,20 @@ from groupr2.schemas.prior_check import (
     PriorCheckOrder,
     PriorCheckResult,
     ShrinkageMoments,
-    Simulated,
 )
 from groupr2.stats import theory
 from groupr2.stats.arrays import Floats
-from groupr2.stats.loo import thinning
 from groupr2.stats.prior import Prior, logistic
 from groupr2.stats.prior_predictive import (
     GroupDraws,
     draw_gigg,
     draw_groups,
     draw_log_total,
-    draw_on_design,
 )
 from groupr2.stats.summaries import describe, records
 from groupr2.store.tables import unpack_table
-from worker.fitting.replies import histogram
 from worker.handlers.base import Outputs, Task, outputs
+from worker.handlers.prior_on_table import on_table, simulated
 
 _GIGG_DRAWS, _DENSITY_DRAWS, _MOST_COVARIANCE_GROUPS = 2000, 20_000, 200
 _GRID = np.logspace(-3, 1.5, 28)
@@ -67,12 +63,12 @@ def run(task: Task) -> Outputs:
     gigg_r2, gigg_m_eff = draw_gigg(prior, rng, min(order.draws, _GIGG_DRAWS))
     small = len(groups) <= _MOST_COVARIANCE_GROUPS
     result = PriorCheckResult(
-        **order.model_dump(include={"draws", "seed", "interval", "prior", "warnings"}),
+        **order.model_dump(include={"family", "draws", "seed", "interval", "prior", "warnings"}),
         p=prior.p,
         dropped_columns=order.coding.dropped if order.coding else [],
-        r2=_simulated(r2, interval, 1),
-        m_eff=_simulated(m_eff, interval),
-        kappa=_simulated(kappa, interval, 1),
+        r2=simulated(r2, interval, 1),
+        m_eff=simulated(m_eff, interval),
+        kappa=simulated(kappa, interval, 1),
         bayes_r2=None,
         m_eff_design=None,
         design_draws=None,
@@ -84,28 +80,21 @@ def run(task: Task) -> Outputs:
         else None,
         gigg=Gigg(
             draws=len(gigg_r2),
-            r2=_simulated(gigg_r2, interval, 1),
-            m_eff=_simulated(gigg_m_eff, interval),
+            r2=simulated(gigg_r2, interval, 1),
+            m_eff=simulated(gigg_m_eff, interval),
         ),
     )
     if order.coding is not None:
         task.report("simulating on the design", 0.8)
-        design = design_of(order.coding, complete(unpack_table(task.inputs["data"]))[0])
-        result.design_draws = order.draws // thinning(design, order.draws)
-        bayes_r2, spent = draw_on_design(design, prior, rng, result.design_draws)
-        result.bayes_r2 = _simulated(bayes_r2, interval, 1)
-        result.m_eff_design = _simulated(spent.sum(axis=1), interval)
+        found = on_table(order, order.coding, unpack_table(task.inputs["data"]), rng)
+        spent, result.outcomes = found.effective_sizes, found.outcomes
+        result.design_draws = len(spent)
+        result.bayes_r2 = simulated(found.bayes_r2, interval, 1)
+        result.m_eff_design = simulated(spent.sum(axis=1), interval)
         for group, own_spent in zip(result.groups, spent.T, strict=True):
-            group.m_eff_design = _simulated(own_spent, interval)
+            group.m_eff_design = simulated(own_spent, interval)
     result.warnings += interval_warnings(interval, result.design_draws or order.draws)
     return outputs(result)
-
-
-def _simulated(draws: Floats, interval: float, top: float | None = None) -> Simulated:
-    (summary,) = records(describe(draws[None], interval))
-    # A long tail would leave all the rest in one bin, so the last half percent shares one.
-    top = top or float(np.quantile(draws, 0.995))
-    return Simulated.model_validate(summary | {"histogram": histogram(draws, top)})
 
 
 def _group(
@@ -120,10 +109,10 @@ def _group(
     return GroupCheck(
         name="",
         size=size,
-        share=_simulated(share, interval, 1),
-        r2=_simulated(share * r2, interval, 1),
-        m_eff=_simulated(draws.m_eff, interval),
-        kappa=_simulated(logistic(-draws.log_column_variance), interval, 1),
+        share=simulated(share, interval, 1),
+        r2=simulated(share * r2, interval, 1),
+        m_eff=simulated(draws.m_eff, interval),
+        kappa=simulated(logistic(-draws.log_column_variance), interval, 1),
         m_eff_design=None,
         theory=GroupTheory(
             r2_moments=Moments(method="exact", mean=raw[0], variance=raw[1] - raw[0] ** 2, raw=raw),
