@@ -2,39 +2,24 @@
 
 import numpy as np
 
-from groupr2.schemas.base import Summary
 from groupr2.schemas.interval import interval_warnings
-from groupr2.schemas.prior_check import (
+from groupr2.schemas.prior_check import Gigg, GroupCheck, PriorCheckOrder, PriorCheckResult
+from groupr2.schemas.prior_theory import (
     Covariance,
-    Density,
-    Fact,
-    Gigg,
-    GroupCheck,
-    GroupTheory,
-    Marginal,
-    Moments,
-    Number,
-    PriorCheckOrder,
-    PriorCheckResult,
-    ShrinkageMoments,
 )
 from groupr2.stats import theory
-from groupr2.stats.arrays import Floats
-from groupr2.stats.prior import Prior, logistic
+from groupr2.stats.prior import logistic
 from groupr2.stats.prior_predictive import (
-    GroupDraws,
     draw_gigg,
     draw_groups,
     draw_log_total,
 )
-from groupr2.stats.summaries import describe, records
 from groupr2.store.tables import unpack_table
 from worker.handlers.base import Outputs, Task, outputs
+from worker.handlers.group_check import group_check
 from worker.handlers.prior_on_table import on_table, simulated
 
-_GIGG_DRAWS, _DENSITY_DRAWS, _MOST_COVARIANCE_GROUPS = 2000, 20_000, 200
-_GRID = np.logspace(-3, 1.5, 28)
-_GROUP_VARIANCES = [0.01, 0.1, 1.0, 10.0, 100.0]
+_GIGG_DRAWS, _MOST_COVARIANCE_GROUPS = 2000, 200
 
 
 def run(task: Task) -> Outputs:
@@ -57,7 +42,7 @@ def run(task: Task) -> Outputs:
         kappa[own] = logistic(-draws.log_column_variance[own])
         # Groups of one size and the same concentrations have one distribution.
         if (kind := (prior.sizes[g], prior.a[g], prior.c[g])) not in alike:
-            alike[kind] = _group(prior, g, draws, r2, mean_m_eff[g], interval)
+            alike[kind] = group_check(prior, g, draws, r2, mean_m_eff[g], interval)
         groups.append(alike[kind].model_copy(update={"name": name}))
 
     gigg_r2, gigg_m_eff = draw_gigg(prior, rng, min(order.draws, _GIGG_DRAWS))
@@ -95,64 +80,3 @@ def run(task: Task) -> Outputs:
             group.m_eff_design = simulated(own_spent, interval)
     result.warnings += interval_warnings(interval, result.design_draws or order.draws)
     return outputs(result)
-
-
-def _group(
-    prior: Prior, g: int, draws: GroupDraws, r2: Floats, mean_m_eff: float, interval: float
-) -> GroupCheck:
-    size, c, share = int(prior.sizes[g]), prior.c[g], np.exp(draws.log_share)
-    raw = [float(theory.group_r2_moment(prior, order)[g]) for order in (1, 2, 3, 4)]
-    shapes = theory.column_variance_shapes(prior, g)
-    mean, second = (
-        [theory.shrinkage_moment(size, c, v, order) for v in _GROUP_VARIANCES] for order in (1, 2)
-    )
-    return GroupCheck(
-        name="",
-        size=size,
-        share=simulated(share, interval, 1),
-        r2=simulated(share * r2, interval, 1),
-        m_eff=simulated(draws.m_eff, interval),
-        kappa=simulated(logistic(-draws.log_column_variance), interval, 1),
-        m_eff_design=None,
-        theory=GroupTheory(
-            r2_moments=Moments(method="exact", mean=raw[0], variance=raw[1] - raw[0] ** 2, raw=raw),
-            mean_m_eff=_exact(mean_m_eff),
-            group_variance=_marginal(
-                theory.group_variance_shapes(prior, g), draws.log_variance, interval
-            ),
-            column_variance=_marginal(shapes, draws.log_column_variance, interval),
-            log_variance_correlation=_exact(theory.log_variance_correlation(prior, g))
-            if size > 1
-            else None,
-            variance_covariance=_exact(theory.variance_covariance(prior, g)) if size > 1 else None,
-            coefficient_density=_density(shapes, draws.log_column_variance),
-            pole_at_zero=Fact(method="exact", value=theory.has_pole(prior, g)),
-            tail_exponent=_exact(theory.tail_exponent(prior)),
-            horseshoe=Fact(method="exact", value=shapes is not None and np.allclose(shapes, 0.5)),
-            kappa_given_group_variance=ShrinkageMoments(
-                method="exact", group_variance=_GROUP_VARIANCES, mean=mean, second_moment=second
-            ),
-        ),
-    )
-
-
-def _exact(value: float) -> Number:
-    return Number(method="exact", value=value)
-
-
-def _marginal(shapes: theory.Shapes | None, logs: Floats, interval: float) -> Marginal:
-    first, second = shapes or (None, None)
-    log = Summary.model_validate(records(describe(logs[None], interval))[0])
-    return Marginal(method="exact" if shapes else "simulated", shape1=first, shape2=second, log=log)
-
-
-def _density(shapes: theory.Shapes | None, log_variances: Floats) -> Density:
-    if shapes:
-        density = theory.coefficient_density(_GRID, shapes)
-    else:
-        precisions = np.exp(-np.clip(log_variances[:_DENSITY_DRAWS], -600, 600))
-        heights = np.sqrt(precisions / (2 * np.pi))
-        density = np.array([np.mean(heights * np.exp(-(b**2) / 2 * precisions)) for b in _GRID])
-    return Density(
-        method="exact" if shapes else "simulated", grid=_GRID.tolist(), density=density.tolist()
-    )

@@ -96,7 +96,8 @@ def _nu(_: Prior, prior: FamilyPrior, rng: np.random.Generator, draws: int) -> F
     if (above_one := gammaincc(shape, rate)) < 1e-290:
         # So far out, the Gamma's tail is exponential.
         return np.asarray(1 + rng.standard_exponential(draws) / (rate - shape + 1))
-    return np.maximum(gammainccinv(shape, above_one * (1 - rng.random(draws))) / rate, 1.0)
+    tails = above_one * (1 - rng.random(draws))
+    return np.asarray(np.maximum(gammainccinv(shape, tails) / rate, 1.0))
 
 
 def _shape(_: Prior, prior: FamilyPrior, rng: np.random.Generator, draws: int) -> Floats:
