@@ -1,7 +1,8 @@
 """The checks' false alarms, their power and their cost. Name the parts to run only those."""
 
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
+from contextlib import suppress
 from itertools import product
 from time import process_time
 
@@ -9,16 +10,25 @@ import numpy as np
 
 from benchmarks import print_table
 from groupr2.errors import InvalidInput
+from tests.checks.family_tables import KINDS, faults_of_kind, sound_of_kind
 from tests.checks.tables import faulty, fitted, sound
 from tests.shared import shared_request
 from worker.fitting.checks import run_checks
 
 SHAPES = [(20, 3), (50, 8), (200, 2), (200, 20), (1000, 10), (100, 80), (30, 60), (60, 200)]
 SOUND_TABLES, FAULTY_TABLES, FAULTY_ROWS = 100, 20, (50, 200, 600)
+# For the other families, whose fits cost more.
+SOUND_OF_KIND, FAULTY_OF_KIND, ROWS_OF_KIND = 20, 10, 300
 
 
 def failures(request):
     return [check.code for check in run_checks(fitted(request)) if not check.passed]
+
+
+def alarms(found):
+    codes = Counter(code for each in found for code in each)
+    named = ", ".join(f"`{code}` {count}" for code, count in codes.most_common())
+    return f"{sum(map(bool, found))} of {len(found)}", named
 
 
 def false_alarms():
@@ -29,9 +39,7 @@ def false_alarms():
                 found.append(failures(sound(np.random.default_rng([n, p, seed]), n, p)))
             except InvalidInput:
                 continue
-        codes = Counter(code for each in found for code in each)
-        named = ", ".join(f"`{code}` {count}" for code, count in codes.most_common())
-        return f"{n} × {p}", f"{sum(map(bool, found))} of {len(found)}", named
+        return f"{n} × {p}", *alarms(found)
 
     print_table(["Rows × numeric columns", "Fits warned", "By"], (row(*each) for each in SHAPES))
 
@@ -46,6 +54,31 @@ def power():
         for name in dict.fromkeys(name for name, _ in caught)
     )
     print_table(["Fault", *(f"{n} rows" for n in FAULTY_ROWS)], rows)
+
+
+def family_false_alarms():
+    def row(kind):
+        found = []
+        for (n, p), seed in product(SHAPES, range(SOUND_OF_KIND)):
+            rng = np.random.default_rng([n, p, seed, KINDS.index(kind)])
+            with suppress(InvalidInput):
+                found.append(failures(sound_of_kind(rng, kind, sound(rng, n, p))))
+        return kind, *alarms(found)
+
+    print_table(["Response", "Fits warned", "By"], map(row, KINDS))
+
+
+def family_power():
+    caught = defaultdict(Counter)
+    for kind, seed in product(KINDS, range(FAULTY_OF_KIND)):
+        faults = faults_of_kind(np.random.default_rng(seed), kind, ROWS_OF_KIND)
+        for name, (code, request) in faults.items():
+            caught[name][kind] += code in failures(request)
+    rows = (
+        (name, *(f"{each[kind] / FAULTY_OF_KIND:.0%}" if kind in each else "" for kind in KINDS))
+        for name, each in caught.items()
+    )
+    print_table(["Fault", *KINDS], rows)
 
 
 def cost():
@@ -67,6 +100,6 @@ def cost():
 
 
 if __name__ == "__main__":
-    for part in (false_alarms, power, cost):
+    for part in (false_alarms, power, family_false_alarms, family_power, cost):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -5,7 +5,8 @@ import numpy as np
 from groupr2.errors import quoted
 from groupr2.schemas.checks import Check
 from groupr2.stats.checks.least_squares import left_by_controls
-from worker.fitting.checks.evidence import Evidence, failed, listed, passed
+from worker.fitting.checks.answers import failed, listed, passed
+from worker.fitting.checks.evidence import Evidence
 
 # How much of the response's variance the negative parts may come to.
 _MOST_CANCELLED = 0.5

@@ -6,7 +6,8 @@ from groupr2.schemas.checks import Check
 from groupr2.stats.checks.clusters import Clusters, agreement, candidates, lack_of_fit
 from groupr2.stats.checks.order import ranks, serial_correlation, steps
 from groupr2.stats.checks.shape import Departure
-from worker.fitting.checks.evidence import FEWEST_ROWS, LEVEL, Evidence, failed, listed, passed
+from worker.fitting.checks.answers import failed, listed, passed
+from worker.fitting.checks.evidence import FEWEST_ROWS, LEVEL, Evidence
 
 # The least correlation that matters, within a subject and between neighbouring rows.
 _WITHIN_SUBJECT, _BETWEEN_NEIGHBOURS = 0.2, 0.2
@@ -22,12 +23,15 @@ def repeated_subjects(evidence: Evidence) -> Check | None:
     if not found:
         return passed(code, "The rows show no sign of repeated subjects.")
     _, clusters = min(found, key=lambda each: (each[0].p_value, -each[0].size))
+    merge = "Sum" if fit.family.discrete else "Average"
+    merge += " each subject's rows"
+    merge += f", with their {fit.family.size_field}" if fit.family.size_field else ""
     return failed(
         code,
         f"The rows may not be independent: they fall into {clusters.count} sets that share "
         f"{listed([names[j] for j in clusters.columns])}, and rows in a set are alike in their "
         "responses too. If these are repeated measures of the same subjects, the intervals are too "
-        "narrow and LOO is optimistic. Average each subject's rows, or add a text column that "
+        f"narrow and LOO is optimistic. {merge}, or add a text column that "
         "names the subject, in a group of its own. If they are independent replicates, which such "
         "a table cannot always show, this does not apply.",
     )
@@ -52,14 +56,12 @@ def row_order(evidence: Evidence) -> Check | None:
 def _likeness(evidence: Evidence, clusters: Clusters, level: float) -> Departure | None:
     """How alike a cluster's rows are, if that is both clear and enough to matter."""
     design = evidence.fit.design
-    exact = lack_of_fit(design, evidence.least_squares, clusters)
+    exact = lack_of_fit(evidence.linear, evidence.least_squares, clusters)
     if _traits_name_the_subject(evidence, clusters):
         # Such a table is suspect by its form, and leaves little to test, so less proof is asked.
         found, level = (exact, 0.05) if exact else (agreement(design.y.values, clusters), level)
     else:
-        residual = np.zeros(design.n)
-        residual[evidence.known] = evidence.residual
-        by_rank = agreement(ranks(residual), clusters)
+        by_rank = agreement(ranks(evidence.residual_by_row), clusters)
         # Outliers in clusters of their own fool the F test. Ranks are proof against them, but see
         # little where the fit has absorbed the clusters' means.
         if clusters.count > 4 * evidence.spent and by_rank.size < _WITHIN_SUBJECT / 2:

@@ -1,54 +1,40 @@
-"""Whether a predictor gives the answer away, or the prior keeps one from being heard."""
+"""Whether the prior keeps a predictor from being heard."""
 
 import numpy as np
-from scipy.special import betainc, ndtr
+from scipy.special import ndtr
 
 from groupr2.coding.levels import level_positions
 from groupr2.errors import quoted
 from groupr2.schemas.checks import Check
 from groupr2.stats.checks.least_squares import lost_signal
-from groupr2.stats.checks.order import ranks
-from worker.fitting.checks.evidence import LEVEL, Evidence, failed, listed, passed
+from worker.fitting.checks.answers import failed, listed, passed
+from worker.fitting.checks.evidence import LEVEL, Evidence
 
-# The least that matters: a correlation with the response, a ratio of σs, and a miss in units of σ.
-_NEARLY, _LOST, _MISSED = 0.995, 1.02, 0.5
+# The least that matters: a ratio of σs, and a miss in units of σ.
+_LOST, _MISSED = 1.02, 0.5
 # A reference level of a row or two cannot give strong proof, and is where the coding matters most.
 _REFERENCE_LEVEL = 0.01
 
 
-def nearly_the_response(evidence: Evidence) -> Check:
-    code, design = "predictor_is_response", evidence.fit.design
-    y, columns = design.y.values, [*design.x.values.T, *design.controls.values.T]
-    linear = np.abs(np.append(y @ design.x.values, y @ design.controls.values)) / (design.n - 1)
-    closest, ranked = linear.copy(), ranks(y)
-    # Ranks find the response on another scale, such as its log. A few rows can agree by chance.
-    for j in np.argsort(-linear)[: 3 if design.n >= 20 else 0]:
-        closest[j] = max(linear[j], abs(np.corrcoef(ranked, ranks(columns[j]))[0, 1]))
-    j = int(closest.argmax())
-    by_chance = len(columns) * betainc(design.n / 2 - 1, 0.5, max(1 - closest[j] ** 2, 0.0))
-    if closest[j] < _NEARLY or by_chance >= LEVEL:
-        return passed(code, "No predictor is nearly the response.")
-    return failed(
-        code,
-        f"Column {quoted(evidence.owners[j])} is nearly the response: their "
-        f"{'rank ' if linear[j] < _NEARLY else ''}correlation is {closest[j]:.4f} in size. If it "
-        "is computed from the response, or is not known before it, leave it out.",
-    )
-
-
 def shrunk_away(evidence: Evidence) -> Check | None:
-    code, design = "signal_shrunk_away", evidence.fit.design
+    code, design = "signal_shrunk_away", evidence.linear
     if design.wide:
         return None
-    best, b = evidence.least_squares, evidence.coefficients[: design.p]
-    if not lost_signal(design, best, b, evidence.sigma).exceeds(_LOST, LEVEL):
+    best, b, sigma = evidence.least_squares, evidence.coefficients[: design.p], evidence.sigma
+    if of_residuals := evidence.fit.regression.glm is not None:
+        b, sigma = np.zeros(design.p), 1.0
+    if not lost_signal(design, best, b, sigma).exceeds(_LOST, LEVEL):
         return passed(code, "Least squares finds no clear signal that the fit lacks.")
     gaps = np.abs(best.b - b)
     names = [evidence.owners[j] for j in np.argsort(-gaps) if gaps[j] >= gaps.max() / 2]
+    finding = (
+        f"explains {1 - best.sigma**2:.0%} of this fit's residuals"
+        if of_residuals
+        else f"gives σ {best.sigma * design.y.sd:.3g} where this fit has {sigma * design.y.sd:.3g}"
+    )
     return failed(
         code,
-        f"The prior has shrunk away a signal: least squares gives σ {best.sigma * design.y.sd:.3g}"
-        f" where this fit has {evidence.sigma * design.y.sd:.3g}, and differs most on "
+        f"The prior has shrunk away a signal: least squares {finding}, and differs most on "
         f"{listed(list(dict.fromkeys(names)))}. Centre a column before squaring it, or use a "
         "spline; give nearly equal columns as one of them and their difference; or choose a prior "
         "that allows a higher R².",
@@ -69,15 +55,22 @@ def reference_level(evidence: Evidence) -> Check | None:
     if not shrunk:
         return None
     scaled, misses = fit.design.y, []
+    if fit.regression.glm:
+        # Overdispersion makes every row miss, and is another check's to name.
+        errors = evidence.residual_by_row / max(1.0, evidence.residual_by_row.std())
+    else:
+        errors = (scaled.values - evidence.fitted) / evidence.sigma
     for name, levels in shrunk:
         rows = level_positions(fit.table[name], levels) == 0
-        miss = abs(np.mean(scaled.values[rows] - evidence.fitted[rows])) / evidence.sigma
+        miss = abs(np.mean(errors[rows]))
         if miss >= _MISSED and len(shrunk) * ndtr(-miss * np.sqrt(rows.sum())) < _REFERENCE_LEVEL:
             misses.append((miss, name, levels[0], rows))
     if not misses:
         return passed(code, "No reference level is deciding the answer.")
     _, name, level, rows = max(misses, key=lambda each: each[0])
-    predicted = scaled.mean + scaled.sd * evidence.fitted[rows].mean()
+    predicted = fit.family.mean(evidence.fitted, evidence.size)[rows].mean()
+    if not fit.family.discrete:
+        predicted = scaled.mean + scaled.sd * predicted
     return failed(
         code,
         f"The reference level of {quoted(name)} is deciding the answer: the {rows.sum()} row(s) at "

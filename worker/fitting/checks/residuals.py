@@ -9,11 +9,15 @@ from groupr2.errors import quoted
 from groupr2.schemas.checks import Check
 from groupr2.stats.arrays import Floats
 from groupr2.stats.checks import shape
-from worker.fitting.checks.evidence import FEWEST_ROWS, LEVEL, Evidence, failed, passed
+from worker.fitting.checks.answers import failed, passed
+from worker.fitting.checks.evidence import FEWEST_ROWS, LEVEL, Evidence
 
 # The least that matters, however clear: a share of the residuals' variance, a ratio of their sds,
 # and a gain in log likelihood for each row, about that of a t with 7 degrees of freedom.
 _CURVE, _FAN, _TAILS = 0.03, 1.4, 0.02
+# Fitted values follow their own rows' errors, and outside the Gaussian not in a straight line. So
+# there they are searched only while the fit has no more effective parameters than this for a row.
+_MOST_SPENT = 0.1
 
 
 def curve(evidence: Evidence) -> Check | None:
@@ -29,10 +33,13 @@ def curve(evidence: Evidence) -> Check | None:
             "their variance. Add a spline or a centred square of that column, or transform it.",
         )
     if by_fitted:
+        remedy = "Transform the response, as by a log, or add splines or interactions."
+        if evidence.fit.family.discrete:
+            remedy = "Add splines or interactions, or take the logs of skewed columns."
         return failed(
             code,
             f"The residuals curve against the fitted values: a curve explains {by_fitted:.0%} of "
-            "their variance. Transform the response, as by a log, or add splines or interactions.",
+            f"their variance. {remedy}",
         )
     return passed(code, "The residuals show no curve.")
 
@@ -61,9 +68,9 @@ def fan_out(evidence: Evidence) -> Check | None:
 
 
 def heavy_tails(evidence: Evidence) -> Check | None:
-    if len(evidence.residual) < FEWEST_ROWS:
-        return None
     code, fit = "heavy_tails", evidence.fit
+    if len(evidence.residual) < FEWEST_ROWS or "nu" in fit.family.parameters:
+        return None
     # From the PIT, since with few rows even a right model's LOO residuals follow a t.
     scores = ndtri(np.clip(fit.loo.pit[evidence.known], 1e-15, 1 - 1e-15))
     # That has no digits left in the far tails.
@@ -88,6 +95,8 @@ def _search(
     rows = slice(None) if evidence.known.all() else evidence.known
     parts = (evidence.fitted[:, None], design.x.values, design.controls.values)
     sizes, p_values = np.hstack([test(evidence.residual, part[rows]) for part in parts])
+    if evidence.fit.regression.glm and evidence.spent > _MOST_SPENT * design.n:
+        p_values[0] = 1.0
     p_values[1:] *= len(evidence.owners)
     sizes[(p_values >= LEVEL) | (np.abs(sizes) < least)] = 0.0
     j = int(np.abs(sizes[1:]).argmax())

@@ -1,11 +1,12 @@
-"""Whether the response is of a kind that a Gaussian can describe."""
+"""Whether the response is of a kind that a continuous family can describe."""
 
 import numpy as np
 from scipy.special import ndtr
 
 from groupr2.errors import quoted
 from groupr2.schemas.checks import Check
-from worker.fitting.checks.evidence import Evidence, failed, passed
+from worker.fitting.checks.answers import failed, passed
+from worker.fitting.checks.evidence import Evidence
 
 _CODE = "response_not_continuous"
 
@@ -18,7 +19,7 @@ def continuous(evidence: Evidence) -> Check:
         recode = "Set" if zero_one else "Recode it as 0 and 1, and set"
         return failed(
             _CODE,
-            f"The response {name} is binary, and a Gaussian fit can predict beyond its two "
+            f"The response {name} is binary, and this fit can predict beyond its two "
             f'values. {recode} family to "binomial".',
         )
     # A longer scale matters only where rows pile up at its ends.
