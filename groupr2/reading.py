@@ -1,7 +1,11 @@
 """How a result is to be read: what the report and the command line both say of it."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
+
+# Ratios are held between this and its reciprocal, so that a column in tiny units has finite ones.
+LARGEST_RATIO = 1e100
 
 # Each term in a few words, to follow its name.
 MEANINGS = {
@@ -10,12 +14,19 @@ MEANINGS = {
     "m_eff_design": "how many coefficients are in effect fitted on this table",
     "LOO R²": "the share of variance explained when each row is predicted from the others",
     "LOO RMSE": "the typical error of those predictions, in the response's units",
+    "LOO AUC": "how often an event is ranked above a non-event; 0.5 is chance, and noise alone can "
+    "score less",
+    "LOO Brier": "the mean squared error of the probabilities; lower is better",
+    "odds ratio": "the factor by which one more unit of a column multiplies the odds of the event",
+    "rate ratio": "the factor by which one more unit of a column multiplies the expected count",
     "r2": "the prior's R² parameter, which sets how far coefficients are shrunk",
     "share": "a group's fraction of r2",
     "m_eff": "the prior's count of unshrunk coefficients, whatever the number of rows",
     "kappa": "how far a coefficient is shrunk, from 0 (not at all) to 1 (to zero)",
     "column[level]": "the difference from the average level, or from the reference if there is one",
     "sigma": "the standard deviation of the noise",
+    "nu": "the noise's degrees of freedom; the fewer, the heavier its tails",
+    "shape": "how close the counts are to Poisson; a mean μ has variance μ + μ²/shape",
     "intercept": "the prediction where every column is zero",
     "ELPD": "the sum of the log densities given to unseen rows; higher is better",
     "p_loo": "how much better the rows score when they are left in",
@@ -23,6 +34,60 @@ MEANINGS = {
     "ESS": "how many independent draws the chains are worth",
     "divergences": "draws at which the sampler lost accuracy",
 }
+
+
+_LINKS = {"odds ratio": "log odds", "rate ratio": "log rate"}
+
+
+def ratio_name(result: Mapping[str, Any]) -> str | None:
+    """What the exponential of a fit's coefficient is called, if it means anything."""
+    return next((name for name in _LINKS if ratio_of(result["coefficients"][0], name)), None)
+
+
+def ratio_of(coefficient: Mapping[str, Any], name: str) -> Any:
+    return coefficient.get(name.replace(" ", "_"))
+
+
+def ratio_text(ratio: float) -> str:
+    """With the digits that tell it from 1, which a column in large units needs."""
+    if abs(math.log(ratio)) > 0.999 * math.log(LARGEST_RATIO):
+        return f"> {LARGEST_RATIO:g}" if ratio > 1 else f"< {1 / LARGEST_RATIO:g}"
+    if 1e-12 < abs(ratio - 1) < 0.01:
+        return f"{ratio:.{1 - math.floor(math.log10(abs(ratio - 1)))}f}"
+    return f"{ratio:.0f}" if 100 <= ratio + 0.5 < 1e6 else f"{ratio:#.3g}"
+
+
+def meanings_in(result: Mapping[str, Any]) -> dict[str, str]:
+    """`MEANINGS`, with those that a fit's family changes."""
+    meanings = dict(MEANINGS)
+    if name := ratio_name(result):
+        meanings["intercept"] = f"the {_LINKS[name]} where every column is zero"
+        meanings["column[level]"] = (
+            "set against the average level, or the reference if there is one"
+        )
+    if result.get("nu"):
+        meanings["sigma"] = "the scale of the noise, which is less than its standard deviation"
+    return meanings
+
+
+def family_in_words(result: Mapping[str, Any]) -> str:
+    """The first release fitted only the Gaussian, and did not say so."""
+    named = [(field, result.get(field)) for field in ("event", "trials", "exposure")]
+    given = "".join(f', with {field} "{name}"' for field, name in named if name is not None)
+    return f"Family {result.get('family', 'gaussian')}{given}"
+
+
+def own_parameters(result: Mapping[str, Any]) -> list[str]:
+    return [name for name in ("intercept", "sigma", "nu", "shape") if result.get(name)]
+
+
+def loo_scores(result: Mapping[str, Any]) -> dict[str, float]:
+    """By name. For a binary response, RMSE is only the root of the Brier score."""
+    loo = result["elpd"]["loo"]
+    fields = {"LOO R²": "r2", "LOO RMSE": "rmse"}
+    if loo.get("brier") is not None:
+        fields = {"LOO AUC": "auc", "LOO Brier": "brier"}
+    return {name: loo[field] for name, field in fields.items() if loo.get(field) is not None}
 
 
 def why_no_split(result: Mapping[str, Any]) -> str | None:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from groupr2.coding.encode import reading_order
 from groupr2.schemas.base import Notice
+from groupr2.schemas.classification import Classification
 from groupr2.schemas.fit import (
-    Coefficient,
     Dropped,
     Elpd,
     FitResult,
@@ -20,9 +19,11 @@ from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.prior import Prior, logistic
 from groupr2.stats.prior_predictive import draw_groups, draw_log_total
 from groupr2.stats.psis import RELIABLE_K
-from groupr2.stats.summaries import records, summarise
+from groupr2.stats.summaries import summarise
 from worker.fitting import verdict
 from worker.fitting.checks import run_checks
+from worker.fitting.classification import classification
+from worker.fitting.coefficients import coefficients
 from worker.fitting.fit import Fit
 from worker.fitting.held_out import HeldOut
 from worker.fitting.replies import estimate, histogram, summaries
@@ -31,8 +32,8 @@ _PARETO_POINTS, _PRIOR_DRAWS = 500, 4000
 
 
 def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> FitResult:
-    order, run, loo = fit.order, fit.run, _loo(fit)
-    checks = run_checks(fit)
+    order, run, classified = fit.order, fit.run, classification(fit)
+    loo, checks = _loo(fit, classified), run_checks(fit)
     warnings = list(run.warnings)
     warnings += [Notice(code=c.code, message=c.message) for c in checks if not c.passed]
     warnings += verdict.loo_warnings(loo, fit.design.n) + fit.retries + order.warnings
@@ -42,13 +43,16 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         n=fit.design.n,
         p=fit.design.p,
         response=order.coding.response or "",
+        event=order.coding.event,
+        trials=order.coding.size if fit.family.size_field == "trials" else None,
+        exposure=order.coding.size if fit.family.size_field == "exposure" else None,
         interval=order.interval,
         dropped_rows=Dropped(data=fit.dropped, test_data=test.dropped if test else 0),
         dropped_columns=order.coding.dropped,
         reference_levels={v.name: v.reference for v in order.coding.variables if v.reference},
         prior=order.prior,
         sampler=_sampler(fit),
-        coefficients=_coefficients(fit),
+        coefficients=coefficients(fit),
         intercept=summaries(run.figures["intercept"])[0],
         sigma=own.get("sigma"),
         nu=own.get("nu"),
@@ -62,24 +66,13 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         groups=_groups(fit, cores),
         explained_by_controls=_explained_by_controls(fit),
         elpd=Elpd(loo=loo, test=estimate(test.elpd) if test else None),
+        classification=classified,
         histograms=_updates(fit.regression.prior, run.posterior, order.seed),
         diagnostics=run.diagnostics,
         checks=checks,
         warnings=warnings,
         timing=timing,
     )
-
-
-def _coefficients(fit: Fit) -> list[Coefficient]:
-    spreads = np.append(fit.design.x.sd, fit.design.controls.sd).tolist()
-    rows = zip(
-        fit.order.coding.terms, records(fit.run.figures["coefficients"]), spreads, strict=True
-    )
-    coded = [
-        Coefficient.model_validate({"name": name, "group": group, "column_sd": sd, **figures})
-        for (name, group), figures, sd in rows
-    ]
-    return [coded[at] for at in reading_order(fit.order.coding)]
 
 
 def _groups(fit: Fit, cores: int) -> list[GroupResult]:
@@ -108,7 +101,7 @@ def _explained_by_controls(fit: Fit) -> Posterior | None:
     return summaries(summarise(rest, fit.order.interval))[0]
 
 
-def _loo(fit: Fit) -> LooEstimate:
+def _loo(fit: Fit, classified: Classification | None) -> LooEstimate:
     unit = fit.regression.unit
     loo, total = fit.loo, estimate(fit.loo.elpd - np.log(unit))
     starts = np.unique(np.arange(_PARETO_POINTS) * len(fit.rows) // _PARETO_POINTS)
@@ -126,6 +119,8 @@ def _loo(fit: Fit) -> LooEstimate:
         draws=fit.scores.draws,
         r2=1 - squares / spread if spread else None,
         rmse=float(unit * np.sqrt(squares)),
+        auc=classified.auc if classified else None,
+        brier=classified.brier if classified else None,
     )
 
 
