@@ -17,14 +17,26 @@ from groupr2.cli.options import shared_options
 from groupr2.errors import quoted
 from groupr2.schemas.sampler import EngineName
 from groupr2.schemas.table import UnseenLevels
+from groupr2.stats.families import FamilyName
 
 _FILE = click.File("rb")
 _READING = ("delimiter", "decimal", "encoding", "header_row", "sheet", "missing")
+_FAMILY = click.option(
+    "--family",
+    type=click.Choice(get_args(FamilyName)),
+    help="Of the response.  [default: gaussian]",
+)
+_TRIALS = click.option("--trials", help="For binomial: the column of each row's number of trials.")
+_EXPOSURE = click.option("--exposure", help="For counts: the column of exposure, not logged.")
 
 
 @click.command()
 @click.argument("file", type=_FILE)
 @click.option("--response", required=True, help="The column to predict.")
+@_FAMILY
+@_TRIALS
+@_EXPOSURE
+@click.option("--event", help="For a binary response: the class that counts as 1.")
 @click.option("--control", "controls", multiple=True, help="Columns that are not shrunk.")
 @click.option("--test", type=_FILE, help="A file of held-out rows.")
 @click.option(
@@ -49,23 +61,28 @@ def fit(
     """
     with connect(flags["url"], flags["api_key"]) as client, ExitStack() as uploads:
         data, names = uploads.enter_context(_uploaded(client, file, flags))
-        controls = [name for each in controls for name in _columns(each, names, [response])]
+        taken = [response, *_given(flags, "trials", "exposure").values()]
+        controls = [name for each in controls for name in _columns(each, names, taken)]
         body = _request(flags) | {
             "data": data,
             "response": response,
-            "groups": _groups(flags["groups"], names, [response, *controls]),
+            "groups": _groups(flags["groups"], names, [*taken, *controls]),
             "controls": controls,
             "test_data": test and uploads.enter_context(_uploaded(client, test, flags))[0],
             "sampler": {
                 name: flags[name] for name in ("engine", "chains", "warmup", "draws", "seed")
             },
         }
-        body |= _given(flags, "unseen_levels", "keep_data")
+        body |= _given(flags, "unseen_levels", "keep_data", "event")
         _finish(client, run_job(client, "/v1/fits", body), flags, display.show_fit)
 
 
 @click.command()
 @click.argument("file", type=_FILE, required=False)
+@_FAMILY
+@click.option("--response", help="The column of FILE whose mean and spread set the prior's scale.")
+@_TRIALS
+@_EXPOSURE
 @shared_options
 def prior_check(file: IO[bytes] | None, **flags: Any) -> None:
     """Show what a prior believes. Without FILE, give each group as NAME=SIZE.
@@ -77,6 +94,7 @@ def prior_check(file: IO[bytes] | None, **flags: Any) -> None:
     body = _request(flags) | {
         name: flags[name] for name in ("draws", "seed") if flags[name] is not None
     }
+    body |= _given(flags, "response")
     with connect(flags["url"], flags["api_key"]) as client, ExitStack() as uploads:
         if file is None:
             body["groups"] = {name: int(size) for name, size in flags["groups"]}
@@ -84,7 +102,8 @@ def prior_check(file: IO[bytes] | None, **flags: Any) -> None:
                 raise click.UsageError("A group is given two sizes. Give each --group once.")
         else:
             body["data"], names = uploads.enter_context(_uploaded(client, file, flags))
-            body["groups"] = _groups(flags["groups"], names, [])
+            taken = _given(flags, "response", "trials", "exposure").values()
+            body["groups"] = _groups(flags["groups"], names, taken)
         _finish(client, run_job(client, "/v1/prior-checks", body), flags, display.show_prior_check)
 
 
@@ -95,7 +114,7 @@ def _request(flags: dict[str, Any]) -> dict[str, Any]:
         "reference_levels": dict(flags["reference"]),
         "drop_incomplete": flags["drop_incomplete"],
         "interval": flags["interval"],
-    } | _given(flags, "level_coding", "drop_constant")
+    } | _given(flags, "level_coding", "drop_constant", "family", "trials", "exposure")
 
 
 def _given(flags: dict[str, Any], *names: str) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from groupr2.reading import MEANINGS, ranked_groups, why_no_split
+from groupr2 import reading
 from groupr2.store.fits import StoredRows
-from service.report.axis import Axis, counted, fraction, number
+from service.report.axis import Axis, RatioAxis, RootAxis, counted, exp, fraction, number
 from service.report.residuals import reduce_rows
 
 PAGES = ("fit", "prior_check", "study")
@@ -20,11 +20,15 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.globals.update(
-    Axis=Axis, meanings=MEANINGS, ranked_groups=ranked_groups, why_no_split=why_no_split
+    Axis=Axis, RatioAxis=RatioAxis, RootAxis=RootAxis, meanings=reading.MEANINGS, reading=reading
 )
-_TEMPLATES.filters.update(number=number, fraction=fraction, counted=counted)
+_TEMPLATES.filters.update(
+    number=number, fraction=fraction, counted=counted, ratio=reading.ratio_text, exp=exp
+)
 
 
 def render(kind: str, job_id: str, result: bytes, rows: StoredRows | None = None) -> str:
     template = _TEMPLATES.get_template(f"{kind}.html")
-    return template.render(job_id=job_id, r=json.loads(result), rows=rows and reduce_rows(rows))
+    r = json.loads(result)
+    drawn = rows and reduce_rows(rows, whole=reading.ratio_name(r) is not None)
+    return template.render(job_id=job_id, r=r, rows=drawn)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+from groupr2.reading import LARGEST_RATIO
+
 
 class Axis:
     """A linear map from the range of some values onto pixels from `start` to `end`."""
@@ -44,6 +46,51 @@ class Axis:
         step = next(power * digit for digit in (1, 2, 5, 10) if power * digit >= rough)
         first, last = math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9)
         return [step * i for i in range(first, last + 1)]
+
+
+class RootAxis(Axis):
+    """For counts: from zero, by the square root, so that large ones leave room for the rest."""
+
+    def __init__(self, values: Iterable[float], start: float, end: float) -> None:
+        super().__init__([0, *values], start, end)
+
+    def __call__(self, value: float) -> float:
+        return super().__call__(math.sqrt(max(value, 0) * self.high))
+
+    def _round_numbers(self) -> list[float]:
+        # The largest 1, 2 or 5 times a power of ten under each of some evenly spaced places.
+        ticks = {0.0}
+        for place in (self.high * along**2 for along in (0.3, 0.62, 1)):
+            power = 10.0 ** math.floor(math.log10(place))
+            ticks.add(
+                max(power * digit for digit in (1, 2, 5) if digit == 1 or power * digit <= place)
+            )
+        return sorted(ticks)
+
+
+class RatioAxis(Axis):
+    """Places logs, and labels them with their ratios."""
+
+    @property
+    def ticks(self) -> list[float]:
+        width = self.high - self.low
+        if width < 1.5:
+            ratios = Axis([exp(self.low), exp(self.high)], self._start, self._end).ticks
+            return [math.log(ratio) for ratio in ratios]
+        if width < 4.6:
+            logs = [math.log(digit * 10**power) for power in range(-2, 3) for digit in (1, 2, 5)]
+        else:
+            step = math.log(10) * math.ceil(width / math.log(10) / 5)
+            logs = [step * i for i in range(-5, 6)]
+        return [each for each in logs if self.low <= each <= self.high]
+
+    def label(self, tick: float) -> str:
+        return f"{exp(tick):.6g}"
+
+
+def exp(log: float) -> float:
+    limit = math.log(LARGEST_RATIO)
+    return math.exp(max(-limit, min(log, limit)))
 
 
 def number(value: float | None) -> str:
