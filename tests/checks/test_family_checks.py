@@ -58,6 +58,11 @@ def test_a_column_that_the_classes_were_cut_from(rng):
     assert "'x1' separates" in warned(table)["control_separates"]
 
 
+def test_sorting_by_class_and_then_by_a_column_is_not_dependence(rng):
+    x, y = rng.normal(size=(200, 1)), rng.integers(2, size=200)
+    assert not warned(request(y, x, rows=np.lexsort([x[:, 0], y])) | {"family": "binomial"})
+
+
 def test_a_rare_reference_level_among_counts(rng):
     site = (np.arange(300) % 11 + 1) * (np.arange(300) > 2)
     table = of_kind(rng, "negative_binomial", 6.0 * (site == 0), site=labels(site))

@@ -91,7 +91,10 @@ def _sorted_by_response(evidence: Evidence) -> bool:
     A series that only grows is told apart by a predictor, such as the date, that is in order too.
     """
     design = evidence.fit.design
-    if steps(design.y.values)[1] < 0.75:
+    rises, sortedness = steps(design.y.values)
+    if sortedness < 0.75:
         return False
     changes, one_way = np.hstack([steps(design.x.values), steps(design.controls.values)])
-    return not ((changes > design.n / 2) & (one_way > 0.95)).any()
+    # One that only breaks the response's ties starts again each time that the response changes.
+    throughout = (one_way > 0.95) & (changes * (1 - one_way) < rises / 4)
+    return not ((changes > design.n / 2) & throughout).any()
