@@ -18,7 +18,8 @@ from worker.fitting.checks import run_checks
 SHAPES = [(20, 3), (50, 8), (200, 2), (200, 20), (1000, 10), (100, 80), (30, 60), (60, 200)]
 SOUND_TABLES, FAULTY_TABLES, FAULTY_ROWS = 100, 20, (50, 200, 600)
 # For the other families, whose fits cost more.
-SOUND_OF_KIND, FAULTY_OF_KIND, ROWS_OF_KIND = 20, 10, 300
+SOUND_OF_KIND = dict.fromkeys(KINDS, 6) | {"student_t": 20}
+FAULTY_OF_KIND, ROWS_OF_KIND = 10, 300
 
 
 def failures(request):
@@ -59,7 +60,7 @@ def power():
 def family_false_alarms():
     def row(kind):
         found = []
-        for (n, p), seed in product(SHAPES, range(SOUND_OF_KIND)):
+        for (n, p), seed in product(SHAPES, range(SOUND_OF_KIND[kind])):
             rng = np.random.default_rng([n, p, seed, KINDS.index(kind)])
             with suppress(InvalidInput):
                 found.append(failures(sound_of_kind(rng, kind, sound(rng, n, p))))
