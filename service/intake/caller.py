@@ -5,9 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from groupr2.coding.checks import check_new_rows
-from groupr2.coding.constant import without_constant
-from groupr2.coding.learn import learn_coding
 from groupr2.coding.roles import Roles
+from groupr2.coding.training import learn_training
 from groupr2.errors import Conflict, InvalidInput, NotFound, invalid, quoted
 from groupr2.limits import enforce, enforce_design, enforce_names
 from groupr2.schemas.base import Notice
@@ -54,12 +53,10 @@ class Caller:
         table = self._table(
             place, await self.dataset(place), roles.pointers, roles.options.categorical
         )
-        table = without_constant(table, roles)
-        coding, notices = learn_coding(table, roles, place)
+        table, coding, notices = learn_training(table, roles, place, self.check_design)
         enforce_names(
             self.store.settings, [level for v in coding.variables for level in v.levels or ()]
         )
-        self._check_coded(table, coding)
         return table, coding, notices
 
     async def new_rows(
@@ -95,7 +92,7 @@ class Caller:
         table = self._table(place, stored, wanted, coding.categorical, optional)
         if optional in table and table[optional].missing == row_count(table):
             del table[optional]
-        self._check_coded(table, coding)
+        self.check_design(row_count(table), len(coding.terms))
         return table, check_new_rows(coding, table, place, scored=scored, drop=drop, unseen=unseen)
 
     async def fit(self, fit_id: str, at: str) -> FitResult:
@@ -123,9 +120,9 @@ class Caller:
             raise invalid(at, detail, code="expired")
         return blob
 
-    def _check_coded(self, table: Table, coding: Coding) -> None:
-        enforce_design(self.store.settings, row_count(table), len(coding.terms))
-        self.weigh(row_count(table) * len(coding.terms))
+    def check_design(self, rows: int, columns: int) -> None:
+        enforce_design(self.store.settings, rows, columns)
+        self.weigh(rows * columns)
 
     def _table(
         self,

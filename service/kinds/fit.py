@@ -5,21 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from groupr2 import cost
-from groupr2.coding.constant import for_groups_left
-from groupr2.coding.encode import complete, design_of
-from groupr2.coding.identified import check_identified
-from groupr2.coding.priors import pasted_scale_warnings, prior_for
+from groupr2.coding.encode import complete
+from groupr2.coding.order import fit_order, roles_of
 from groupr2.coding.response import responses, sizes
-from groupr2.coding.roles import assign_roles
-from groupr2.errors import invalid
 from groupr2.limits import enforce_cost, enforce_draws
-from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.coding import Coding
-from groupr2.schemas.fit import FitOrder, FitRequest
-from groupr2.schemas.interval import interval_warnings
-from groupr2.schemas.prior import prior_warnings
+from groupr2.schemas.fit import FitRequest
 from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, SamplerSpec
-from groupr2.schemas.unused_fields import unused_field_warnings
 from groupr2.stats.families import FAMILIES
 from groupr2.store.fits import digest, output_bytes
 from groupr2.store.jobs import Submission
@@ -31,13 +23,7 @@ from service.kinds.base import JobKind
 
 
 async def prepare(caller: Caller, request: FitRequest) -> Submission:
-    roles = assign_roles(request.groups, request, request.response, request.controls)
-    family = FAMILIES[request.family]
-    if request.sampler.program == "marginal" and not family.conjugate:
-        raise invalid(
-            "/sampler/program",
-            f"The marginal program is for gaussian only. Remove it to fit {family.name}.",
-        )
+    roles, family = roles_of(request), FAMILIES[request.family]
     table, coding, notices = await caller.training(Place("data", request.data), roles)
     draws, columns, rows = request.sampler.total_draws, len(coding.terms), row_count(table)
     enforce_draws(caller.store.settings, draws, columns)
@@ -62,24 +48,7 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
         notices, rows = notices + more, rows + row_count(test)
     if family.size_field == "trials":
         coding.mirrored = {name: _mirrored(coding, each) for name, each in scored.items()}
-    design = design_of(coding, fitted)
-    notices += check_identified(design, coding, roles)
-    spec = for_groups_left(request.prior, coding, roles)
-    prior, y_sd = prior_for(spec, coding, fitted, design)
-    notices += pasted_scale_warnings(prior, coding, fitted)
-    notices += unused_field_warnings(spec, coding.sizes) + interval_warnings(
-        request.interval, draws
-    )
-    order = FitOrder(
-        coding=coding,
-        prior=prior,
-        y_sd=y_sd,
-        sampler=request.sampler,
-        seed=seed_or_new(request.sampler.seed),
-        interval=request.interval,
-        keep_data=request.keep_data,
-        warnings=notices + prior_warnings(prior, coding.sizes),
-    )
+    order = fit_order(request, roles, coding, fitted, notices)
     return Submission(
         "sampling", order.model_dump_json().encode(), inputs, output_bytes(order, rows)
     )

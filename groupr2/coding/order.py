@@ -1,0 +1,60 @@
+"""A fit request as the order that a worker fits."""
+
+from groupr2.coding.constant import for_groups_left
+from groupr2.coding.encode import complete, design_of
+from groupr2.coding.identified import check_identified
+from groupr2.coding.priors import pasted_scale_warnings, prior_for
+from groupr2.coding.roles import Roles, assign_roles
+from groupr2.coding.training import learn_training
+from groupr2.errors import invalid
+from groupr2.schemas.base import Notice, seed_or_new
+from groupr2.schemas.coding import Coding
+from groupr2.schemas.fit import FitOrder, FitRequest
+from groupr2.schemas.interval import interval_warnings
+from groupr2.schemas.prior import prior_warnings
+from groupr2.schemas.unused_fields import unused_field_warnings
+from groupr2.stats.families import FAMILIES
+from groupr2.tables.place import Place
+from groupr2.tables.table import Table
+
+
+def roles_of(request: FitRequest) -> Roles:
+    roles = assign_roles(request.groups, request, request.response, request.controls)
+    family = FAMILIES[request.family]
+    if request.sampler.program == "marginal" and not family.conjugate:
+        raise invalid(
+            "/sampler/program",
+            f"The marginal program is for gaussian only. Remove it to fit {family.name}.",
+        )
+    return roles
+
+
+def fit_order(
+    request: FitRequest, roles: Roles, coding: Coding, fitted: Table, notices: list[Notice]
+) -> FitOrder:
+    """`fitted` has the complete rows."""
+    design = design_of(coding, fitted)
+    notices = notices + check_identified(design, coding, roles)
+    spec = for_groups_left(request.prior, coding, roles)
+    prior, y_sd = prior_for(spec, coding, fitted, design)
+    notices += pasted_scale_warnings(prior, coding, fitted)
+    notices += unused_field_warnings(spec, coding.sizes) + interval_warnings(
+        request.interval, request.sampler.total_draws
+    )
+    return FitOrder(
+        coding=coding,
+        prior=prior,
+        y_sd=y_sd,
+        sampler=request.sampler,
+        seed=seed_or_new(request.sampler.seed),
+        interval=request.interval,
+        keep_data=request.keep_data,
+        warnings=notices + prior_warnings(prior, coding.sizes),
+    )
+
+
+def learn_fit(request: FitRequest, raw: Table) -> tuple[FitOrder, Table]:
+    """The order, and the table to fit, with all that can be learnt taken from these rows alone."""
+    roles = roles_of(request)
+    table, coding, notices = learn_training(raw, roles, Place("data", request.data))
+    return fit_order(request, roles, coding, complete(table)[0], notices), table

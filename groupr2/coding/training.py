@@ -1,0 +1,24 @@
+"""From a request and its table to a coding, for the service and for each fold of a job alike."""
+
+from collections.abc import Callable
+
+from groupr2.coding.constant import without_constant
+from groupr2.coding.learn import learn_coding
+from groupr2.coding.roles import Roles
+from groupr2.schemas.base import Notice
+from groupr2.schemas.coding import Coding
+from groupr2.tables.place import Place
+from groupr2.tables.table import Table, row_count
+
+# Told the rows and the coded columns before they are built, and raises if they are too many.
+SizeCheck = Callable[[int, int], None]
+
+
+def learn_training(
+    table: Table, roles: Roles, place: Place, check_size: SizeCheck = lambda rows, columns: None
+) -> tuple[Table, Coding, list[Notice]]:
+    """`table` has the columns that `roles` name. What comes back is what the coding encodes."""
+    table = without_constant(table, roles)
+    coding, notices = learn_coding(table, roles, place)
+    check_size(row_count(table), len(coding.terms))
+    return table, coding, notices
