@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 from groupr2.errors import InvalidInput, pointer, quoted
 from groupr2.schemas.family import FamilyOptions
+from groupr2.schemas.grouping import GroupingOptions
 from groupr2.schemas.table import CodingOptions
+
+_AUTOMATIC = "in auto_groups"
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,10 @@ class Roles:
     pointers: dict[str, str]
     options: CodingOptions
     family: FamilyOptions
+    grouping: GroupingOptions
+    # All the groups in order, and for a predictor that is in several, those after its first.
+    groups: list[str]
+    further_groups: dict[str, list[str]]
 
 
 def assign_roles(
@@ -28,26 +35,47 @@ def assign_roles(
     """`options` that have no family are a Gaussian's."""
     family = options if isinstance(options, FamilyOptions) else FamilyOptions()
     family.check_family()
+    grouping = options if isinstance(options, GroupingOptions) else GroupingOptions()
     mentions: list[tuple[str, str, str, str | None]] = []
     if response is not None:
         mentions.append((response, "/response", "the response", None))
     faults = []
-    for group, names in groups.items():
-        if not names:
+    for group, members in groups.items():
+        if not members:
             detail = f"Group {quoted(group)} is empty. Give it a column, or remove it."
             faults.append((pointer("groups", group), detail))
         role = f"in group {quoted(group)}"
-        mentions += [(n, pointer("groups", group, i), role, group) for i, n in enumerate(names)]
+        mentions += [(n, pointer("groups", group, i), role, group) for i, n in enumerate(members)]
+    for i, name in enumerate(grouping.auto_groups.columns if grouping.auto_groups else ()):
+        at = pointer("auto_groups", "columns", i)
+        mentions.append((name, at, _AUTOMATIC, name))
+        if name in groups:
+            faults.append((at, f"A group is already called {quoted(name)}. Rename that group."))
+    names = list(dict.fromkeys(group for *_, group in mentions if group is not None))
+    if not names and response is not None and not faults:
+        faults.append(
+            ("/groups", "Give at least 1 group in groups, or list columns in auto_groups.")
+        )
     mentions += [(n, pointer("controls", i), "a control", None) for i, n in enumerate(controls)]
 
     first_role: dict[str, str] = {}
-    for name, at, role, _ in mentions:
-        if name in first_role:
+    predictors: dict[str, str | None] = {}
+    further: dict[str, list[str]] = {}
+    for name, at, role, owner in mentions:
+        if name not in first_role:
+            first_role[name] = role
+            predictors |= {} if name == response else {name: owner}
+            continue
+        earlier = [predictors.get(name), *further.get(name, [])]
+        shared = earlier[0] and owner not in earlier and _AUTOMATIC not in (role, first_role[name])
+        if owner and shared and grouping.overlap:
+            further.setdefault(name, []).append(owner)
+        else:
+            could = owner and shared and isinstance(options, GroupingOptions)
+            remedy = "Keep one, or set overlap." if could else "Keep one."
             faults.append(
-                (at, f"Column {quoted(name)} is {first_role[name]} and again {role}. Keep one.")
+                (at, f"Column {quoted(name)} is {first_role[name]} and again {role}. {remedy}")
             )
-        first_role.setdefault(name, role)
-    predictors = {name: group for name, _, _, group in mentions if name != response}
 
     declared = [(name, pointer("categorical", i)) for i, name in enumerate(options.categorical)]
     declared += [(name, pointer("reference_levels", name)) for name in options.reference_levels]
@@ -68,4 +96,4 @@ def assign_roles(
             faults.append((pointer(field), f"{both} categorical. {remedy}"))
     if faults:
         raise InvalidInput(faults)
-    return Roles(response, predictors, pointers, options, family)
+    return Roles(response, predictors, pointers, options, family, grouping, names, further)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from groupr2.coding.constant import without_constant
+from groupr2.coding.grouping import in_parts, with_clusters
 from groupr2.coding.learn import learn_coding
 from groupr2.coding.roles import Roles
 from groupr2.schemas.base import Notice
@@ -20,5 +21,6 @@ def learn_training(
     """`table` has the columns that `roles` name. What comes back is what the coding encodes."""
     table = without_constant(table, roles)
     coding, notices = learn_coding(table, roles, place)
+    coding = in_parts(coding, roles)
     check_size(row_count(table), len(coding.terms))
-    return table, coding, notices
+    return table, with_clusters(coding, table, roles), notices

@@ -65,6 +65,11 @@ class Coding(Reply):
     mirrored: dict[str, str] = Field(default_factory=dict)
     # The predictors that `drop_constant` left out.
     dropped: list[str] = Field(default_factory=list)
+    # The columns or terms of each group that `auto_groups` made.
+    auto_groups: dict[str, list[str]] | None = None
+    # While it is fitted, a variable of several groups stands once in each. Its stored coding has it
+    # once, and this keeps the names of all the groups.
+    groups: list[str] | None = None
 
     @property
     def event(self) -> str | None:

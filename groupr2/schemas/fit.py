@@ -1,7 +1,5 @@
 """A fit: the request, what is queued, and the result."""
 
-from typing import Annotated
-
 from pydantic import Field
 
 from groupr2.schemas.base import (
@@ -18,17 +16,21 @@ from groupr2.schemas.checks import Check
 from groupr2.schemas.classification import Classification
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.family import FamilyOptions
+from groupr2.schemas.grouping import GroupingOptions
 from groupr2.schemas.prior import PriorSpec, ResolvedPrior
 from groupr2.schemas.sampler import Diagnostics, Posterior, ResolvedSampler, SamplerSpec
 from groupr2.schemas.table import CodingOptions, TableSpec, UnseenLevels
 from groupr2.stats.families import FamilyName
 
 
-class FitRequest(FamilyOptions, CodingOptions, JobRequest):
+class FitRequest(GroupingOptions, FamilyOptions, CodingOptions, JobRequest):
     data: TableSpec
     response: Name
-    groups: Annotated[dict[Name, list[Name]], Field(min_length=1)]
-    """Each group's columns. A text column's indicators all join its group."""
+    groups: dict[Name, list[Name]] = Field(default_factory=dict)
+    """Each group's columns. A text column's indicators all join its group.
+
+    There must be one, unless `auto_groups` makes some.
+    """
     controls: list[Name] = Field(default_factory=list)
     """Columns that are fitted without shrinkage."""
     test_data: TableSpec | None = None
@@ -68,6 +70,8 @@ class Coefficient(Posterior):
     prob_positive: float
     column_sd: float
     """Times this, a coefficient is the effect of one standard deviation of its column."""
+    parts: dict[str, Summary] | None = None
+    """Under `overlap`, by group, the parts that this is the sum of. `group` is the first."""
     odds_ratio: Summary | None = None
     """The exponential of the coefficient, for `binomial`."""
     rate_ratio: Summary | None = None
@@ -159,6 +163,8 @@ class FitResult(Reply):
     m_eff: Posterior
     m_eff_design: Posterior
     groups: list[GroupResult]
+    auto_groups: dict[str, list[str]] | None = None
+    """The columns or terms of each group that `auto_groups` made."""
     explained_by_controls: Posterior | None = None
     """The part of `bayes_r2` that the groups' `explained` leave. Null without controls."""
     elpd: Elpd

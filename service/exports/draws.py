@@ -12,7 +12,11 @@ def labels(draws: OpenDraws, name: str) -> tuple[str, list[str]] | None:
     """The name and the labels of a quantity's third axis."""
     if name == "coefficients":
         return "term", [term for term, _ in draws.coding.terms]
-    return ("group", list(draws.coding.sizes)) if name.startswith("group_") else None
+    return (
+        ("group", draws.coding.groups or list(draws.coding.sizes))
+        if name.startswith("group_")
+        else None
+    )
 
 
 def as_sheet(draws: OpenDraws) -> Sheet:

@@ -3,34 +3,46 @@
 import numpy as np
 
 from groupr2.coding.encode import reading_order
+from groupr2.coding.grouping import summed
 from groupr2.reading import LARGEST_RATIO
 from groupr2.schemas.fit import Coefficient
-from groupr2.stats.arrays import blocks
-from groupr2.stats.summaries import Figures, describe, records, stack
+from groupr2.stats.arrays import Floats, blocks
+from groupr2.stats.summaries import Figures, describe, records, stack, summarise
 from worker.fitting.fit import Fit
 
 
 def coefficients(fit: Fit) -> list[Coefficient]:
-    spreads = np.append(fit.design.x.sd, fit.design.controls.sd).tolist()
-    rows = zip(
-        fit.order.coding.terms, records(fit.run.figures["coefficients"]), spreads, strict=True
+    in_parts, figures, interval = (
+        fit.order.coding,
+        fit.run.figures["coefficients"],
+        fit.order.interval,
     )
+    names = [name for name, _ in in_parts.terms]
+    spreads = dict(zip(names, np.append(fit.design.x.sd, fit.design.controls.sd), strict=True))
+    coding, draws = summed(in_parts, fit.run.posterior)
+    parts: dict[str, dict[str | None, object]] = {name: {} for name in names}
+    if coding is not in_parts:
+        for (name, group), part in zip(in_parts.terms, records(figures), strict=True):
+            parts[name][group] = part
+        figures = summarise(draws["coefficients"], interval)
     coded: list[dict[str, object]] = [
-        {"name": name, "group": group, "column_sd": sd, **figures}
-        for (name, group), figures, sd in rows
+        {"name": name, "group": group, "column_sd": spreads[name], **summary}
+        | ({"parts": parts[name]} if len(parts[name]) > 1 else {})
+        for (name, group), summary in zip(coding.terms, records(figures), strict=True)
     ]
     if fit.family.ratio:
-        for coefficient, ratio in zip(coded, records(_ratios(fit)), strict=True):
+        ratios = records(_ratios(draws["coefficients"], interval))
+        for coefficient, ratio in zip(coded, ratios, strict=True):
             coefficient[fit.family.ratio] = ratio
-    return [Coefficient.model_validate(coded[at]) for at in reading_order(fit.order.coding)]
+    return [Coefficient.model_validate(coded[at]) for at in reading_order(coding)]
 
 
-def _ratios(fit: Fit) -> Figures:
-    draws, limit = fit.run.posterior["coefficients"], np.log(LARGEST_RATIO)
+def _ratios(draws: Floats, interval: float) -> Figures:
+    limit = np.log(LARGEST_RATIO)
     logs = draws.reshape(-1, draws.shape[2]).T
     return stack(
         [
-            describe(np.exp(np.clip(logs[part], -limit, limit)), fit.order.interval)
+            describe(np.exp(np.clip(logs[part], -limit, limit)), interval)
             for part in blocks(*logs.shape)
         ]
     )

@@ -64,6 +64,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
             0
         ],
         groups=_groups(fit, cores),
+        auto_groups=order.coding.auto_groups,
         explained_by_controls=_explained_by_controls(fit),
         elpd=Elpd(loo=loo, test=estimate(test.elpd) if test else None),
         classification=classified,

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from groupr2.coding.grouping import summed
 from groupr2.coding.response import sizes
 from groupr2.schemas.fit import FitOrder, Timing
 from groupr2.stats.arrays import Floats
@@ -26,7 +27,8 @@ def run(task: Task) -> Outputs:
         test = score_held_out(fit, unpack_table(task.inputs["test_data"]), task.cores)
         scores.pointwise["test"], scores.digests["test"] = test.elpd, digest(test.y)
     stats, kept = _sample_stats(fit.run.draws), _kept(fit) if order.keep_data else None
-    draws = StoredDraws(order.coding, order.seed, fit.run.posterior, stats, kept)
+    coding, posterior = summed(order.coding, fit.run.posterior)
+    draws = StoredDraws(coding, order.seed, posterior, stats, kept)
     timing = Timing(queued=task.queued, sampling=sum(fit.seconds), total=0.0)
     result = fit_result(fit, test, timing, task.cores)
     result.timing.total = time.time() - task.submitted_at
