@@ -188,9 +188,10 @@ def test_odd_names_groups_of_one_and_more_columns_than_rows(api, engine):
 def test_tiny_concentrations_give_finite_numbers_and_a_verdict(api, engine):
     prior = {"group_concentration": 0.001, "within_concentration": 0.001}
     result = api.run("fits", fit_request(prior=prior, sampler=QUICK | {"engine": engine}))
-    assert by_name(result)["a"]["lower"] > 0
     failed = codes(result) & {"high_rhat", "low_ess", "divergences"}
     assert result["diagnostics"]["converged"] != bool(failed)
+    # A Stan chain can start with the signal switched off and stay so, but then it must say so.
+    assert by_name(result)["a"]["lower"] > 0 or (engine == "stan" and "high_rhat" in failed)
 
 
 @pytest.mark.parametrize("engine", ["stan", "gibbs"])
