@@ -37,7 +37,7 @@ def failures(found: Diagnostics, plan: Plan) -> dict[str, str]:
 def sampling_warnings(found: Diagnostics, plan: Plan, missed: str) -> list[Notice]:
     gibbs = "" if found.max_tree_depth is None else ', or set sampler.engine to "gibbs"'
     longer = f"Raise sampler.draws or sampler.thin, or any very small concentration{gibbs}."
-    if found.modes > 1:
+    if (found.modes or 1) > 1:
         longer = (
             f"The posterior has {found.modes} separate modes, as it may when columns are nearly "
             "equal. Replace one of those by their difference, or centre a column before you take "

@@ -99,7 +99,8 @@ def log_evidence(glm: Glm, variances: Floats, own: Own) -> float:
     b, flat = mode(glm, variances, own)
     surrogate = linearise(glm, (glm.x @ b + glm.flat @ flat)[:, None], own)
     flat_volume = np.linalg.slogdet(surrogate.scale * surrogate.whitening)[1]
-    return _height(glm, variances, own, b, flat) + surrogate.log_volume(variances) + flat_volume
+    height = _height(glm, variances, own, b, flat)
+    return float(height + surrogate.log_volume(variances) + flat_volume)
 
 
 def with_gain(surrogate: Surrogate, near: Floats, far: Floats, gain: float) -> Reduced:
@@ -107,7 +108,7 @@ def with_gain(surrogate: Surrogate, near: Floats, far: Floats, gain: float) -> R
     the log likelihood of the one exceeds the other's by `gain`."""
     (x, y), noise = (surrogate.reduced.x, surrogate.reduced.y), surrogate.scale**2
     signal = x @ (surrogate.mean(far) - surrogate.mean(near))
-    has = y @ signal / (2 * noise)
+    has = float(y @ signal) / (2 * noise)
     needs = gain + surrogate.log_volume(near) - surrogate.log_volume(far)
     if min(has, needs) < 1:
         return surrogate.reduced
