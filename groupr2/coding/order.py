@@ -13,6 +13,7 @@ from groupr2.schemas.fit import FitOrder, FitRequest
 from groupr2.schemas.interval import interval_warnings
 from groupr2.schemas.prior import prior_warnings
 from groupr2.schemas.unused_fields import unused_field_warnings
+from groupr2.stats.arrays import Ints
 from groupr2.stats.families import FAMILIES
 from groupr2.tables.place import Place
 from groupr2.tables.table import Table
@@ -53,8 +54,25 @@ def fit_order(
     )
 
 
-def learn_fit(request: FitRequest, raw: Table) -> tuple[FitOrder, Table]:
+def before_folds(request: FitRequest, raw: Table) -> tuple[Table, list[Notice]]:
+    """With what needs the whole table but learns nothing. Every row and column stays."""
+    return raw, []
+
+
+def usable_rows(request: FitRequest, table: Table) -> Ints:
+    """The positions of the rows that a fit would use, before or after `before_folds`."""
+    return complete({name: table[name] for name in roles_of(request).pointers})[1]
+
+
+def learn_fit(request: FitRequest, rows: Table) -> tuple[FitOrder, Table]:
     """The order, and the table to fit, with all that can be learnt taken from these rows alone."""
     roles = roles_of(request)
-    table, coding, notices = learn_training(raw, roles, Place("data", request.data))
+    own = {name: rows[name] for name in roles.pointers}
+    table, coding, notices = learn_training(own, roles, Place("data", request.data))
     return fit_order(request, roles, coding, complete(table)[0], notices), table
+
+
+def apply_terms(coding: Coding, rows: Table) -> Table:
+    """Other rows of the table that `learn_fit` had some of, as `encode` takes them."""
+    names = [coding.response, *(v.name for v in coding.variables), coding.size]
+    return {name: rows[name] for name in names if name}

@@ -45,14 +45,21 @@ class Caller:
         enforce_names(self.store.settings, sizes)
         enforce_design(self.store.settings, 0, sum(sizes.values()))
 
-    async def training(self, place: Place, roles: Roles) -> tuple[Table, Coding, list[Notice]]:
+    async def raw_table(
+        self, place: Place, roles: Roles, extra: Mapping[str, str] | None = None
+    ) -> Table:
+        """The columns that `roles` need, and `extra` ones, each with the pointer that names it."""
         enforce_names(
             self.store.settings, [*roles.pointers, *filter(None, roles.predictors.values())]
         )
         enforce_design(self.store.settings, 0, len(roles.predictors))
-        table = self._table(
-            place, await self.dataset(place), roles.pointers, roles.options.categorical
-        )
+        wanted = roles.pointers | {
+            n: at for n, at in (extra or {}).items() if n not in roles.pointers
+        }
+        return self._table(place, await self.dataset(place), wanted, roles.options.categorical)
+
+    async def training(self, place: Place, roles: Roles) -> tuple[Table, Coding, list[Notice]]:
+        table = await self.raw_table(place, roles)
         table, coding, notices = learn_training(table, roles, place, self.check_design)
         enforce_names(
             self.store.settings, [level for v in coding.variables for level in v.levels or ()]
