@@ -49,17 +49,24 @@ class Fit:
 def fit_table(order: FitOrder, given: Table, budget: Budget) -> Fit:
     table, rows = complete(given)
     regression = regression_of(order, table)
-    run, seconds, retries = run_until_converged(
+    run, seconds, retries = sample(order, regression, budget)
+    budget.report("summarising", 0.9)
+    scores = regression.score(run.draws, order.seed, budget.cores)
+    dropped = row_count(given) - len(rows)
+    return Fit(order, table, rows, dropped, regression, run, seconds, retries, scores)
+
+
+def sample(
+    order: FitOrder, regression: Regression, budget: Budget
+) -> tuple[Run, list[float], list[Notice]]:
+    """A run that fails its diagnostics is tried again, unless the caller tuned the sampler."""
+    return run_until_converged(
         order.sampler.engine,
         regression,
         plan_from(order.sampler, order.seed, budget.runtime),
         order.interval,
         replace(budget, deadline=0.0) if order.sampler.pinned else budget,
     )
-    budget.report("summarising", 0.9)
-    scores = regression.score(run.draws, order.seed, budget.cores)
-    dropped = row_count(given) - len(rows)
-    return Fit(order, table, rows, dropped, regression, run, seconds, retries, scores)
 
 
 def regression_of(order: FitOrder, table: Table) -> Regression:

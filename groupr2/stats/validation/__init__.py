@@ -1,0 +1,1 @@
+"""Cross-validation: which rows each fold holds out, and how their predictions score."""

@@ -1,0 +1,125 @@
+"""What is checked before a job that refits in folds is queued."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from groupr2.coding.checks import complete_rows
+from groupr2.coding.folds import assign_folds, clusters_of
+from groupr2.coding.order import before_folds, roles_of, usable_rows
+from groupr2.coding.response import responses
+from groupr2.errors import InvalidInput, invalid, quoted
+from groupr2.limits import enforce
+from groupr2.schemas.base import Notice
+from groupr2.schemas.coding import Coding
+from groupr2.schemas.fit import FitOrder, FitRequest
+from groupr2.schemas.folds import FoldOptions, FoldsOrder
+from groupr2.schemas.table import TableSpec
+from groupr2.stats.arrays import Ints
+from groupr2.store.folds import Folds
+from groupr2.store.tables import pack_table
+from groupr2.tables.place import Place
+from groupr2.tables.table import Column, Table, row_count
+from service.intake.caller import Caller
+from service.kinds import fit as fit_kind
+
+# Not a random one, so that two jobs on one table get the same folds and can be compared.
+_DEFAULT_SEED = 0
+
+
+@dataclass(frozen=True)
+class PreparedFolds:
+    order: FoldsOrder
+    # `data`, the table of the usable rows, and `folds`, its `Folds`.
+    inputs: dict[str, bytes]
+    rows: int
+    # What a fit to all the rows would learn, by which to size the results.
+    whole: FitOrder
+
+
+async def prepare_folds(
+    caller: Caller, fit: FitRequest, options: FoldOptions, extra_parts: int = 0
+) -> PreparedFolds:
+    """`fit` is at /fit in the request, and `options` at its top. `extra_parts` are further fits."""
+    _check_options(fit, options)
+    place = Place("data", fit.data)
+    named = {"/cluster": options.cluster, "/time": options.time}
+    extra = {name: at for at, name in named.items() if name}
+    with _under_fit():
+        # No fold is larger than the whole, so the fit's limits on size and cost cover each part.
+        whole = FitOrder.model_validate_json((await fit_kind.prepare(caller, fit)).order)
+        table = before_folds(fit, await caller.raw_table(place, roles_of(fit), extra))[0]
+        rows, notices = usable_rows(fit, table), list[Notice]()
+        if extra:
+            rows, notices = _with_values(table, next(iter(extra)), rows, fit, place)
+        table = {name: column.take(rows) for name, column in table.items()}
+        times = None if options.time is None else table[options.time].values
+
+    seed = _DEFAULT_SEED if fit.sampler.seed is None else fit.sampler.seed
+    caller.weigh(len(rows) * options.folds / 10)
+    clusters = clusters_of(options, table, len(rows))
+    assignment = assign_folds(options, responses(whole.coding, table), clusters, times, seed)
+    folds = int(assignment.max()) + 1
+    enforce(caller.store.settings, "max_study_fits", folds + extra_parts, "fits", "Lower folds.")
+    order = FoldsOrder(
+        fit=_for_folds(fit, whole.coding, table),
+        seed=seed,
+        folds=folds,
+        cluster=options.cluster,
+        time=options.time,
+        warnings=whole.warnings + notices,
+    )
+    inputs = {"data": pack_table(table), "folds": Folds(assignment, rows, clusters).pack()}
+    return PreparedFolds(order, inputs, len(rows), whole)
+
+
+def _check_options(fit: FitRequest, options: FoldOptions) -> None:
+    if options.cluster and options.time:
+        raise invalid("/time", "Folds go by cluster or by time, not both. Remove one of them.")
+    if fit.response == (options.cluster or options.time):
+        at = "/cluster" if options.cluster else "/time"
+        raise invalid(at, "Folds cannot go by the response. Choose another column.")
+    if fit.test_data:
+        raise invalid("/fit/test_data", "The folds hold out rows of data. Remove test_data.")
+    if fit.auto_groups and fit.auto_groups.by == "correlation":
+        for field in ("group_concentration", "within_concentration"):
+            if isinstance(getattr(fit.prior, field), dict):
+                detail = "Each fold finds its own groups, so they cannot be named. Give one number."
+                raise invalid(f"/fit/prior/{field}", detail)
+
+
+def _with_values(
+    table: Table, name: str, usable: Ints, fit: FitRequest, place: Place
+) -> tuple[Ints, list[Notice]]:
+    """The usable rows that have a cluster or a time."""
+    gaps = np.zeros(row_count(table))
+    gaps[usable] = table[name].values[usable]
+    _, known, notices = complete_rows({name: Column(gaps)}, place, drop=fit.drop_incomplete)
+    if not len(rows := np.intersect1d(usable, known)):
+        raise invalid(place.column(name), f"Column {quoted(name)} is empty. Fill it in.")
+    return rows, notices
+
+
+def _for_folds(fit: FitRequest, coding: Coding, table: Table) -> FitRequest:
+    """The whole table has passed as it was sent. A part of it is held to less."""
+    # Or a few rows of a text column could be taken for mistyped numbers.
+    text = [name for name in coding.categorical if name in table]
+    changes = {
+        "data": TableSpec(dataset="stored"),
+        "categorical": list(dict.fromkeys(fit.categorical + text)),
+        "drop_constant": True,
+    }
+    return fit.model_copy(update=changes)
+
+
+@contextmanager
+def _under_fit() -> Iterator[None]:
+    try:
+        yield
+    except InvalidInput as error:
+        faults = [
+            (at if at in ("/cluster", "/time") else f"/fit{at}", why) for at, why in error.faults
+        ]
+        raise InvalidInput(faults, code=error.code) from None
