@@ -6,7 +6,6 @@ import io
 import json
 import tarfile
 from pathlib import Path
-from typing import get_args
 
 import pytest
 import redis
@@ -15,7 +14,9 @@ from api_tests.harness import problem
 from api_tests.requests import fit_request
 from api_tests.stores import assert_empties, delete_everything, in_folder
 from groupr2.cli.embedded import socket_path
-from groupr2.schemas.job import Job, Kind
+from groupr2.schemas.job import Job
+from service.kinds import KINDS
+from service.report import PAGES
 
 RELEASED = sorted((Path(__file__).parent / "released").glob("*/store.json"))
 
@@ -33,7 +34,7 @@ def restore(store, keys):
 def assert_opens_whole(api, recorded):
     for path, reply in recorded["replies"].items():
         assert reply.items() <= api.get(path).json().items()
-        if "jobs" in path and Job.model_validate(reply).kind in ("fit", "prior_check", "study"):
+        if "jobs" in path and Job.model_validate(reply).kind in PAGES:
             assert api.get(f"{path}/report").status_code == 200
     for job_id, text in recorded["draws"].items():
         now = api.get(f"/v1/jobs/{job_id}/draws").text
@@ -42,8 +43,9 @@ def assert_opens_whole(api, recorded):
         rows = api.get(f"/v1/jobs/{job_id}/rows?limit=1000").json()["rows"]
         assert [row["row"] for row in rows] == list(range(result["n"]))
         assert sum(row["elpd"] for row in rows) == pytest.approx(result["elpd"]["loo"]["estimate"])
-    assert {api.finished(job_id)["kind"] for job_id in recorded["queued"]} == set(get_args(Kind))
+    kinds = {kind.path: name for name, kind in KINDS.items()}
     for job_id, (path, body) in zip(recorded["queued"], recorded["requests"].items(), strict=True):
+        assert api.finished(job_id)["kind"] == kinds[f"/{path}"]
         assert api.result(job_id) and api.run(path, body)
         assert api.submit(path, body, headers={"Idempotency-Key": path}) == job_id
     return job_id

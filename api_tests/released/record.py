@@ -37,6 +37,8 @@ def fill(api, stop_workers):
         "predictions": {"fit": fits[0], "data": table},
         "comparisons": {"fits": fits},
         "studies": {"n": 10, "p": 4, "group_size": 2, "replications": 2, "sampler": {"draws": 10}},
+        "cross-validations": {"fit": request, "folds": 3},
+        "selections": {"fit": request, "folds": 3},
     }
     finished = fits + [api.submit(path, body) for path, body in requests.items() if path != "fits"]
     assert all(api.result(job_id) for job_id in finished)

@@ -6,13 +6,14 @@ from pydantic import Field
 
 from groupr2.schemas.base import Id, JobRequest, Notice, Reply
 
-Criterion = Literal["test", "loo"]
+Criterion = Literal["test", "loo", "cross_validation"]
 
 
 class ComparisonRequest(JobRequest):
     fits: Annotated[list[Id], Field(min_length=2, max_length=100)]
+    """The ids of fits, or of cross-validations on the same folds."""
     criterion: Criterion | None = None
-    """Unless given: `test` if every fit has test data, and otherwise `loo`."""
+    """For fits, unless given: `test` if every one has test data, and otherwise `loo`."""
 
 
 class ComparisonOrder(Reply):
@@ -30,7 +31,7 @@ class Ranked(Reply):
     elpd_diff: float
     """Against the best fit, so never positive."""
     se_diff: float | None
-    """Of that difference, paired by row."""
+    """Of that difference, paired by row, or by cluster where cross-validations have them."""
     verdict: Literal["best", "worse", "indistinguishable"]
 
 

@@ -8,12 +8,15 @@ from pydantic import BaseModel, ConfigDict, Field
 from groupr2.schemas.base import Labels, Reply, Request
 from groupr2.schemas.calibration import CalibrationResult
 from groupr2.schemas.comparison import ComparisonResult
+from groupr2.schemas.cross_validation import CrossValidationResult
 from groupr2.schemas.fit import FitResult
 from groupr2.schemas.prediction import PredictionResult
 from groupr2.schemas.prior_check import PriorCheckResult
 from groupr2.schemas.study import StudyResult
 
-Kind = Literal["fit", "prior_check", "calibration", "prediction", "comparison", "study"]
+Kind = Literal[
+    "fit", "prior_check", "calibration", "prediction", "comparison", "study", "cross_validation"
+]
 Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
 Result = (
     FitResult
@@ -22,6 +25,7 @@ Result = (
     | PredictionResult
     | ComparisonResult
     | StudyResult
+    | CrossValidationResult
 )
 
 

@@ -1,8 +1,8 @@
-"""The stored form of a table's division into folds."""
+"""The stored forms of a table's division into folds, and of its held-out rows' scores."""
 
 from dataclasses import dataclass
 
-from groupr2.stats.arrays import Ints
+from groupr2.stats.arrays import Floats, Ints
 from groupr2.store.packing import pack, unpack
 
 
@@ -23,3 +23,25 @@ class Folds:
     @classmethod
     def unpack(cls, blob: bytes) -> "Folds":
         return cls(**{name: values.astype(int) for name, values in unpack(blob)[1].items()})
+
+
+@dataclass(frozen=True)
+class HeldOutScores:
+    """What a comparison needs of a cross-validation's held-out rows."""
+
+    elpd: Floats
+    clusters: Ints
+    # Digests: of the rows' folds, of their responses and, for a binomial, of the responses that
+    # they would have if the other outcome were the event.
+    folds: str
+    responses: str
+    mirrored: str | None
+
+    def pack(self) -> bytes:
+        digests = {"folds": self.folds, "responses": self.responses, "mirrored": self.mirrored}
+        return pack(digests, {"elpd": self.elpd, "clusters": self.clusters.astype(float)})
+
+    @classmethod
+    def unpack(cls, blob: bytes) -> "HeldOutScores":
+        digests, arrays = unpack(blob)
+        return cls(arrays["elpd"], arrays["clusters"].astype(int), **digests)

@@ -2,10 +2,18 @@
 
 from typing import Any
 
-from service.kinds import calibration, comparison, fit, prediction, prior_check, study
+from service.kinds import (
+    calibration,
+    comparison,
+    cross_validation,
+    fit,
+    prediction,
+    prior_check,
+    study,
+)
 from service.kinds.base import JobKind
 
 KINDS: dict[str, JobKind[Any]] = {
     module.KIND.name: module.KIND
-    for module in (fit, prior_check, calibration, prediction, comparison, study)
+    for module in (fit, prior_check, calibration, prediction, comparison, study, cross_validation)
 }

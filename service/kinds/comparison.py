@@ -6,7 +6,6 @@ from groupr2.errors import invalid, pointer
 from groupr2.schemas.base import Notice
 from groupr2.schemas.comparison import ComparisonOrder, ComparisonRequest, Criterion
 from groupr2.schemas.fit import FitResult
-from groupr2.stats.families import FAMILIES
 from groupr2.store import fit_outputs, jobs
 from groupr2.store.fits import Scores
 from groupr2.store.jobs import Submission
@@ -14,19 +13,29 @@ from groupr2.store.open_draws import open_draws
 from groupr2.store.packing import pack
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
+from service.kinds.comparable import check_families, is_cross_validation, prepare_cross_validations
 
 
 async def prepare(caller: Caller, request: ComparisonRequest) -> Submission:
+    for i, fit_id in enumerate(request.fits):
+        if fit_id in request.fits[:i]:
+            raise invalid(pointer("fits", i), f"Fit {fit_id} is listed twice. List each once.")
+    if request.criterion == "cross_validation" or any(
+        [await is_cross_validation(caller, job_id) for job_id in request.fits]
+    ):
+        return await prepare_cross_validations(caller, request)
+    return await _prepare_fits(caller, request)
+
+
+async def _prepare_fits(caller: Caller, request: ComparisonRequest) -> Submission:
     fits, scores = {}, []
     for i, fit_id in enumerate(request.fits):
-        if fit_id in fits:
-            raise invalid(pointer("fits", i), f"Fit {fit_id} is listed twice. List each once.")
         fits[fit_id] = await caller.fit(fit_id, pointer("fits", i))
         caller.weigh(sum(fit.n + fit.p * 30 for fit in fits.values()))
         stored = await caller.output(fit_id, "scores", pointer("fits", i))
         scores.append(Scores.unpack(await stored.read()))
 
-    _check_one_kind(fits)
+    check_families({fit_id: fit.family for fit_id, fit in fits.items()}, "fit")
     all_tested = all("test" in each.digests for each in scores)
     criterion = request.criterion or ("test" if all_tested else "loo")
     for i, each in enumerate(scores):
@@ -59,21 +68,6 @@ async def prepare(caller: Caller, request: ComparisonRequest) -> Submission:
     return Submission("quick", order.model_dump_json().encode(), inputs)
 
 
-def _check_one_kind(fits: dict[str, FitResult]) -> None:
-    """A density has the response's units and a probability has none, so they do not compare."""
-    first_id, first = next(iter(fits.items()))
-    for i, (fit_id, fit) in enumerate(fits.items()):
-        if FAMILIES[fit.family].discrete != FAMILIES[first.family].discrete:
-            raise invalid(
-                pointer("fits", i),
-                f"Fit {fit_id} is {fit.family} and fit {first_id} is {first.family}. One scores "
-                "rows by probabilities and the other by densities, so their ELPDs do not compare. "
-                "Compare gaussian with student_t, or binomial, poisson and negative_binomial with "
-                "each other.",
-                code="fits_not_comparable",
-            )
-
-
 async def _mirrors(
     caller: Caller, fit_id: str, fit: FitResult, criterion: str, digest: str
 ) -> bool:
@@ -90,7 +84,10 @@ def _warnings(fits: dict[str, FitResult], criterion: Criterion) -> list[Notice]:
             message = f"Fit {fit_id} did not converge, so its ELPD may be off. See its warnings."
             notices.append(Notice(code="fit_not_converged", message=message))
         if criterion == "loo" and (rows := len(fit.elpd.loo.unreliable_rows)):
-            message = f"LOO is unreliable for {rows} row(s) of fit {fit_id}. Compare on test_data."
+            message = (
+                f"LOO is unreliable for {rows} row(s) of fit {fit_id}. Compare on test_data, or "
+                "compare cross-validations (POST /v1/cross-validations)."
+            )
             notices.append(Notice(code="high_pareto_k", message=message))
     return notices
 
@@ -98,7 +95,7 @@ def _warnings(fits: dict[str, FitResult], criterion: Criterion) -> list[Notice]:
 KIND = JobKind(
     "comparison",
     "/comparisons",
-    "Rank stored fits by ELPD",
+    "Rank stored fits or cross-validations by ELPD",
     ComparisonRequest,
     prepare,
     {"fits": ["FIT_ID", "OTHER_FIT_ID"]},

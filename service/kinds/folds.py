@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from groupr2.coding.checks import complete_rows
-from groupr2.coding.folds import assign_folds, clusters_of
+from groupr2.coding.folds import divide
 from groupr2.coding.order import before_folds, roles_of, usable_rows
 from groupr2.coding.response import responses
 from groupr2.errors import InvalidInput, invalid, quoted
@@ -54,13 +54,11 @@ async def prepare_folds(
         rows, notices = usable_rows(fit, table), list[Notice]()
         if extra:
             rows, notices = _with_values(table, next(iter(extra)), rows, fit, place)
-        table = {name: column.take(rows) for name, column in table.items()}
-        times = None if options.time is None else table[options.time].values
 
     seed = _DEFAULT_SEED if fit.sampler.seed is None else fit.sampler.seed
     caller.weigh(len(rows) * options.folds / 10)
-    clusters = clusters_of(options, table, len(rows))
-    assignment = assign_folds(options, responses(whole.coding, table), clusters, times, seed)
+    usable = {name: column.take(rows) for name, column in table.items()}
+    assignment, clusters = divide(options, table, rows, responses(whole.coding, usable), seed)
     folds = int(assignment.max()) + 1
     enforce(caller.store.settings, "max_study_fits", folds + extra_parts, "fits", "Lower folds.")
     order = FoldsOrder(
@@ -71,7 +69,7 @@ async def prepare_folds(
         time=options.time,
         warnings=whole.warnings + notices,
     )
-    inputs = {"data": pack_table(table), "folds": Folds(assignment, rows, clusters).pack()}
+    inputs = {"data": pack_table(usable), "folds": Folds(assignment, rows, clusters).pack()}
     return PreparedFolds(order, inputs, len(rows), whole)
 
 

@@ -9,11 +9,12 @@ from fastapi import Query, Request, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
+from groupr2.schemas.cross_validation import HeldOutPage
 from groupr2.schemas.rows import RowPage
 from groupr2.store import fit_outputs, jobs
 from groupr2.store.blobs import Blob
 from groupr2.store.open_draws import open_draws
-from service.exports import draws, files, netcdf, rows, tabular
+from service.exports import draws, files, held_out, netcdf, rows, tabular
 from service.openapi import errors, new_router
 from service.report import PAGES, render
 from service.report.residuals import drawn_columns
@@ -64,18 +65,20 @@ class RowListing(BaseModel):
 
 @router.get(
     "/v1/jobs/{job_id}/rows",
-    summary="Read a fit's leave-one-out predictions, or a prediction, row by row",
-    response_model=RowPage,
+    summary="Read a fit's leave-one-out predictions, a cross-validation or a prediction by row",
+    response_model=RowPage | HeldOutPage,
     responses={200: {"content": _TABULAR}} | errors(401, 404, 409, 410, 422, 503),
 )
 async def get_rows(
     request: Request, job_id: JobId, listing: Annotated[RowListing, Query()]
 ) -> Response:
-    kind, result = await _succeeded(request, job_id, ["fit", "prediction"])
+    kind, result = await _succeeded(request, job_id, ["fit", "prediction", "cross_validation"])
     source, open_rows = await rows.find(request.state.store, job_id, kind, result)
-    start = int(listing.cursor or 0)
+    start, page_of = int(listing.cursor or 0), partial(rows.page, open_rows)
+    if kind == "cross_validation":
+        open_rows, page_of = held_out.open_rows, partial(held_out.page)
     if listing.format == "json":
-        page = partial(rows.page, open_rows, start, listing.limit or _PAGE_ROWS)
+        page = partial(page_of, start, listing.limit or _PAGE_ROWS)
         return Response(await fit_outputs.reading(source, page), media_type="application/json")
     with ExitStack() as cleanup:
         read = await files.local(source, cleanup)
@@ -85,7 +88,7 @@ async def get_rows(
 
 @router.get(
     "/v1/jobs/{job_id}/report",
-    summary="Read a fit, prior check or study as one self-contained page",
+    summary="Read a job's result as one self-contained page",
     response_class=HTMLResponse,
     responses=errors(401, 404, 409, 410, 422, 503),
 )
@@ -94,7 +97,7 @@ async def get_report(request: Request, job_id: JobId) -> Response:
     blob, text = await jobs.output(request.state.store, job_id, "rows"), await jobs.whole(result)
     with ExitStack() as cleanup:
         # The first release stored no rows that could be drawn.
-        read = await files.local(blob, cleanup) if blob else None
+        read = await files.local(blob, cleanup) if blob and kind == "fit" else None
         page = await on(
             REPORTS, lambda: render(kind, job_id, text, drawn_columns(read) if read else None)
         )

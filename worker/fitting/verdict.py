@@ -103,7 +103,8 @@ def loo_warnings(loo: LooEstimate, rows: int) -> list[Notice]:
     if high := len(loo.unreliable_rows) - alone:
         messages["high_pareto_k"] = (
             f"{high} row(s) have Pareto k above 0.7, so LOO may be optimistic. Check "
-            "elpd.loo.unreliable_rows for outliers, or judge the fit on test_data."
+            "elpd.loo.unreliable_rows for outliers, or judge the fit on test_data or by "
+            "cross-validation (POST /v1/cross-validations)."
         )
     if loo.max_pareto_k is None:
         messages["loo_unchecked"] = "There are too few draws to check LOO. Raise sampler.draws."

@@ -3,7 +3,15 @@
 from collections.abc import Callable
 
 from groupr2.schemas.job import Kind
-from worker.handlers import calibration, comparison, fit, prediction, prior_check, study
+from worker.handlers import (
+    calibration,
+    comparison,
+    cross_validation,
+    fit,
+    prediction,
+    prior_check,
+    study,
+)
 from worker.handlers.base import Outputs, Task
 
 _HANDLERS: dict[Kind, Callable[[Task], Outputs]] = {
@@ -13,6 +21,7 @@ _HANDLERS: dict[Kind, Callable[[Task], Outputs]] = {
     "prediction": prediction.run,
     "comparison": comparison.run,
     "study": study.run,
+    "cross_validation": cross_validation.run,
 }
 
 

@@ -1,11 +1,11 @@
-"""A comparison: stored fits ranked by ELPD, with the error of each paired difference."""
+"""A comparison: fits or cross-validations ranked by ELPD, with each paired difference's error."""
 
 import numpy as np
 
 from groupr2.schemas.base import Notice
 from groupr2.schemas.comparison import ComparisonOrder, ComparisonResult, Ranked
 from groupr2.stats.arrays import Floats
-from groupr2.stats.loo import total
+from groupr2.stats.validation.scores import clustered_total
 from groupr2.store.packing import unpack
 from worker.handlers.base import Outputs, Task, outputs
 
@@ -18,12 +18,17 @@ _FEWEST_ROWS, _HANDFUL, _MOST = 30, 3, 0.75
 
 def run(task: Task) -> Outputs:
     order = ComparisonOrder.model_validate_json(task.inputs["order"])
-    scores = unpack(task.inputs["scores"])[1]["pointwise"]
-    scores = scores[:, ~np.isnan(scores).any(axis=0)]
+    given = unpack(task.inputs["scores"])[1]
+    known = ~np.isnan(given["pointwise"]).any(axis=0)
+    scores = given["pointwise"][:, known]
+    clusters = (
+        given["clusters"][known].astype(int) if "clusters" in given else np.flatnonzero(known)
+    )
     best, *others = np.argsort(-scores.sum(axis=1), kind="stable")
     ranking = []
     for i in (best, *others):
-        (elpd, se), (difference, error) = total(scores[i]), total(scores[i] - scores[best])
+        elpd, se = clustered_total(scores[i], clusters)
+        difference, error = clustered_total(scores[i] - scores[best], clusters)
         clear = error is not None and -difference > max(_SMALL, _STANDARD_ERRORS * error)
         ranking.append(
             Ranked(

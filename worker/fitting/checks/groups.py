@@ -30,8 +30,8 @@ def cancel(evidence: Evidence) -> Check | None:
         f"Groups cancel each other, most of all {culprits}"
         f"{' against the controls' if large[-1] else ''}: the negative parts of `explained` come "
         f"to {cancelled:.1f} times the response's variance, so no split among them means anything. "
-        "Predictions are not affected. Merge those groups, or select among them by comparing fits "
-        "with and without each.",
+        "Predictions are not affected. Merge those groups, or select among them "
+        "(POST /v1/selections).",
     )
 
 

@@ -32,8 +32,9 @@ def repeated_subjects(evidence: Evidence) -> Check | None:
         f"{listed([names[j] for j in clusters.columns])}, and rows in a set are alike in their "
         "responses too. If these are repeated measures of the same subjects, the intervals are too "
         f"narrow and LOO is optimistic. {merge}, or add a text column that "
-        "names the subject, in a group of its own. If they are independent replicates, which such "
-        "a table cannot always show, this does not apply.",
+        "names the subject, in a group of its own. To judge how it predicts new subjects, use "
+        "cross-validation (POST /v1/cross-validations) with cluster. If they are independent "
+        "replicates, which such a table cannot always show, this does not apply.",
     )
 
 
@@ -49,7 +50,7 @@ def row_order(evidence: Evidence) -> Check | None:
         f"The rows do not look independent: neighbouring rows' residuals have a correlation of "
         f"{correlation:.2f}, so the intervals and LOO cannot be trusted. Add what the order stands "
         "for, such as a trend, a spline, the subject or the previous response, and judge the fit "
-        "on test_data from later rows or other subjects.",
+        "by cross-validation (POST /v1/cross-validations) with time or cluster.",
     )
 
 

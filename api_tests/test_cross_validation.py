@@ -1,0 +1,185 @@
+"""Cross-validation, against ordinary fits to each fold's rows."""
+
+import csv
+import io
+
+import numpy as np
+import pytest
+from scipy.stats import mannwhitneyu
+
+from api_tests.harness import problem
+from api_tests.requests import QUICK, fit_request
+
+
+def changed(request, **columns):
+    columns = {name: np.asarray(values).tolist() for name, values in columns.items()}
+    return request | {"data": {"columns": request["data"]["columns"] | columns}}
+
+
+def validate(api, fit, **options):
+    """The job's id, its result, and its rows by column."""
+    result = api.result(job_id := api.submit("cross-validations", {"fit": fit, **options}))
+    rows = api.get(f"/v1/jobs/{job_id}/rows?limit=1000").json()["rows"]
+    return job_id, result, {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def by_hand(api, fit, training, held_out):
+    def part(rows):
+        return {"columns": {n: [c[i] for i in rows] for n, c in fit["data"]["columns"].items()}}
+
+    tables = {"data": part(training), "test_data": part(held_out)}
+    return api.run("fits", fit | tables | {"unseen_levels": "average", "drop_constant": True})
+
+
+def codes(result):
+    return {warning["code"] for warning in result["warnings"]}
+
+
+@pytest.mark.parametrize(
+    "family", ["gaussian", "student_t", "binomial", "poisson", "negative_binomial"]
+)
+def test_a_fold_scores_as_an_ordinary_fit_with_test_data_does(api, family):
+    fit = fit_request(family=family, controls=["w"], interval=0.8)
+    y = np.array(fit["data"]["columns"]["y"])
+    if family == "binomial":
+        fit = changed(fit, y=np.where(y > 4, "yes", "no"))
+    elif family in ("poisson", "negative_binomial"):
+        years = np.resize([1, 2.5], 60)
+        fit = changed(fit, y=np.rint(years * np.exp(y / 4)), years=years) | {"exposure": "years"}
+    job_id, result, rows = validate(api, fit, folds=3)
+
+    held_out = rows["fold"] == 1
+    test = by_hand(api, fit, rows["row"][~held_out], rows["row"][held_out])["elpd"]["test"]
+    assert result["by_fold"][1]["elpd"] == pytest.approx(test)
+    assert rows["elpd"][held_out].sum() == pytest.approx(test["estimate"])
+    se = np.sqrt(60) * rows["elpd"].std(ddof=1)
+    assert result["elpd"] == pytest.approx({"estimate": rows["elpd"].sum(), "se": se, "n": 60})
+    seen, mean = rows["observed"], rows["expected_mean"]
+    assert result["rmse"] == pytest.approx(np.sqrt(np.mean((seen - mean) ** 2)))
+    assert result["r2"] == pytest.approx(1 - result["rmse"] ** 2 / seen.var()) and result["r2"] > 0
+    assert (result["deviance"] is not None) == ("exposure" in fit)
+    if family == "binomial":
+        assert result["brier"] == pytest.approx(result["rmse"] ** 2)
+        assert result["accuracy"] == np.mean((mean > 0.5) == seen)
+        # The folds' rates of events differ by one row at most, which hardly moves a rank.
+        pairs = mannwhitneyu(mean[seen == 1], mean[seen == 0]).statistic
+        assert result["auc"] == pytest.approx(pairs / seen.sum() / (1 - seen).sum(), abs=0.02)
+    elif "exposure" not in fit:
+        assert seen == pytest.approx(y)
+        assert result["coverage"] == pytest.approx(0.8, abs=3 * np.sqrt(0.8 * 0.2 / 60))
+    assert "By fold" in api.get(f"/v1/jobs/{job_id}/report").text
+
+
+def test_on_noise_with_repeated_subjects_it_sees_through_what_loo_does_not(api):
+    rng, subject = np.random.default_rng(1), np.repeat(np.arange(20), 5)
+    traits = {f"x{j}": rng.normal(size=20)[subject] for j in range(30)}
+    y = rng.normal(size=20)[subject] + 0.3 * rng.normal(size=100)
+    fit = {"data": {"columns": {}}, "response": "y", "groups": {"all": [*traits]}, "sampler": QUICK}
+    fit = changed(fit, y=y, subject=subject, **traits)
+    whole = api.run("fits", fit)
+    assert whole["elpd"]["loo"]["r2"] > 0.7
+    assert any("/v1/cross-validations" in warning["message"] for warning in whole["warnings"])
+
+    job_id, result, rows = validate(api, fit, cluster="subject", folds=5)
+    assert result["r2"] < 0.1
+    assert result["elpd"]["estimate"] + 2 * result["elpd"]["se"] < whole["elpd"]["loo"]["estimate"]
+    sums = rows["elpd"].reshape(20, 5).sum(axis=1)
+    assert result["elpd"]["se"] == pytest.approx(np.sqrt(20) * sums.std(ddof=1))
+
+    one, _, other = validate(api, fit | {"groups": {"g": ["x0"]}}, cluster="subject", folds=5)
+    ranking = api.run("comparisons", {"fits": [job_id, one]})["ranking"]
+    paired = sums - other["elpd"].reshape(20, 5).sum(axis=1)
+    assert ranking[1]["elpd_diff"] == pytest.approx(-abs(paired.sum()))
+    assert ranking[1]["se_diff"] == pytest.approx(np.sqrt(20) * paired.std(ddof=1))
+
+
+def test_forward_in_time_a_fold_sees_only_earlier_dates(api):
+    day = np.random.default_rng(1).permutation(np.repeat(np.arange(1, 21), 3))
+    fit = changed(fit_request(), date=[f"2024-03-{d:02}" for d in day])
+    job_id, result, rows = validate(api, fit, time="date", folds=3)
+    assert result["elpd"]["n"] == 45 and rows["row"].tolist() == np.flatnonzero(day > 5).tolist()
+    test = by_hand(api, fit, np.flatnonzero(day <= 10), np.flatnonzero((day > 10) & (day <= 15)))
+    assert result["by_fold"][1]["elpd"] == pytest.approx(test["elpd"]["test"])
+    table = list(csv.DictReader(io.StringIO(api.get(f"/v1/jobs/{job_id}/rows?format=csv").text)))
+    assert [int(row["fold"]) for row in table] == rows["fold"].tolist()
+    assert api.get(f"/v1/jobs/{job_id}/rows?cursor=45").json() == {"rows": [], "next_cursor": None}
+
+
+def test_folds_survive_what_their_training_rows_lack(api):
+    site = ["<north>"] * 15 + ["east"] * 15 + ["south"] * 15 + ["west"] * 14 + [None]
+    fit = changed(fit_request(), site=site, rare=np.arange(60) == 20)
+    fit |= {
+        "groups": {"first": ["a", "b"], "odd": ["rare"]},
+        "controls": ["site"],
+        "reference_levels": {"site": "<north>"},
+        "prior": {"group_concentration": {"first": 1, "odd": 2}},
+        "drop_incomplete": True,
+    }
+    _, result, rows = validate(api, fit, cluster="site")
+    assert (result["folds"], result["elpd"]["n"]) == (4, 59)
+    assert [f["fold"] for f in result["by_fold"] if f["dropped_columns"]] == [rows["fold"][20]]
+    expected = {"rows_dropped", "unseen_levels", "columns_dropped_in_folds", "few_clusters"}
+    assert expected <= codes(result)
+
+    body = {"fit": fit | {"groups": {"odd": ["rare"]}, "prior": {}}, "cluster": "site"}
+    error = api.finished(api.submit("cross-validations", body))["error"]
+    assert error["code"] == "fold_failed" and f"Fold {rows['fold'][20]} " in error["detail"]
+
+
+def test_each_fold_finds_its_own_groups(api):
+    fit = fit_request(groups={}, auto_groups={"columns": ["a", "b", "c"], "by": "correlation"})
+    a, b = (np.array(fit["data"]["columns"][name]) for name in "ab")
+    site = np.repeat([1, 2], 30)
+    # The two columns agree at one site only.
+    fit = changed(fit, b=np.where(site == 1, a + b / 20, b), site=site)
+    job_id, result, rows = validate(api, fit, cluster="site")
+    together = [["a", "b"] in fold["auto_groups"].values() for fold in result["by_fold"]]
+    assert result["auto_groups"] is None and together == [k == rows["fold"][-1] for k in (0, 1)]
+    assert "each fold made" in api.get(f"/v1/jobs/{job_id}/report").text
+
+
+def test_comparisons_need_the_same_folds_and_rows(api):
+    fit = fit_request(family="binomial", sampler={"engine": "gibbs", "chains": 1, "draws": 50})
+    fit = changed(fit, y=1 * (np.array(fit["data"]["columns"]["y"]) > 4))
+    first, result, _ = validate(api, fit, folds=2)
+    assert result["unconverged_folds"] == [0, 1] and "unconverged_folds" in codes(result)
+    alike = [validate(api, fit | e, folds=2)[0] for e in ({"event": 0}, {"family": "poisson"})]
+    compared = api.run("comparisons", {"fits": [first, *alike]})
+    assert (compared["criterion"], compared["n"]) == ("cross_validation", 60)
+    assert "fit_not_converged" in codes(compared)
+
+    api.result(plain := api.submit("fits", fit))
+    others = [fit | {"sampler": QUICK}, fit | {"family": "gaussian"}]
+    for other in (plain, *(validate(api, each, folds=2)[0] for each in others)):
+        refusal = problem(api.post("/v1/comparisons", json={"fits": [other, first]}), 422)
+        assert refusal["code"] == "fits_not_comparable"
+    problem(api.post("/v1/comparisons", json={"fits": alike, "criterion": "loo"}), 422)
+
+
+_FIT = changed(fit_request(), one=[1] * 60, gaps=[None, 1, 2] * 20, date=["3/1/2024"] * 60)
+
+
+@pytest.mark.parametrize(
+    ("body", "at", "words"),
+    [
+        ({"folds": 61}, "/folds", "at most 60"),
+        ({"cluster": "kind", "folds": 4}, "/folds", "at most 3"),
+        ({"cluster": "knid"}, "/cluster", "'kind'"),
+        ({"cluster": "one"}, "/cluster", "2 clusters"),
+        ({"cluster": "y"}, "/cluster", "response"),
+        ({"cluster": "gaps"}, "/fit/data/columns/gaps/0", "drop_incomplete"),
+        ({"time": "date"}, "/time", "ISO 8601"),
+        ({"time": "a", "cluster": "kind"}, "/time", "not both"),
+        ({"fit": _FIT | {"controls": ["one"]}}, "/fit/data/columns/one", "constant"),
+        ({"fit": _FIT | {"test_data": _FIT["data"]}}, "/fit/test_data", "Remove"),
+        ({"fit": changed(_FIT, y=[1] + [0] * 59) | {"family": "binomial"}}, "/folds", "same resp"),
+    ],
+)
+def test_what_cannot_work_is_refused_at_once(api, body, at, words):
+    (fault,) = problem(api.post("/v1/cross-validations", json={"fit": _FIT} | body), 422)["errors"]
+    assert fault["pointer"] == at and words in fault["detail"]
+
+
+def test_folds_are_held_to_a_fits_limits(api):
+    fit = fit_request(sampler={"chains": 64, "draws": 1_000_000})
+    problem(api.post("/v1/cross-validations", json={"fit": fit}), 413)

@@ -1,0 +1,97 @@
+"""A cross-validation. Each part fits and scores one fold; the last step pools their rows."""
+
+from base64 import b64decode, b64encode
+
+import numpy as np
+
+from groupr2.schemas.base import Estimate
+from groupr2.schemas.cross_validation import CrossValidationResult, FoldResult, HeldOutRow
+from groupr2.schemas.folds import FoldsOrder
+from groupr2.stats.arrays import Floats, Ints
+from groupr2.stats.classification import classify
+from groupr2.stats.families import FAMILIES
+from groupr2.stats.validation.scores import accuracy, clustered_total, poisson_deviance, r_squared
+from groupr2.stats.validation.splits import NEVER_HELD_OUT
+from groupr2.store.fits import digest
+from groupr2.store.folds import Folds, HeldOutScores
+from groupr2.store.packing import pack, unpack
+from groupr2.store.tables import unpack_table
+from worker.fitting.fold_scores import FoldFacts, FoldScores, score_fold
+from worker.fitting.fold_warnings import fold_warnings
+from worker.fitting.folds import fit_fold
+from worker.handlers.base import Outputs, Task, outputs
+
+
+def run(task: Task) -> Outputs:
+    order = FoldsOrder.model_validate_json(task.inputs["order"])
+    folds = Folds.unpack(task.inputs["folds"])
+    if task.part < order.folds:
+        table = unpack_table(task.inputs["data"])
+        fitted = fit_fold(order, table, folds.assignment, task.part, task.budget)
+        scored = score_fold(fitted, task.cores)
+        return {"result": b64encode(pack(scored.facts.model_dump(), scored.figures)) + b"\n"}
+
+    unpacked = (unpack(b64decode(line)) for line in task.inputs["parts"].splitlines())
+    parts = [FoldScores(FoldFacts.model_validate(facts), figures) for facts, figures in unpacked]
+    held_out = folds.assignment != NEVER_HELD_OUT
+    fold, clusters = folds.assignment[held_out], folds.clusters[held_out]
+    # The parts' rows come fold by fold, and this puts them back in the table's order.
+    back = np.argsort(np.argsort(fold, kind="stable"))
+    rows = {n: np.concatenate([part.figures[n] for part in parts])[back] for n in parts[0].figures}
+    result = _result(order, [part.facts for part in parts], rows, fold, clusters)
+
+    y = rows["observed"]
+    mirrored = digest(rows["size"] - y) if order.fit.family == "binomial" else None
+    scores = HeldOutScores(rows["elpd"], clusters, digest(fold), digest(y), mirrored)
+    rows |= {"row": folds.rows[held_out], "fold": fold}
+    kept = pack({}, {name: rows[name] for name in HeldOutRow.model_fields})
+    return outputs(result, rows=kept, scores=scores.pack())
+
+
+def _result(
+    order: FoldsOrder, facts: list[FoldFacts], rows: dict[str, Floats], fold: Ints, clusters: Ints
+) -> CrossValidationResult:
+    y, mean, size = rows["observed"], rows["expected_mean"], rows["size"]
+    sized_by, classified = FAMILIES[order.fit.family].size_field, None
+    if sized_by == "trials":
+        classified = classify(y, size, mean / size, np.array([f.base_rate for f in facts])[fold])
+    agreed = all(each.auto_groups == facts[0].auto_groups for each in facts)
+    by_fold = [
+        FoldResult(
+            fold=k,
+            training_rows=each.training_rows,
+            elpd=_estimate(rows["elpd"][fold == k], clusters[fold == k]),
+            converged=each.converged,
+            dropped_columns=each.dropped_columns,
+            auto_groups=None if agreed else each.auto_groups,
+        )
+        for k, each in enumerate(facts)
+    ]
+    return CrossValidationResult(
+        family=order.fit.family,
+        response=order.fit.response,
+        event=facts[0].event,
+        folds=order.folds,
+        cluster=order.cluster,
+        time=order.time,
+        seed=order.seed,
+        interval=order.fit.interval,
+        elpd=_estimate(rows["elpd"], clusters),
+        rmse=np.sqrt(np.mean((y - mean) ** 2)),
+        mae=np.mean(np.abs(y - mean)),
+        r2=r_squared(y, mean),
+        auc=classified.auc if classified else None,
+        brier=classified.brier if classified else None,
+        accuracy=accuracy(y, size, mean / size) if classified else None,
+        deviance=poisson_deviance(y, mean) if sized_by == "exposure" else None,
+        coverage=np.mean((rows["predictive_lower"] <= y) & (y <= rows["predictive_upper"])),
+        by_fold=by_fold,
+        unconverged_folds=[each.fold for each in by_fold if not each.converged],
+        auto_groups=facts[0].auto_groups if agreed else None,
+        warnings=order.warnings + fold_warnings(order, facts, len(np.unique(clusters))),
+    )
+
+
+def _estimate(elpd: Floats, clusters: Ints) -> Estimate:
+    estimate, se = clustered_total(elpd, clusters)
+    return Estimate(estimate=estimate, se=se, n=len(elpd))
