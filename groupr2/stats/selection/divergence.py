@@ -1,0 +1,50 @@
+"""What a projection minimises in each family, and what becomes of the family's own parameters."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from groupr2.stats.arrays import Floats
+from groupr2.stats.families import FamilyName, Own
+from groupr2.stats.families.base import bounded_exp
+
+
+def _binomial(mean: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+    softplus = np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
+    return np.asarray(size * softplus - mean * eta)
+
+
+def _poisson(mean: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+    return size * bounded_exp(eta) - mean * eta
+
+
+def _negative_binomial(mean: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+    shape = own["shape"]
+    return np.asarray((mean + shape) * np.log1p(size * bounded_exp(eta) / shape) - mean * eta)
+
+
+# Each row's Kullback-Leibler divergence from a law with this mean, but for a constant. The
+# families' log densities differ from these by gamma functions, which would be most of the cost.
+DIVERGENCES: dict[FamilyName, Callable[[Floats, Floats, Floats, Own], Floats]] = {
+    "binomial": _binomial,
+    "poisson": _poisson,
+    "negative_binomial": _negative_binomial,
+}
+# The Gaussian's is least squares. The t is no exponential family, so its means do not suffice.
+PROJECTABLE: tuple[FamilyName, ...] = ("gaussian", *DIVERGENCES)
+
+
+def widened_sigma(sigma: Floats, squared_gap: Floats) -> Floats:
+    """What a submodel cannot explain becomes noise."""
+    return np.asarray(np.sqrt(sigma**2 + squared_gap))
+
+
+def widened_shape(shape: Floats, mean: Floats, projected: Floats) -> Floats:
+    """The same for the negative binomial: the shape whose variance covers the gaps too.
+
+    Rows are weighted as in the quasi-likelihood equation for a dispersion.
+    """
+    excess = (mean - projected) ** 2 + mean + mean**2 / shape - projected
+    weight = (1 + projected / shape) ** -2
+    scale = np.maximum(np.sum(weight * projected**2, axis=0), 1e-300)
+    return np.asarray(1 / np.maximum(np.sum(weight * excess, axis=0) / scale, 1 / shape))

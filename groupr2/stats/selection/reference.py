@@ -1,0 +1,125 @@
+"""The full fit that is projected, and its draws in clusters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, ward
+
+from groupr2.stats.arrays import Floats, Ints, blocks
+from groupr2.stats.design import standardise
+from groupr2.stats.families import Family, Own
+from groupr2.stats.new_rows.draws import needed
+from groupr2.stats.posterior import NamedDraws
+
+SEARCH_CLUSTERS, SCORED_DRAWS = 20, 400
+# Rows × columns × groups, beyond which dropping each group would rival the fit in cost.
+_LARGE = 2_000_000
+
+
+def thinned(family: Family, draws: NamedDraws, most: int = SCORED_DRAWS) -> NamedDraws:
+    """Evenly spaced draws from all the chains, as one chain."""
+    count = draws["intercept"].size
+    kept = np.linspace(0, count - 1, min(most, count)).round().astype(np.int64)
+    chain, draw = np.unravel_index(kept, draws["intercept"].shape)
+    return {name: draws[name][chain, draw][None] for name in needed(family)}
+
+
+@dataclass(frozen=True)
+class Targets:
+    """What is to be matched, with a column for each draw or cluster of draws."""
+
+    family: Family
+    mean: Floats
+    # Shaped (rows, 1).
+    size: Floats
+    own: Own
+
+    def take(self, kept: Ints) -> "Targets":
+        own = {name: values[kept] for name, values in self.own.items()}
+        return Targets(self.family, self.mean[:, kept], self.size, own)
+
+
+@dataclass(frozen=True)
+class Reference:
+    """η = x·b, on standardised columns with the intercept's last. `b` has a column for each draw.
+
+    Least squares is the same in any rotation of the rows, so a Gaussian's `x` keeps no more rows
+    than it has columns. `rows` is how many the table had.
+    """
+
+    family: Family
+    x: Floats
+    b: Floats
+    size: Floats
+    own: Own
+    rows: int
+    centre: Floats
+    scale: Floats
+
+    @classmethod
+    def of(cls, family: Family, x: Floats, size: Floats, draws: NamedDraws) -> "Reference":
+        """The columns and the draws are in the caller's units."""
+        scaled, coefficients = standardise(x), draws["coefficients"].reshape(-1, x.shape[1])
+        # Not `scaled.values`, whose rounding would part columns that are exactly dependent.
+        columns = np.column_stack([(x - scaled.mean) / scaled.sd, np.ones(len(x))])
+        at_centre = draws["intercept"].ravel() + coefficients @ scaled.mean
+        b = np.vstack([(coefficients * scaled.sd).T, at_centre])
+        if family.conjugate:
+            columns = np.asarray(np.linalg.qr(columns, mode="r"))
+        own = {name: draws[name].ravel() for name in family.parameters}
+        return cls(family, columns, b, size[:, None], own, len(x), scaled.mean, scaled.sd)
+
+    def named(self, b: Floats, own: Own) -> NamedDraws:
+        """Draws such as `b`, as one chain in the caller's units."""
+        coefficients = b[:-1].T / self.scale
+        intercept = b[-1] - coefficients @ self.centre
+        draws = {"coefficients": coefficients, "intercept": intercept, **own}
+        return {name: values[None] for name, values in draws.items()}
+
+    def for_drop_one(self, groups: int) -> "Reference":
+        """With a quarter of many draws, where each needs a search of its own on a large table."""
+        if self.family.conjugate or self.x.size * groups <= _LARGE or len(self.b.T) < SCORED_DRAWS:
+            return self
+        own = {name: values[::4] for name, values in self.own.items()}
+        return replace(self, b=self.b[:, ::4], own=own)
+
+    def controls(self, groups: Sequence[Ints]) -> Ints:
+        """The columns that are in no group, with the intercept's."""
+        return np.setdiff1d(np.arange(len(self.b)), np.concatenate(groups))
+
+    @cached_property
+    def eta(self) -> Floats:
+        """Of all the draws at once, which is small only for a Gaussian."""
+        return self.x @ self.b
+
+    @property
+    def parts(self) -> list[slice]:
+        """The draws, so few at a time that their means fit in memory on a tall table."""
+        return blocks(self.b.shape[1], len(self.x) // 4)
+
+    def targets(self, part: slice) -> Targets:
+        mean = self.family.mean(self.x @ self.b[:, part], self.size)
+        own = {name: values[part] for name, values in self.own.items()}
+        return Targets(self.family, mean, self.size, own)
+
+    def cluster_labels(self, most: int = SEARCH_CLUSTERS) -> Ints:
+        """By Ward's method on the linear predictors: the criterion of k-means, with no seed."""
+        count = self.b.shape[1]
+        if count <= most:
+            return np.arange(count)
+        eta = np.linalg.qr(self.x, mode="r") @ (self.b - self.b.mean(axis=1, keepdims=True))
+        products = eta.T @ eta
+        squares = np.diag(products)[:, None] + np.diag(products) - 2 * products
+        distances = np.sqrt(np.maximum(squares[np.triu_indices(count, 1)], 0))
+        return np.asarray(fcluster(ward(distances), most, "maxclust") - 1, np.int64)
+
+    def clustered(self, labels: Ints) -> tuple[Targets, Floats]:
+        """Each cluster's average of its draws' means, and its share of the draws."""
+        members = labels[:, None] == np.unique(labels)
+        average = members / members.sum(axis=0)
+        mean = np.sum([self.targets(part).mean @ average[part] for part in self.parts], axis=0)
+        # On the log scale, since a draw of the negative binomial's shape can be vast.
+        own = {name: np.exp(np.log(values) @ average) for name, values in self.own.items()}
+        return Targets(self.family, mean, self.size, own), members.mean(axis=0)

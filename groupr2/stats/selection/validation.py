@@ -1,0 +1,33 @@
+"""Adding up the folds' held-out scores, and the size of submodel that they suggest."""
+
+import numpy as np
+
+from groupr2.stats.arrays import Floats, Ints
+
+# An ELPD that differs by less than this differs by rounding.
+_ROUNDING = 1e-6
+
+
+def tally(pointwise: Floats, clusters: Ints) -> list[float]:
+    """Sums of a fold's scores that add over folds, so that no fold need keep its rows."""
+    members = np.unique(clusters, return_inverse=True)[1]
+    sums, rows = np.bincount(members, pointwise), np.bincount(members)
+    found = (sums.sum(), rows.sum(), len(rows), sums @ sums, sums @ rows, rows @ rows)
+    return [float(each) for each in found]
+
+
+def pooled(tallies: Floats) -> tuple[Floats, Floats]:
+    """Totals and their standard errors, from tallies shaped (folds, …, 6).
+
+    Clusters count as independent. With one for each row, the error is √n standard deviations.
+    """
+    total, rows, clusters, squares, products, row_squares = np.moveaxis(tallies.sum(axis=0), -1, 0)
+    mean = total / rows
+    spread = np.maximum(squares - 2 * mean * products + mean**2 * row_squares, 0)
+    return total, np.sqrt(spread * clusters / (clusters - 1))
+
+
+def suggested_size(differences: Floats, errors: Floats) -> int | None:
+    """The smallest size whose ELPD is within one standard error of the full fit's, if any is."""
+    enough = differences + errors >= -_ROUNDING
+    return int(enough.argmax()) if enough.any() else None
