@@ -12,10 +12,18 @@ from groupr2.schemas.cross_validation import CrossValidationResult
 from groupr2.schemas.fit import FitResult
 from groupr2.schemas.prediction import PredictionResult
 from groupr2.schemas.prior_check import PriorCheckResult
+from groupr2.schemas.selection import SelectionResult
 from groupr2.schemas.study import StudyResult
 
 Kind = Literal[
-    "fit", "prior_check", "calibration", "prediction", "comparison", "study", "cross_validation"
+    "fit",
+    "prior_check",
+    "calibration",
+    "prediction",
+    "comparison",
+    "study",
+    "cross_validation",
+    "selection",
 ]
 Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
 Result = (
@@ -26,6 +34,7 @@ Result = (
     | ComparisonResult
     | StudyResult
     | CrossValidationResult
+    | SelectionResult
 )
 
 

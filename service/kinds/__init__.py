@@ -9,11 +9,21 @@ from service.kinds import (
     fit,
     prediction,
     prior_check,
+    selection,
     study,
 )
 from service.kinds.base import JobKind
 
 KINDS: dict[str, JobKind[Any]] = {
     module.KIND.name: module.KIND
-    for module in (fit, prior_check, calibration, prediction, comparison, study, cross_validation)
+    for module in (
+        fit,
+        prior_check,
+        calibration,
+        prediction,
+        comparison,
+        study,
+        cross_validation,
+        selection,
+    )
 }

@@ -10,7 +10,7 @@ from groupr2.store.fits import StoredRows
 from service.report.axis import Axis, RatioAxis, RootAxis, counted, exp, fraction, number
 from service.report.residuals import reduce_rows
 
-PAGES = ("fit", "prior_check", "study", "cross_validation")
+PAGES = ("fit", "prior_check", "study", "cross_validation", "selection")
 
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).parent / "templates"),

@@ -10,6 +10,7 @@ from worker.handlers import (
     fit,
     prediction,
     prior_check,
+    selection,
     study,
 )
 from worker.handlers.base import Outputs, Task
@@ -22,6 +23,7 @@ _HANDLERS: dict[Kind, Callable[[Task], Outputs]] = {
     "comparison": comparison.run,
     "study": study.run,
     "cross_validation": cross_validation.run,
+    "selection": selection.run,
 }
 
 

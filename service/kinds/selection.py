@@ -1,0 +1,54 @@
+"""What is checked before a selection is queued."""
+
+from groupr2.errors import invalid
+from groupr2.schemas.fit import FitOrder
+from groupr2.schemas.folds import FoldsOrder
+from groupr2.schemas.selection import SelectionOrder, SelectionRequest
+from groupr2.stats.selection.divergence import PROJECTABLE
+from groupr2.store.jobs import Submission
+from service.intake.caller import Caller
+from service.kinds import fit
+from service.kinds.base import JobKind
+from service.kinds.folds import prepare_folds
+
+
+async def prepare(caller: Caller, request: SelectionRequest) -> Submission:
+    if request.fit.family not in PROJECTABLE:
+        raise invalid(
+            "/fit/family",
+            f"A {request.fit.family} fit cannot be projected onto fewer groups, since its means do "
+            'not determine the nearest submodel. Select with family "gaussian", or cross-validate '
+            "the sets of groups that you have in mind and compare them.",
+        )
+    # The job's last step fits all the rows, once the folds have said how many groups to keep.
+    prepared = await prepare_folds(caller, request.fit, request, extra_parts=1)
+    order = selection_order(prepared.order, prepared.whole, request.max_groups)
+    terms = prepared.whole.coding.terms
+    # A character of a name can take six bytes in JSON, and a group is named several times.
+    names = 6 * sum(len(name) * 2 + len(group or "") * 5 for name, group in terms)
+    reserve = 2**16 + names + 500 * len(terms) + 400 * (order.folds + 1) * (len(order.groups) + 1)
+    return Submission(
+        "sampling", order.model_dump_json().encode(), prepared.inputs, reserve, parts=order.folds
+    )
+
+
+def selection_order(folds: FoldsOrder, whole: FitOrder, max_groups: int) -> SelectionOrder:
+    coding, auto = whole.coding, folds.fit.auto_groups
+    found = (coding.auto_groups or {}) if auto and auto.by == "correlation" else {}
+    return SelectionOrder(
+        **dict(folds),
+        groups=list(coding.sizes),
+        auto_groups=coding.auto_groups,
+        discovered={v.name: v.group for v in coding.variables if v.group and v.group in found},
+        steps=min(max_groups, len(coding.sizes)),
+    )
+
+
+KIND = JobKind(
+    "selection",
+    "/selections",
+    "Find which groups to keep",
+    SelectionRequest,
+    prepare,
+    {"fit": fit.KIND.example | {"sampler": {"engine": "gibbs", "seed": 1}}, "folds": 4},
+)
