@@ -91,7 +91,7 @@ def _log_density(
     factor: Floats,
 ) -> tuple[float, float]:
     """Of log τ² = total + shift, with b and σ integrated out; and the sum of squares there."""
-    half_log_det, squares = _marginal(model, kernel, scales, math.exp(shift), factor)
+    half_log_det, squares = marginal(model, kernel, scales, math.exp(shift), factor)
     density = log_total_prior(total + shift, model.a1, model.a1 + model.a2) - half_log_det
     return density - (model.dof + model.sigma_df) / 2 * math.log(rate + squares / 2), squares
 
@@ -128,7 +128,7 @@ def fill_kernel(model: Model, scales: Floats, scaled: Floats, kernel: Floats) ->
 
 
 @compiled
-def _marginal(
+def marginal(
     model: Model, kernel: Floats, scales: Floats, multiple: float, factor: Floats
 ) -> tuple[float, float]:
     """Factor I + multiple·kernel. Returns ½ log det, and y′(I + xΛx′)⁻¹y + rss at that multiple."""

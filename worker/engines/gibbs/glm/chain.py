@@ -51,7 +51,7 @@ def run_chain(
     kept = Kept(
         *(np.empty((draws, len(each))) for each in (state.z, state.log_variances, state.own))
     )
-    work, total = np.empty((p + m, m)), warmup + draws * thin
+    work, total = np.empty((p + 2 * m, m)), warmup + draws * thin
     for first in range(0, total, _REPORT_EVERY):
         last = min(first + _REPORT_EVERY, total)
         _iterate(

@@ -14,7 +14,8 @@ from groupr2.stats.compiled import compiled
 from groupr2.stats.ridge import prior_scales
 from worker.engines.gibbs.glm.likelihood import Likelihood, evaluate
 from worker.engines.gibbs.glm.state import LEAPFROG, State, accept, adapt, multipliers, refresh
-from worker.engines.gibbs.joint import fill_kernel
+from worker.engines.gibbs.joint import fill_kernel, marginal
+from worker.engines.gibbs.glm.transport import over_mass, transport
 from worker.engines.gibbs.model import Model
 from worker.engines.gibbs.vectors import add_to, dot
 
@@ -32,16 +33,16 @@ def move_coefficients(
     rng: np.random.Generator,
 ) -> None:
     (p, m), now = model.columns.shape, state.scalars[0]
-    scales, scaled, factor = prior_scales(state.log_variances, math.inf), work[:p], work[p : p + m]
-    fill_kernel(model, scales, scaled, factor)
-    for i in range(m):
-        factor[i, i] += 1.0
+    scales, scaled = prior_scales(state.log_variances, math.inf), work[:p]
+    kernel, factor = work[p : p + m], work[p + m : p + 2 * m]
+    fill_kernel(model, scales, scaled, kernel)
+    half_log_det, squares = marginal(model, kernel, scales, 1.0, factor)
     refresh(likelihood, state)
-    if not lapack.cholesky(factor):
+    if not math.isfinite(half_log_det):
         return
     momentum, z, to_b = rng.standard_normal(len(state.z)), state.z.copy(), multipliers(state)
     add_to(momentum[:p], 1.0, scales * np.dot(model.columns, rng.standard_normal(m)))
-    start = dot(momentum, _velocity(model, scaled, factor, momentum)) + dot(z[:p], z[:p])
+    start = dot(momentum, over_mass(model, scaled, 1.0, factor, momentum)) + dot(z[:p], z[:p])
 
     step = math.exp(state.log_steps[LEAPFROG]) * rng.uniform(0.6, 1.2)
     steps, reached = min(math.ceil(_PATH / step), _MOST_STEPS), now.log_likelihood
@@ -50,7 +51,7 @@ def move_coefficients(
         kick = step / 2 if number == 0 or number == steps else step
         add_to(momentum, kick, to_b * np.dot(likelihood.directions, slope))
         add_to(momentum[:p], -kick, z)
-        velocity = _velocity(model, scaled, factor, momentum)
+        velocity = over_mass(model, scaled, 1.0, factor, momentum)
         if number < steps:
             add_to(z, step, velocity)
             fitted, slope = np.dot(to_b * z, likelihood.directions), state.slopes[1 - now.side]
@@ -63,16 +64,5 @@ def move_coefficients(
         for j in range(len(z)):
             state.z[j] = z[j]
         accept(state, reached)
-
-
-@compiled
-def _velocity(model: Model, scaled: Floats, factor: Floats, momentum: Floats) -> Floats:
-    """The momentum over the mass matrix, which for α is the identity."""
-    velocity = momentum.copy()
-    shrunk = velocity[: len(scaled)]
-    inner = shrunk if len(model.gram) else np.dot(shrunk, scaled)
-    lapack.solve(factor, inner, True)
-    lapack.solve(factor, inner, False)
-    if not len(model.gram):
-        add_to(shrunk, -1.0, np.dot(scaled, inner))
-    return velocity
+    height = -half_log_det - squares / (2 * now.scale**2)
+    transport(model, likelihood, state, scales, work, height, rate, rng)

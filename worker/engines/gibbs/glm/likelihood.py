@@ -18,10 +18,13 @@ from groupr2.stats.vector_math import exp, log1p
 
 STUDENT_T, BINOMIAL, POISSON, NEGATIVE_BINOMIAL = range(4)
 CODES = {"student_t": 0, "binomial": 1, "poisson": 2, "negative_binomial": 3}
+# So many factors between 1 and 2 cannot overflow.
+_FACTORS = 992
 
 
 class Likelihood(NamedTuple):
     family: int
+    binary: bool
     y: Floats
     size: Floats
     # η = origin + (b, α)·directions, in the surrogate's coordinates.
@@ -51,6 +54,7 @@ def build_likelihood(glm: Glm, surrogate: Surrogate, prior: Prior) -> Likelihood
     )
     return Likelihood(
         family,
+        bool(family == BINOMIAL and (glm.size == 1).all()),
         np.ascontiguousarray(glm.y),
         np.ascontiguousarray(glm.size),
         np.append(np.zeros(len(glm.y)), -roots * means),
@@ -74,6 +78,10 @@ def evaluate(likelihood: Likelihood, eta: Floats, own: Floats, slope: Floats) ->
             error = y[i] - eta[i]
             total -= power * log1p(min(narrowing * error * error, 1e300))
             slope[i] = 2 * power * narrowing * error / (1 + narrowing * error * error)
+    elif likelihood.binary:
+        for start in range(0, len(y), _FACTORS):
+            rows = slice(start, min(start + _FACTORS, len(y)))
+            total += _binary(y[rows], eta[rows], slope[rows])
     elif likelihood.family == BINOMIAL:
         for i in range(len(y)):
             odds, likely = exp(-abs(eta[i])), eta[i] > 0
@@ -94,6 +102,18 @@ def evaluate(likelihood: Likelihood, eta: Floats, own: Floats, slope: Floats) ->
         total -= eta[i] ** 2 / 2
         slope[i] = -eta[i]
     return total
+
+
+@inner
+def _binary(y: Floats, eta: Floats, slope: Floats) -> float:
+    """With one trial a row, a product takes the place of all logs but one."""
+    total, product = 0.0, 1.0
+    for i in range(len(y)):
+        odds, likely = exp(-abs(eta[i])), eta[i] > 0
+        total += (y[i] - 1.0 if likely else y[i]) * eta[i]
+        product *= 1 + odds
+        slope[i] = y[i] - (1.0 if likely else odds) / (1 + odds)
+    return total - math.log(product)
 
 
 @inner

@@ -54,10 +54,14 @@ def move_own(
     total, moved, terms, first_scale = log_sum(logs, -1), 0.0, own_terms(likelihood, own), now.scale
     for number in range(_ATTEMPTS * len(own)):
         k = number % len(own)
-        before, least = own[k], 1.0 if likelihood.family == STUDENT_T and k else 0.0
+        first, before = own[0], own[k]
+        least = 1.0 if likelihood.family == STUDENT_T and k else 0.0
         own[k] = least + (before - least) * math.exp(
             math.exp(state.log_steps[OWN + k]) * rng.standard_normal()
         )
+        if least:
+            # The data tell σ(ν + 1)/ν apart from ν, which they do not do for σ.
+            own[0] *= (1 + 1 / before) / (1 + 1 / own[k])
         rival_terms, scale = own_terms(likelihood, own), scale_of(likelihood, own)
         reached = attempt(likelihood, state, 0.0, likelihood.origin)
         shift = 2 * math.log(now.scale / scale)
@@ -73,7 +77,7 @@ def move_own(
             terms, moved, now.scale = rival_terms, moved + shift, scale
             accept(state, reached)
         else:
-            own[k] = before
+            own[0], own[k] = first, before
     for j in range(len(state.z)):
         if j < len(logs):
             logs[j] += moved

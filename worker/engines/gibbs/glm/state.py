@@ -12,7 +12,7 @@ from worker.engines.gibbs.glm.likelihood import Likelihood, evaluate, scale_of
 # `side` is the row of `etas` and `slopes` that is current; the other takes a trial.
 _SCALARS = np.dtype([("scale", float), ("log_likelihood", float), ("side", np.int64)])
 # Each step size that warm-up adapts. The family's parameters come last.
-LEAPFROG, TOTAL, OWN = 0, 1, 2
+LEAPFROG, TOTAL, TRANSPORT, OWN = range(4)
 
 
 class State(NamedTuple):
@@ -30,7 +30,7 @@ def new_state(likelihood: Likelihood, logs: Floats, b_and_alpha: Floats, own: Fl
     scale, rows = scale_of(likelihood, own), len(likelihood.origin)
     z = b_and_alpha / scale
     z[: len(logs)] *= np.exp(-np.maximum(logs, -600) / 2)
-    steps = np.log([0.3, 0.3, 2 / math.sqrt(rows), 0.5])
+    steps = np.log([0.3, 0.3, 1.0, 2 / math.sqrt(rows), 0.5])
     scalars = np.array([(scale, 0.0, 0)], _SCALARS)
     state = State(
         logs.copy(), z, own.copy(), np.empty((2, rows)), np.empty((2, rows)), scalars, steps

@@ -107,7 +107,7 @@ def _rescale_holding_b(
 ) -> None:
     """Move the total of these variances. It mixes when the data say much, at no cost."""
     own, half, squares, moved = log_sum(logs, -1), len(logs) / 2, dot(z, z), 0.0
-    for _ in range(3):
+    for _ in range(2):
         shift = 2.4 * rng.standard_normal() / math.sqrt(half + law.shape)
         gain = log_prior_ratio(law, own + moved + shift, own + moved, rest) - half * shift
         if gain - squares / 2 * math.expm1(-shift) > -rng.standard_exponential():
