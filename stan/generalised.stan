@@ -8,6 +8,9 @@ data {
   int<lower=0, upper=3> family;
   int<lower=1> n;
   vector[n] y;
+  // With one trial a row, y again as whole numbers.
+  int<lower=0, upper=1> binary;
+  array[n * binary] int<lower=0, upper=1> events;
   // The trials, or the log of the exposure.
   vector[n] sizes_by_row;
   // The intercept and the controls are whitening * alpha - shear * b, and eta is directions * (b, alpha).
@@ -69,7 +72,10 @@ transformed parameters {
   }
 }
 model {
-  vector[n] eta = directions * b_and_alpha;
+  vector[binary ? 0 : n] eta;
+  if (!binary) {
+    eta = directions * b_and_alpha;
+  }
   target += log_prior - (dot_self(z) + dot_self(noise)) / 2
             - dot_self(flat_precision_root .* (to_flat * b_and_alpha - flat_mean)) / 2;
   if (family == 0) {
@@ -77,6 +83,8 @@ model {
     real sigma = exp(log_own[1]);
     target += student_t_lpdf(y | nu, eta, sigma) + student_t_lpdf(sigma | sigma_df, 0, sigma_scale)
               + gamma_lpdf(nu | own_prior[1], own_prior[2]) + sum(log_own);
+  } else if (binary) {
+    target += bernoulli_logit_glm_lpmf(events | directions, 0, b_and_alpha);
   } else if (family == 1) {
     target += dot_product(y, eta) - dot_product(sizes_by_row, log1p_exp(eta));
   } else if (family == 2) {

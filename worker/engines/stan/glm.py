@@ -77,6 +77,8 @@ def glm_data(glm: Glm, prior: Prior, pilot: Pilot) -> StanData:
         | {
             "family": CODES[glm.family.name],
             "n": n,
+            "binary": int(likelihood.binary),
+            "events": (glm.y > 0).astype(int)[: n * likelihood.binary],
             "y": glm.y,
             "sizes_by_row": np.log(glm.size) if glm.family.size_field == "exposure" else glm.size,
             "k": len(means),

@@ -39,7 +39,9 @@ def transport(
 
     # Normals that give the present z: any, corrected by what they fall short of it.
     by_column, by_row = rng.standard_normal(p), y + rng.standard_normal(m)
-    short = z[:p] - over_mass(model, scaled, 1.0, factor, by_column + scales * np.dot(model.columns, by_row))
+    short = z[:p] - over_mass(
+        model, scaled, 1.0, factor, by_column + scales * np.dot(model.columns, by_row)
+    )
     add_to(by_column, 1.0, short)
     add_to(by_row, 1.0, np.dot(scales * short, model.columns))
     pull, to_b = scales * np.dot(model.columns, by_row), multipliers(state)
@@ -74,7 +76,9 @@ def transport(
 
 
 @compiled
-def over_mass(model: Model, scaled: Floats, multiple: float, factor: Floats, vector: Floats) -> Floats:
+def over_mass(
+    model: Model, scaled: Floats, multiple: float, factor: Floats, vector: Floats
+) -> Floats:
     """Divide by the surrogate's precision of z, at this multiple of τ². For α it is the identity."""
     divided = vector.copy()
     shrunk = divided[: len(scaled)]
