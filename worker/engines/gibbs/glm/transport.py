@@ -38,7 +38,7 @@ def transport(
     y, z, total = model.y / now.scale, state.z.copy(), log_sum(state.log_variances, -1)
 
     # Normals that give the present z: any, corrected by what they fall short of it.
-    by_column, by_row = rng.standard_normal(p), y + rng.standard_normal(m)
+    by_column, by_row = rng.standard_normal((p,)), y + rng.standard_normal(m)
     short = z[:p] - over_mass(
         model, scaled, 1.0, factor, by_column + scales * np.dot(model.columns, by_row)
     )
@@ -79,7 +79,7 @@ def transport(
 def over_mass(
     model: Model, scaled: Floats, multiple: float, factor: Floats, vector: Floats
 ) -> Floats:
-    """Divide by the surrogate's precision of z, at this multiple of τ². For α it is the identity."""
+    """Divide by the surrogate's precision of z, at this multiple of τ². That of α is 1."""
     divided = vector.copy()
     shrunk = divided[: len(scaled)]
     inner = shrunk if len(model.gram) else np.dot(shrunk, scaled)
