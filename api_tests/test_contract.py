@@ -39,7 +39,9 @@ def breaks(old, new, at="", request=False):
             return
         if request and set(new.get("required") or []) - set(old.get("required") or []):
             yield f"{at} requires more"
-        for key in old.keys() - (set() if at.endswith("/properties") else _PROSE):
+        # A request may also ask for less than it did.
+        relaxed = {"required"} | ({"minProperties"} - new.keys()) if request else set()
+        for key in old.keys() - (set() if at.endswith("/properties") else _PROSE | relaxed):
             if key in new:
                 yield from breaks(old[key], new[key], f"{at}/{key}", request)
             else:
@@ -57,6 +59,12 @@ def test_another_form_of_a_field_is_a_break_only_in_a_reply():
     assert not any(breaks(size, {"anyOf": [size, names]}, request=True))
     assert any(breaks(size, {"anyOf": [size | {"minimum": 2}, names]}, request=True))
     assert any(breaks(size, {"anyOf": [size, names]}))
+
+
+def test_a_field_may_become_optional_only_in_a_request():
+    old, new = {"required": ["data", "groups"]}, {"required": ["data"]}
+    assert not any(breaks(old, new, request=True))
+    assert any(breaks(new, old, request=True)) and any(breaks(old, new))
 
 
 def test_the_committed_document_is_the_served_one(api):
