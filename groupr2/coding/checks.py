@@ -1,5 +1,6 @@
 """What every table must satisfy, and what new rows must satisfy to fit a coding."""
 
+from collections.abc import Collection
 from itertools import compress
 
 import numpy as np
@@ -24,16 +25,23 @@ _LARGEST = 1e60
 
 
 def complete_rows(
-    table: Table, place: Place, *, drop: bool | None
+    table: Table, place: Place, *, drop: bool | None, lagged: Collection[str] = ()
 ) -> tuple[Table, Ints, list[Notice]]:
-    """The complete rows and their positions. `drop` is None where the caller has no such choice."""
+    """The complete rows and their positions. `drop` is None where the caller has no choice.
+
+    A row with a gap in a `lagged` column lacks its history, and goes whatever else it lacks.
+    """
     rows = row_count(table)
     kept, positions = complete(table)
-    if len(positions) == rows:
+    counted = np.ones(rows, dtype=bool)
+    for name in filter(table.__contains__, lagged):
+        counted &= ~np.isnan(table[name].values)
+    if len(positions) == counted.sum():
         return kept, positions, []
     if drop and len(positions):
+        dropped = counted.sum() - len(positions)
         message = (
-            f"{rows - len(positions)} of the {rows} rows of {place.field} lacked a value in a "
+            f"{dropped} of the {rows} rows of {place.field} lacked a value in a "
             "column in use, and were dropped."
         )
         return kept, positions, [Notice(code="rows_dropped", message=message)]
@@ -46,10 +54,10 @@ def complete_rows(
         remedy = f"Fill them in, or set drop_incomplete to fit the {len(positions)} complete rows."
     faults = []
     for name, column in sorted(table.items(), key=lambda item: -item[1].missing):
-        if column.missing:
-            row = int(np.isnan(column.values).argmax())
+        if (gaps := np.isnan(column.values) & counted).any():
+            row = int(gaps.argmax())
             detail = (
-                f"Column {quoted(name)} is missing {column.missing} of {rows} values (null, NaN "
+                f"Column {quoted(name)} is missing {gaps.sum()} of {rows} values (null, NaN "
                 f"or empty), first in {row_name(row)}. {remedy}"
             )
             faults.append((place.cell(name, row), detail))
@@ -98,6 +106,7 @@ def check_new_rows(
     scored: bool = True,
     drop: bool | None = None,
     unseen: UnseenLevels = "refuse",
+    lagged: Collection[str] = (),
 ) -> list[Notice]:
     """Unless they are to be `scored`, rows may lack the response."""
     if not row_count(table):
@@ -106,7 +115,7 @@ def check_new_rows(
     needed = {name: c for name, c in doubtful.items() if scored or name != coding.response}
     rows, notices = np.arange(row_count(table)), list[Notice]()
     if needed:
-        _, rows, notices = complete_rows(needed, place, drop=drop)
+        _, rows, notices = complete_rows(needed, place, drop=drop, lagged=lagged)
     variables = {variable.name: variable for variable in coding.variables}
     faults = []
     if FAMILIES[coding.family].discrete:
@@ -122,7 +131,7 @@ def check_new_rows(
         column = column.take(known)
         try:
             if name in variables and variables[name].levels:
-                notices += _check_seen(as_text(column), variables[name], rows, place, unseen)
+                notices += check_seen(as_text(column), variables[name], rows, place, unseen)
             else:
                 check_numeric(column, name, known, place, "Send numbers, as in the training data.")
         except InvalidInput as error:
@@ -143,7 +152,7 @@ def _doubtful(coding: Coding, table: Table) -> Table:
     return {name: column for name, column in table.items() if name not in sound}
 
 
-def _check_seen(
+def check_seen(
     column: Column, variable: Variable, rows: Ints, place: Place, unseen: UnseenLevels
 ) -> list[Notice]:
     name, levels = variable.name, variable.levels or []

@@ -58,7 +58,7 @@ def in_parts(coding: Coding, roles: Roles) -> Coding:
     copies = [
         variable.model_copy(update={"group": group})
         for variable in coding.variables
-        for group in roles.further_groups.get(variable.name, ())
+        for group in roles.further_groups.get(variable.term or variable.name, ())
     ]
     place = {group: i for i, group in enumerate([*roles.groups, None])}
     variables = sorted(coding.variables + copies, key=lambda v: place[v.group])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from groupr2.coding.roles import Roles
-from groupr2.errors import invalid, quoted
+from groupr2.errors import invalid, pointer, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
 from groupr2.stats.design import EXACT, Design
@@ -14,12 +14,13 @@ def check_identified(design: Design, coding: Coding, roles: Roles) -> list[Notic
     """A discrete family has no σ and no flat prior, so its posterior is always proper."""
     family, notices = FAMILIES[coding.family], []
     if (redundant := design.redundant_control()) is not None:
-        owners = [(v.name, t) for v in coding.variables if v.group is None for t in v.terms]
-        name, term = owners[redundant]
+        owners = [(v, t) for v in coding.variables if v.group is None for t in v.terms]
+        owner, term = owners[redundant]
         fault = f"Control {quoted(term)} is a linear combination of the controls before it"
         remedy = "Remove it, or move it into a group."
         if not family.discrete:
-            raise invalid(roles.pointers[name], f"{fault}. {remedy}")
+            at = pointer("terms", owner.term) if owner.term else roles.pointers[owner.name]
+            raise invalid(at, f"{fault}. {remedy}")
         message = f"{fault}, so only the prior tells their coefficients apart. {remedy}"
         notices.append(Notice(code="redundant_control", message=message))
     if not family.discrete and design.fits_exactly():

@@ -24,7 +24,7 @@ from groupr2.tables.table import Column, Table, as_text, number_label
 
 def learn_coding(given: Table, roles: Roles, place: Place) -> tuple[Coding, list[Notice]]:
     table, rows, notices = complete_rows(given, place, drop=roles.options.drop_incomplete)
-    _check_enough_rows(len(rows), 0, place)
+    check_enough_rows(len(rows), 0, place)
     faults, variables = [], []
     coding = Coding(
         response=roles.response, variables=[], family=roles.family.family, size=roles.family.size
@@ -33,13 +33,12 @@ def learn_coding(given: Table, roles: Roles, place: Place) -> tuple[Coding, list
         coding.classes = _learn_response(coding, table, given, rows, roles, place, notices)
     except InvalidInput as error:
         faults += error.faults
-    for name, column in table.items():
+    for name, column in ((name, table[name]) for name in roles.predictors if name in table):
         try:
-            if name in roles.predictors and not (
-                roles.options.drop_constant and is_constant(column, name, roles)
-            ):
+            if not (roles.options.drop_constant and is_constant(column, name, roles)):
                 check_varies(column, given[name], name, roles, place)
-                variables.append(_variable(column, name, rows, roles, place, notices))
+                group = roles.predictors[name]
+                variables.append(learn_variable(column, name, group, rows, roles, place, notices))
         except InvalidInput as error:
             faults += error.faults
     if faults:
@@ -49,7 +48,7 @@ def learn_coding(given: Table, roles: Roles, place: Place) -> tuple[Coding, list
     dropped = [name for name in roles.predictors if name not in kept]
     coding.variables, coding.dropped = variables, dropped
     notices += dropped_notices(dropped, roles)
-    _check_enough_rows(len(rows), len(coding.terms) - coding.p, place)
+    check_enough_rows(len(rows), len(coding.terms) - coding.p, place)
     term, count = Counter(term for term, _ in coding.terms).most_common(1)[0]
     if count > 1:
         detail = f"Two coded columns would both be named {quoted(term)}. Rename one column."
@@ -83,17 +82,23 @@ def _learn_response(
     return None
 
 
-def _check_enough_rows(rows: int, controls: int, place: Place) -> None:
+def check_enough_rows(rows: int, controls: int, place: Place) -> None:
     if rows < controls + 3:
         remedy = "Add rows, or move controls into a group." if controls else "Add rows."
         detail = f"The table has {rows} complete rows and needs at least {controls + 3}. {remedy}"
         raise invalid(place.table, detail)
 
 
-def _variable(
-    column: Column, name: str, rows: Ints, roles: Roles, place: Place, notices: list[Notice]
+def learn_variable(
+    column: Column,
+    name: str,
+    group: str | None,
+    rows: Ints,
+    roles: Roles,
+    place: Place,
+    notices: list[Notice],
 ) -> Variable:
-    options, group = roles.options, roles.predictors[name]
+    options = roles.options
     declared, reference = name in options.categorical, options.reference_levels.get(name)
     if column.levels is None and not declared:
         if reference is not None:

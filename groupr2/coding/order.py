@@ -5,7 +5,11 @@ from groupr2.coding.encode import complete, design_of
 from groupr2.coding.identified import check_identified
 from groupr2.coding.priors import pasted_scale_warnings, prior_for
 from groupr2.coding.roles import Roles, assign_roles
-from groupr2.coding.training import learn_training
+from groupr2.coding.terms.declared import lag_columns
+from groupr2.coding.terms.expand import row_inputs
+from groupr2.coding.terms.lags import with_lags
+from groupr2.coding.terms.new_rows import with_terms
+from groupr2.coding.training import SizeCheck, learn_training
 from groupr2.errors import invalid
 from groupr2.schemas.base import Notice, seed_or_new
 from groupr2.schemas.coding import Coding
@@ -56,23 +60,26 @@ def fit_order(
 
 def before_folds(request: FitRequest, raw: Table) -> tuple[Table, list[Notice]]:
     """With what needs the whole table but learns nothing. Every row and column stays."""
-    return raw, []
+    return with_lags(raw, roles_of(request), Place("data", request.data))
 
 
 def usable_rows(request: FitRequest, table: Table) -> Ints:
     """The positions of the rows that a fit would use, before or after `before_folds`."""
-    return complete({name: table[name] for name in roles_of(request).pointers})[1]
+    return complete(row_inputs(before_folds(request, table)[0], roles_of(request)))[1]
 
 
-def learn_fit(request: FitRequest, rows: Table) -> tuple[FitOrder, Table]:
+def learn_fit(
+    request: FitRequest, rows: Table, check_size: SizeCheck = lambda rows, columns: None
+) -> tuple[FitOrder, Table]:
     """The order, and the table to fit, with all that can be learnt taken from these rows alone."""
     roles = roles_of(request)
-    own = {name: rows[name] for name in roles.pointers}
-    table, coding, notices = learn_training(own, roles, Place("data", request.data))
+    own = {
+        name: rows[name] for name in [*roles.pointers, *lag_columns(roles.terms)] if name in rows
+    }
+    table, coding, notices = learn_training(own, roles, Place("data", request.data), check_size)
     return fit_order(request, roles, coding, complete(table)[0], notices), table
 
 
 def apply_terms(coding: Coding, rows: Table) -> Table:
     """Other rows of the table that `learn_fit` had some of, as `encode` takes them."""
-    names = [coding.response, *(v.name for v in coding.variables), coding.size]
-    return {name: rows[name] for name in names if name}
+    return with_terms(coding, rows)[0]

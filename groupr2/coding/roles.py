@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from groupr2.coding.terms.declared import ordered_terms, raw_pointers
 from groupr2.errors import InvalidInput, pointer, quoted
 from groupr2.schemas.family import FamilyOptions
 from groupr2.schemas.grouping import GroupingOptions
 from groupr2.schemas.table import CodingOptions
+from groupr2.schemas.terms import TermSpec
 
 _AUTOMATIC = "in auto_groups"
 
@@ -14,9 +16,9 @@ _AUTOMATIC = "in auto_groups"
 @dataclass(frozen=True)
 class Roles:
     response: str | None
-    # Each predictor's group, in the design's order; None for a control.
+    # Each predictor's or term's group, in the design's order; None for a control.
     predictors: dict[str, str | None]
-    # Where the request names each column.
+    # Where the request names each column of the table.
     pointers: dict[str, str]
     options: CodingOptions
     family: FamilyOptions
@@ -24,6 +26,8 @@ class Roles:
     # All the groups in order, and for a predictor that is in several, those after its first.
     groups: list[str]
     further_groups: dict[str, list[str]]
+    # Each after those that it is made of.
+    terms: dict[str, TermSpec]
 
 
 def assign_roles(
@@ -77,23 +81,27 @@ def assign_roles(
                 (at, f"Column {quoted(name)} is {first_role[name]} and again {role}. {remedy}")
             )
 
+    terms = ordered_terms(options, predictors, response, family.size)
+    read = raw_pointers(terms)
+    used = {*predictors, *read} - {response}
     declared = [(name, pointer("categorical", i)) for i, name in enumerate(options.categorical)]
     declared += [(name, pointer("reference_levels", name)) for name in options.reference_levels]
     faults += [
         (at, f"Column {quoted(name)} is in no group and is no control. Add it, or remove it here.")
         for name, at in declared
-        if name not in predictors
+        if name not in used
     ]
-    pointers = {name: at for name, at, _, _ in mentions}
+    pointers = {name: at for name, at, _, _ in mentions if name not in terms}
+    pointers |= {name: at for name, at in read.items() if name not in pointers}
     if size := family.size:
         field = "trials" if family.trials else "exposure"
         pointers.setdefault(size, pointer(field))
         both = f"Column {quoted(size)} is the {field} and also"
         if size == response:
             faults.append((pointer(field), f"{both} the response. Give each its own column."))
-        elif size in options.categorical and size in predictors:
+        elif size in options.categorical and size in used:
             remedy = "Copy it under another name to use it as categories."
             faults.append((pointer(field), f"{both} categorical. {remedy}"))
     if faults:
         raise InvalidInput(faults)
-    return Roles(response, predictors, pointers, options, family, grouping, names, further)
+    return Roles(response, predictors, pointers, options, family, grouping, names, further, terms)

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from itertools import accumulate, pairwise
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from groupr2.schemas.base import Reply
+from groupr2.schemas.terms import LagsSpec
 from groupr2.stats.families import FamilyName
 
 
@@ -32,6 +34,8 @@ class Variable(Reply):
     # Each level's training rows, or a numeric column's extent. Older fits have neither.
     counts: list[int] | None = None
     extent: Extent | None = None
+    # The request's term that made this column, if one did.
+    term: str | None = None
 
     @property
     def coded_levels(self) -> list[str]:
@@ -48,6 +52,50 @@ class Variable(Reply):
         if self.levels is None:
             return [self.name]
         return [f"{self.name}[{level}]" for level in self.coded_levels]
+
+
+class _Term(Reply):
+    name: str
+    # The plain columns that it makes, and the raw ones that it reads.
+    columns: list[str]
+    sources: list[Variable]
+
+
+class Spline(_Term):
+    kind: Literal["spline"] = "spline"
+    knots: list[float]
+    # At each knot, the height of each column.
+    heights: list[list[float]]
+    # The raw column's mean.
+    centre: float
+
+
+class Lags(_Term):
+    kind: Literal["lags"] = "lags"
+    # With the step that the training data had, if its time is numeric.
+    spec: LagsSpec
+
+
+class Factor(Reply):
+    """One side of an interaction: a text column, or numeric columns with their means."""
+
+    text: Variable | None = None
+    columns: list[str] = Field(default_factory=list)
+    centres: list[float] = Field(default_factory=list)
+
+    @property
+    def labels(self) -> list[str]:
+        return self.text.coded_levels if self.text else self.columns
+
+
+class Interaction(_Term):
+    kind: Literal["interaction"] = "interaction"
+    factors: list[Factor]
+    # For each column, the position in each factor's labels of what it multiplies.
+    picks: list[list[int]]
+
+
+Term = Annotated[Spline | Lags | Interaction, Field(discriminator="kind")]
 
 
 class Coding(Reply):
@@ -70,6 +118,16 @@ class Coding(Reply):
     # While it is fitted, a variable of several groups stands once in each. Its stored coding has it
     # once, and this keeps the names of all the groups.
     groups: list[str] | None = None
+    # What the request's terms learnt, each after those that it is made of.
+    derived: list[Term] = Field(default_factory=list)
+
+    @property
+    def lags(self) -> list[Lags]:
+        return [term for term in self.derived if isinstance(term, Lags)]
+
+    @property
+    def lag_columns(self) -> list[str]:
+        return [name for term in self.lags for name in term.columns]
 
     @property
     def event(self) -> str | None:

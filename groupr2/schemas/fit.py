@@ -20,6 +20,7 @@ from groupr2.schemas.grouping import GroupingOptions
 from groupr2.schemas.prior import PriorSpec, ResolvedPrior
 from groupr2.schemas.sampler import Diagnostics, Posterior, ResolvedSampler, SamplerSpec
 from groupr2.schemas.table import CodingOptions, TableSpec, UnseenLevels
+from groupr2.schemas.terms import Effect
 from groupr2.stats.families import FamilyName
 
 
@@ -44,7 +45,7 @@ class FitRequest(GroupingOptions, FamilyOptions, CodingOptions, JobRequest):
 
 
 class Dropped(Reply):
-    """How many incomplete rows were left out."""
+    """How many rows were left out."""
 
     data: int
     test_data: int
@@ -60,6 +61,7 @@ class FitOrder(Reply):
     seed: int
     interval: float
     keep_data: bool = False
+    rows_without_history: Dropped | None = None
     warnings: list[Notice]
 
 
@@ -144,6 +146,8 @@ class FitResult(Reply):
     exposure: str | None = None
     interval: float
     dropped_rows: Dropped
+    rows_without_history: Dropped | None = None
+    """Those of `dropped_rows` that lacked the earlier rows for a lag. Null without lags."""
     dropped_columns: list[str] = Field(default_factory=list)
     """The predictors that `drop_constant` left out."""
     reference_levels: dict[str, str]
@@ -165,6 +169,8 @@ class FitResult(Reply):
     groups: list[GroupResult]
     auto_groups: dict[str, list[str]] | None = None
     """The columns or terms of each group that `auto_groups` made."""
+    effects: list[Effect] = Field(default_factory=list)
+    """Each spline's curve, and each profile of lags."""
     explained_by_controls: Posterior | None = None
     """The part of `bayes_r2` that the groups' `explained` leave. Null without controls."""
     elpd: Elpd

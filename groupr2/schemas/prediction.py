@@ -16,6 +16,8 @@ from groupr2.schemas.table import TableSpec, UnseenLevels
 class PredictRequest(Request):
     data: TableSpec
     """Columns are matched by name. The result has an ELPD over the rows that give the response."""
+    history: TableSpec | None = None
+    """For a fit with lags: the rows before those of `data`. They get no prediction."""
     interval: Probability = 0.95
     unseen_levels: UnseenLevels = "refuse"
     """`average` takes a level that the fit did not see as the average level, less certainly."""

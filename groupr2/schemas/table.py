@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, WithJsonSchema, model_validator
 
 from groupr2.schemas.base import Id, Name, Request
+from groupr2.schemas.terms import TermSpec
 
 # Cells are checked by `groupr2.tables`, which sees only the columns in use and can name the row.
 Cell = Annotated[
@@ -28,6 +29,8 @@ class TableSpec(Request):
 
 
 class CodingOptions(Request):
+    terms: dict[Name, TermSpec] = Field(default_factory=dict)
+    """Splines, lags and interactions by name. Groups and controls list them like any column."""
     categorical: list[Name] = Field(default_factory=list)
     """Columns to treat as categories although they look numeric."""
     level_coding: Literal["reference", "symmetric"] = "reference"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from groupr2.coding.checks import check_new_rows
 from groupr2.coding.roles import Roles
+from groupr2.coding.terms.new_rows import checked_with_terms, row_variables
 from groupr2.coding.training import learn_training
 from groupr2.errors import Conflict, InvalidInput, NotFound, invalid, quoted
 from groupr2.limits import enforce, enforce_design, enforce_names
@@ -13,7 +14,7 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.dataset import Dataset
 from groupr2.schemas.fit import FitResult
-from groupr2.schemas.table import UnseenLevels
+from groupr2.schemas.table import TableSpec, UnseenLevels
 from groupr2.stats.families import FAMILIES
 from groupr2.store import datasets, jobs
 from groupr2.store.blobs import Blob
@@ -22,6 +23,13 @@ from groupr2.store.tables import unpack_table
 from groupr2.tables.from_json import column_names, read_json
 from groupr2.tables.place import Place, suggestion
 from groupr2.tables.table import Table, as_text, row_count
+from service.intake.term_columns import (
+    Unread,
+    check_term_names,
+    read_new_rows,
+    sent_rows,
+    text_columns,
+)
 
 # About 20 ms of work.
 _LIGHT_CELLS = 150_000
@@ -52,17 +60,25 @@ class Caller:
         enforce_names(
             self.store.settings, [*roles.pointers, *filter(None, roles.predictors.values())]
         )
-        enforce_design(self.store.settings, 0, len(roles.predictors))
+        width = len(roles.predictors.keys() - roles.terms.keys())
+        width += sum(spec.width for spec in roles.terms.values())
+        enforce_names(self.store.settings, roles.terms)
+        enforce_design(self.store.settings, 0, width)
         wanted = roles.pointers | {
             n: at for n, at in (extra or {}).items() if n not in roles.pointers
         }
-        return self._table(place, await self.dataset(place), wanted, roles.options.categorical)
+        stored = await self.dataset(place)
+        check_term_names(roles, (place, stored))
+        table = self._table(place, stored, wanted, text_columns(roles))
+        if roles.terms:
+            self.check_design(row_count(table), width)
+        return table
 
     async def training(self, place: Place, roles: Roles) -> tuple[Table, Coding, list[Notice]]:
         table = await self.raw_table(place, roles)
         table, coding, notices = learn_training(table, roles, place, self.check_design)
         enforce_names(
-            self.store.settings, [level for v in coding.variables for level in v.levels or ()]
+            self.store.settings, [level for v in row_variables(coding) for level in v.levels or ()]
         )
         return table, coding, notices
 
@@ -74,9 +90,20 @@ class Caller:
         scored: bool,
         drop: bool | None = None,
         unseen: UnseenLevels = "refuse",
+        history: TableSpec | None = None,
     ) -> tuple[Table, list[Notice]]:
-        stored = await self.dataset(place)
-        return self.checked_rows(place, stored, coding, scored=scored, drop=drop, unseen=unseen)
+        stored, earlier = await self.dataset(place), await self.history(history, coding)
+        return self.checked_rows(
+            place, stored, coding, scored=scored, drop=drop, unseen=unseen, history=earlier
+        )
+
+    async def history(self, spec: TableSpec | None, coding: Coding) -> Unread | None:
+        if spec is None:
+            return None
+        if not coding.lags:
+            raise invalid("/history", "The fit has no lags, and needs no history. Remove it.")
+        place = Place("history", spec)
+        return place, await self.dataset(place)
 
     def checked_rows(
         self,
@@ -87,16 +114,23 @@ class Caller:
         scored: bool,
         drop: bool | None = None,
         unseen: UnseenLevels = "refuse",
+        history: Unread | None = None,
     ) -> tuple[Table, list[Notice]]:
         """Rows to code like the training data. Unless `scored`, they may lack the response."""
-        wanted = dict.fromkeys(
-            [coding.response or "", *(v.name for v in coding.variables)], place.table
-        )
         if coding.size is not None:
             _check_has_size(place, stored, coding)
-            wanted[coding.size] = place.table
+        if coding.derived:
+            rows, earlier = read_new_rows(self._table, (place, stored), history, coding, scored)
+            built = sum(len(term.columns) for term in coding.derived)
+            self.check_design(row_count(rows[1]), max(len(coding.terms), built))
+            self.check_design(row_count(earlier[1]) if earlier else 0, len(coding.lag_columns))
+            return checked_with_terms(
+                coding, rows, earlier, scored=scored, drop=drop, unseen=unseen
+            )
+        names = [coding.response, *(v.name for v in coding.variables), coding.size]
+        wanted = dict.fromkeys(filter(None, names), place.table)
         optional = None if scored else coding.response
-        table = self._table(place, stored, wanted, coding.categorical, optional)
+        table = self._table(place, stored, wanted, coding.categorical, [optional])
         if optional in table and table[optional].missing == row_count(table):
             del table[optional]
         self.check_design(row_count(table), len(coding.terms))
@@ -137,13 +171,13 @@ class Caller:
         stored: Table | None,
         wanted: Mapping[str, str],
         categorical: Collection[str],
-        optional: str | None = None,
+        optional: Collection[str | None] = (),
     ) -> Table:
         """The `wanted` columns, each given with the pointer at which to report its absence."""
         present = column_names(place) if stored is None else stored
         if not present:
             raise invalid(place.table, "The table is empty. Give it columns and rows.")
-        if absent := [name for name in wanted if name not in present and name != optional]:
+        if absent := [name for name in wanted if name not in present and name not in optional]:
             raise InvalidInput(
                 [
                     (
@@ -167,9 +201,7 @@ class Caller:
         """Without reading the table. Of ragged columns, the longest counts."""
         if place.spec.dataset:
             return (await self._about(place, place.spec.dataset)).rows
-        return max(
-            map(len, (place.spec.columns or {}).values()), default=len(place.spec.rows or ())
-        )
+        return sent_rows(place, None)
 
     async def dataset(self, place: Place) -> Table | None:
         """The uploaded table, if the place names one."""

@@ -8,9 +8,10 @@ from groupr2 import cost
 from groupr2.coding.encode import complete
 from groupr2.coding.order import fit_order, roles_of
 from groupr2.coding.response import responses, sizes
+from groupr2.coding.terms.lags import count_without_history
 from groupr2.limits import enforce_cost, enforce_draws
 from groupr2.schemas.coding import Coding
-from groupr2.schemas.fit import FitRequest
+from groupr2.schemas.fit import Dropped, FitRequest
 from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, SamplerSpec
 from groupr2.stats.families import FAMILIES
 from groupr2.store.fits import digest, output_bytes
@@ -49,6 +50,9 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
     if family.size_field == "trials":
         coding.mirrored = {name: _mirrored(coding, each) for name, each in scored.items()}
     order = fit_order(request, roles, coding, fitted, notices)
+    if coding.lags:
+        lacking = {of: count_without_history(coding.lag_columns, t) for of, t in scored.items()}
+        order.rows_without_history = Dropped(data=lacking["loo"], test_data=lacking.get("test", 0))
     return Submission(
         "sampling", order.model_dump_json().encode(), inputs, output_bytes(order, rows)
     )

@@ -19,7 +19,7 @@ from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
 from service.intake.caller import Caller
 
-_NEED_DATA = ("response", "controls", "trials", "exposure", "event")
+_NEED_DATA = ("response", "controls", "trials", "exposure", "event", "terms")
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ async def read_groups(caller: Caller, request: CalibrationRequest | PriorCheckRe
             pointer("groups", wrong), f"Group {quoted(wrong)} has the wrong form. {remedy}"
         )
     for field in _NEED_DATA:
-        if not request.data and getattr(request, field, None) not in (None, []):
+        if not request.data and getattr(request, field, None) not in (None, [], {}):
             detail = (
                 f"{field} needs a table. Send data and list each group's columns, or remove it."
             )

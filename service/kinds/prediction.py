@@ -26,7 +26,11 @@ async def prepare(caller: Caller, request: PredictionRequest) -> Submission:
     draws = await caller.output(request.fit, "draws", "/fit")
     coding = (await fit_outputs.reading(draws, open_draws)).coding
     table, notices = await caller.new_rows(
-        Place("data", request.data), coding, scored=False, unseen=request.unseen_levels
+        Place("data", request.data),
+        coding,
+        scored=False,
+        unseen=request.unseen_levels,
+        history=request.history,
     )
     rows = row_count(table)
     enforce(caller.store.settings, "max_prediction_rows", rows, "rows", "Send them in batches.")

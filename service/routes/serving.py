@@ -52,10 +52,11 @@ async def predict(request: Request, job_id: JobId) -> Response:
     if (rows := await caller.count_rows(place)) > most_rows:
         raise TooLarge(f"This route takes at most {most_rows:,} rows, not {rows:,}. {_REMEDY}")
     stored, coding = await caller.dataset(place), fit.predictor.coding
+    history = await caller.history(asked.history, coding)
 
     def answer() -> bytes:
         table, notices = caller.checked_rows(
-            place, stored, coding, scored=False, unseen=asked.unseen_levels
+            place, stored, coding, scored=False, unseen=asked.unseen_levels, history=history
         )
         warnings = notices + fit.warnings
         order = PredictionOrder(fit=job_id, interval=asked.interval, warnings=warnings)
@@ -64,6 +65,6 @@ async def predict(request: Request, job_id: JobId) -> Response:
     # However few the draws, each cell must be read and each row written.
     draws = max(1000, fit.predictor.draws["intercept"].size)
     columns = len(coding.terms) + _SUMMARY_COLUMNS * summary_effort(coding)
-    light = max(1, rows) * draws * columns <= _LIGHT_WORK
+    light = history is None and max(1, rows) * draws * columns <= _LIGHT_WORK
     body = answer() if light else await on(PREDICTIONS, answer)
     return Response(body, media_type="application/json")

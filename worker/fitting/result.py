@@ -24,6 +24,7 @@ from worker.fitting import verdict
 from worker.fitting.checks import run_checks
 from worker.fitting.classification import classification
 from worker.fitting.coefficients import coefficients
+from worker.fitting.effects import effects
 from worker.fitting.fit import Fit
 from worker.fitting.held_out import HeldOut
 from worker.fitting.replies import estimate, histogram, summaries
@@ -48,6 +49,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         exposure=order.coding.size if fit.family.size_field == "exposure" else None,
         interval=order.interval,
         dropped_rows=Dropped(data=fit.dropped, test_data=test.dropped if test else 0),
+        rows_without_history=order.rows_without_history,
         dropped_columns=order.coding.dropped,
         reference_levels={v.name: v.reference for v in order.coding.variables if v.reference},
         prior=order.prior,
@@ -65,6 +67,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         ],
         groups=_groups(fit, cores),
         auto_groups=order.coding.auto_groups,
+        effects=effects(fit),
         explained_by_controls=_explained_by_controls(fit),
         elpd=Elpd(loo=loo, test=estimate(test.elpd) if test else None),
         classification=classified,

@@ -1,0 +1,129 @@
+"""An interaction: the products of centred numbers, of levels' indicators and of other terms."""
+
+import math
+from itertools import islice, product
+
+import numpy as np
+
+from groupr2.coding.levels import level_positions, level_weights
+from groupr2.coding.terms.learning import DoesNotVary, Learning
+from groupr2.coding.wording import MOST_NAMED, listed
+from groupr2.errors import invalid, pointer, quoted
+from groupr2.schemas.base import Notice
+from groupr2.schemas.coding import Factor, Interaction, Variable
+from groupr2.schemas.terms import InteractionSpec
+from groupr2.stats.arrays import Floats, Ints
+from groupr2.tables.place import row_name
+from groupr2.tables.table import Column, Table
+
+
+def learn(name: str, spec: InteractionSpec, learning: Learning) -> Interaction:
+    factors, sources = [], []
+    for i, part in enumerate(spec.interaction):
+        if part in learning.roles.terms:
+            factors.append(_of_term(part, pointer("terms", name, "interaction", i), learning))
+            continue
+        # A control has no prior to tell a full set of levels apart, so it keeps a reference.
+        source = learning.source(part, learning.roles.predictors.get(name, name))
+        sources.append(source)
+        factors.append(Factor(text=source) if source.levels else _numbers([part], learning.table))
+    texts = [factor.text for factor in factors if factor.text]
+    if len({text.name for text in texts}) < len(texts):
+        detail = f"Term {quoted(name)} crosses a text column with itself. List it once."
+        raise invalid(pointer("terms", name, "interaction"), detail)
+
+    cells = np.unique(_cells(texts, learning.table)[1], axis=0).tolist() if texts else [[]]
+    learning.make_room(len(cells) * math.prod(len(f.columns) for f in factors if not f.text))
+    picks: list[tuple[int, ...]] = []
+    for cell in cells:
+        levels = iter(cell)
+        picks += product(*([next(levels)] if f.text else range(len(f.columns)) for f in factors))
+    products = _products(factors, [list(pick) for pick in picks], learning.table)
+    picks = [pick for pick, values in zip(picks, products, strict=True) if np.ptp(values) > 0]
+    if not picks:
+        if learning.roles.options.drop_constant:
+            raise DoesNotVary
+        detail = f"Every cell of {quoted(name)} is empty or constant. Remove the term."
+        raise invalid(pointer("terms", name), detail)
+    learning.notices += _left_out(name, factors, set(picks))
+    columns = [f"{name}[{_label(factors, pick)}]" for pick in picks]
+    return Interaction(name=name, columns=columns, sources=sources, factors=factors, picks=picks)
+
+
+def build(term: Interaction, table: Table) -> Table:
+    products = _products(term.factors, term.picks, table)
+    return dict(zip(term.columns, map(Column, products), strict=True))
+
+
+def empty_cell_warnings(term: Interaction, table: Table, rows: Ints, field: str) -> list[Notice]:
+    """Of complete new rows, at these positions, whose levels were never seen together."""
+    texts = {i: factor.text for i, factor in enumerate(term.factors) if factor.text}
+    if not texts:
+        return []
+    known = {tuple(pick[i] for i in texts) for pick in term.picks}
+    coded, cells = _cells(list(texts.values()), table)
+    strange = rows[coded][np.array([tuple(cell) not in known for cell in cells.tolist()], bool)]
+    if not len(strange):
+        return []
+    message = (
+        f"{len(strange)} of the {len(rows)} rows of {field}, first {row_name(strange[0])}, have "
+        f"levels of {listed([text.name for text in texts.values()])} whose cell was empty in the "
+        f"training data. The term {quoted(term.name)} adds nothing to their predictions."
+    )
+    return [Notice(code="empty_cells", message=message)]
+
+
+def _of_term(name: str, at: str, learning: Learning) -> Factor:
+    if name not in learning.terms:
+        raise DoesNotVary
+    columns = learning.terms[name].columns
+    if learning.table[columns[0]].levels is not None:
+        detail = f"Term {quoted(name)} lags a text column, and cannot be in an interaction."
+        raise invalid(at, f"{detail} Lag a column of 0 and 1 instead.")
+    return _numbers(columns, learning.table)
+
+
+def _numbers(columns: list[str], table: Table) -> Factor:
+    return Factor(columns=columns, centres=[table[name].values.mean() for name in columns])
+
+
+def _positions(text: Variable, table: Table) -> Ints:
+    return level_positions(table[text.name], text.levels or ())
+
+
+def _cells(texts: list[Variable], table: Table) -> tuple[np.ndarray, Ints]:
+    """Which rows have an indicator in every text column, and which indicators those rows have."""
+    cells = np.column_stack([_positions(text, table) - (not text.symmetric) for text in texts])
+    coded = np.asarray((cells >= 0).all(axis=1))
+    return coded, cells[coded]
+
+
+def _products(factors: list[Factor], picks: list[list[int]], table: Table) -> list[Floats]:
+    positions = [_positions(factor.text, table) if factor.text else None for factor in factors]
+
+    def part(factor: Factor, at: Ints | None, i: int) -> Floats:
+        if factor.text is None or at is None:
+            return table[factor.columns[i]].values - factor.centres[i]
+        level = i + (not factor.text.symmetric)
+        # An unseen level is the average level, as it is in a column of its own.
+        average = level_weights(factor.text)[level] if at.min() < 0 else 0.0
+        return np.where(at < 0, average, at == level)
+
+    return [np.prod(list(map(part, factors, positions, pick)), axis=0) for pick in picks]
+
+
+def _label(factors: list[Factor], pick: tuple[int, ...]) -> str:
+    return ":".join(factor.labels[i] for factor, i in zip(factors, pick, strict=True))
+
+
+def _left_out(name: str, factors: list[Factor], kept: set[tuple[int, ...]]) -> list[Notice]:
+    widths = [len(factor.labels) for factor in factors]
+    if not (count := math.prod(widths) - len(kept)):
+        return []
+    empty = (pick for pick in product(*map(range, widths)) if pick not in kept)
+    first = [_label(factors, pick) for pick in islice(empty, MOST_NAMED)]
+    message = (
+        f"{count} of the {math.prod(widths)} cells of {quoted(name)} are empty, and were left "
+        f"out: {listed(first)}{' and others' if count > len(first) else ''}."
+    )
+    return [Notice(code="empty_cells", message=message)]

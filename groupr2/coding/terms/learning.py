@@ -1,0 +1,45 @@
+"""What a term has to learn from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from groupr2.coding.constant import check_varies, is_constant
+from groupr2.coding.learn import learn_variable
+from groupr2.coding.roles import Roles
+from groupr2.schemas.base import Notice
+from groupr2.schemas.coding import Term, Variable
+from groupr2.stats.arrays import Ints
+from groupr2.tables.place import Place
+from groupr2.tables.table import Column, Table
+
+
+class DoesNotVary(Exception):
+    """Under `drop_constant`, a term that would be constant is left out like a constant column."""
+
+
+@dataclass
+class Learning:
+    roles: Roles
+    place: Place
+    # All the rows; the complete ones, with the columns of the terms so far; and their positions.
+    given: Table
+    table: Table
+    rows: Ints
+    # Told the number of all terms' columns, and raises if they are too many.
+    check_width: Callable[[int], None]
+    notices: list[Notice]
+    terms: dict[str, Term] = field(default_factory=dict)
+
+    def make_room(self, columns: int) -> None:
+        self.check_width(columns + sum(len(term.columns) for term in self.terms.values()))
+
+    def source(self, name: str, group: str | None = None, rows: Ints | None = None) -> Variable:
+        """A raw column, checked as a predictor would be, in the complete rows or in `rows`."""
+        rows = self.rows if rows is None else rows
+        column: Column = self.given[name].take(rows)
+        if self.roles.options.drop_constant and is_constant(column, name, self.roles):
+            raise DoesNotVary
+        check_varies(column, self.given[name], name, self.roles, self.place)
+        # A predictor gives its own warnings.
+        notices = [] if name in self.roles.predictors else self.notices
+        return learn_variable(column, name, group, rows, self.roles, self.place, notices)

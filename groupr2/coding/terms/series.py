@@ -1,0 +1,90 @@
+"""Putting rows in order of time within their series, to find the row so many steps before each."""
+
+import math
+import re
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from groupr2.errors import InvalidInput, invalid, quoted
+from groupr2.schemas.terms import LagsSpec
+from groupr2.stats.arrays import Floats, Ints
+from groupr2.tables.place import Place, row_name
+from groupr2.tables.table import Column, Table, as_text, row_count
+
+# The table that a row was sent in, and its position there.
+Locate = Callable[[int], tuple[Place, int]]
+
+
+def step_of(spec: LagsSpec, table: Table, locate: Locate) -> float | None:
+    """None where times give only an order, so that no gap can be seen."""
+    if spec.time is None or spec.step or _as_numbers(table[spec.time]) is None:
+        return spec.step
+    gaps = np.sort(_in_order(spec, table, locate)[1])
+    gaps = gaps[np.isfinite(gaps)]
+    return float(gaps[(len(gaps) - 1) // 2]) if len(gaps) else 1.0
+
+
+def earlier_rows(spec: LagsSpec, table: Table, locate: Locate) -> Ints:
+    """For each order, the position of each row's earlier row, or −1. `spec.step` is resolved."""
+    order, gaps = _in_order(spec, table, locate)
+    steps = np.rint(gaps / spec.step) if spec.step else np.where(np.isfinite(gaps), 1, np.inf)
+    period = np.cumsum(np.append(0, np.clip(steps, 1, max(spec.orders) + 1)))[: len(order)]
+    earlier = np.full((len(spec.orders), row_count(table)), -1)
+    for found, lag in zip(earlier, spec.orders, strict=True):
+        at = np.searchsorted(period, period - lag)
+        found[order] = np.where(period[at] == period - lag, order[at], -1)
+    return earlier
+
+
+def _in_order(spec: LagsSpec, table: Table, locate: Locate) -> tuple[Ints, Floats]:
+    """The rows that have a place, and the time from each to the next: infinite between series."""
+    count = row_count(table)
+    time = _times(spec, table[spec.time], locate) if spec.time else np.arange(count, dtype=float)
+    panel = as_text(table[spec.panel]).values if spec.panel else np.zeros(count)
+    known = np.flatnonzero(~np.isnan(time) & ~np.isnan(panel))
+    order = known[np.lexsort((time[known], panel[known]))]
+    gaps = np.where(np.diff(panel[order]) == 0, np.diff(time[order]), np.inf)
+    if spec.time and len(repeated := np.flatnonzero(gaps == 0)):
+        place, first = locate(int(order[repeated[0]]))
+        fault = f"repeats the time of {row_name(first)} of {place.field}"
+        remedy = "Keep one row for each time, or name the column of series in panel."
+        if spec.panel:
+            remedy = f"Keep one row for each time and {quoted(spec.panel)}."
+        raise _bad_time(spec.time, locate(int(order[repeated[0] + 1])), fault, remedy)
+    return order, gaps
+
+
+def _as_numbers(column: Column) -> Floats | None:
+    """A numeric time may have been read as text, because it is categorical too."""
+    if column.levels is None:
+        return column.values
+    with suppress(ValueError):
+        if all(map(math.isfinite, numbers := [float(label) for label in column.levels])):
+            positions = np.nan_to_num(column.values, nan=-1).astype(int)
+            return np.asarray(np.array([*numbers, np.nan])[positions])
+    return None
+
+
+def _times(spec: LagsSpec, column: Column, locate: Locate) -> Floats:
+    if (numbers := _as_numbers(column)) is not None:
+        return numbers
+    # Text sorts as time does only if the year comes first and every part has a fixed width.
+    labels = column.levels or ()
+    shapes = [re.sub(r"\d", "0", label) for label in labels]
+    for i, shape in enumerate(shapes):
+        dated = shape == shapes[0] and re.fullmatch(r"0000([-/. :TQMW]{1,2}0+)+(Z|\+00:00)?", shape)
+        if (spec.step or not dated) and (rows := np.flatnonzero(column.values == i)).size:
+            remedy = "Send numbers, or dates all written alike with the year first, as 2024-01-31."
+            if spec.step:
+                remedy = "These lags count steps of time, so send numbers."
+            fault = f"holds the text {quoted(labels[i])}"
+            raise _bad_time(spec.time or "", locate(int(rows[0])), fault, remedy)
+    return column.values
+
+
+def _bad_time(name: str, where: tuple[Place, int], fault: str, remedy: str) -> InvalidInput:
+    place, row = where
+    detail = f"In {row_name(row)} of {place.field}, the time {quoted(name)} {fault}. {remedy}"
+    return invalid(place.cell(name, row), detail)

@@ -1,0 +1,108 @@
+"""Derived columns as a request declares them, and their effects as a result gives them."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from groupr2.schemas.base import Name, Reply, Request, Summary
+
+MOST_FACTORS = 4
+
+
+class SplineSpec(Request):
+    spline: Name
+    """A numeric column."""
+    df: Annotated[int, Field(ge=1, le=50)] = 5
+    """How many columns it has: a line, and then ever rougher curves."""
+
+    @property
+    def reads(self) -> dict[tuple[str | int, ...], str]:
+        """The names that a term is made of, each by where in the term it stands."""
+        return {("spline",): self.spline}
+
+    @property
+    def width(self) -> int:
+        """Its columns, as far as that is known without the table."""
+        return self.df
+
+
+class LagsSpec(Request):
+    lags: Name
+    """Any column, the response included."""
+    orders: Annotated[list[Annotated[int, Field(ge=0, le=10**6)]], Field(min_length=1)]
+    """How many steps back each lag looks."""
+    time: Name | None = None
+    """The column that orders the rows: numbers, or dates such as 2024-01-31. Else row order."""
+    panel: Name | None = None
+    """The column that says which series a row belongs to."""
+    step: Annotated[float, Field(gt=0)] | None = None
+    """One step of a numeric `time`. By default the median difference between successive times."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if len(set(self.orders)) < len(self.orders):
+            raise ValueError("An order is listed twice. List each once.")
+        if self.step and not self.time:
+            raise ValueError("step is in the units of time. Name the time column, or remove step.")
+        return self
+
+    @property
+    def reads(self) -> dict[tuple[str | int, ...], str]:
+        named = {"lags": self.lags, "time": self.time, "panel": self.panel}
+        return {(field,): name for field, name in named.items() if name}
+
+    @property
+    def width(self) -> int:
+        return len(self.orders)
+
+    def columns(self, term: str) -> list[str]:
+        return [f"{term}[lag {order}]" for order in self.orders]
+
+
+class InteractionSpec(Request):
+    interaction: Annotated[list[Name], Field(min_length=2, max_length=MOST_FACTORS)]
+    """Numeric columns, text columns or other terms. Numbers are centred first."""
+
+    @property
+    def reads(self) -> dict[tuple[str | int, ...], str]:
+        return {("interaction", i): name for i, name in enumerate(self.interaction)}
+
+    @property
+    def width(self) -> int:
+        return 1
+
+
+def _tag(given: object) -> str | None:
+    if not isinstance(given, dict):
+        return type(given).__name__
+    kinds = [kind for kind in ("spline", "lags", "interaction") if kind in given]
+    return f"{kinds[0].title()}Spec" if len(kinds) == 1 else None
+
+
+TermSpec = Annotated[
+    Annotated[SplineSpec, Tag("SplineSpec")]
+    | Annotated[LagsSpec, Tag("LagsSpec")]
+    | Annotated[InteractionSpec, Tag("InteractionSpec")],
+    Discriminator(
+        _tag,
+        custom_error_type="term_kind",
+        custom_error_message="Give a term exactly one of spline, lags and interaction",
+    ),
+]
+
+
+class EffectPoint(Summary):
+    at: float
+    """A value of the spline's column, or the order of a lag."""
+
+
+class Effect(Reply):
+    """On the scale of the linear predictor, with the column's own coefficient if it has one."""
+
+    name: str
+    kind: Literal["spline", "lags"]
+    column: str
+    points: list[EffectPoint]
+    """A spline's curve, which averages zero over the fitted rows, or each lag's coefficient."""
+    sum: Summary | None = None
+    """Of the lags' coefficients."""
