@@ -12,6 +12,8 @@ from groupr2.stats.families import FamilyName
 from groupr2.stats.simulation import Scenario
 
 Correlation = Annotated[float, Field(ge=0, le=0.999)]
+# As for a fit's auto_groups: clustering holds every pair's correlation.
+_MOST_DISCOVERED = 5000
 
 
 class StudySampler(Request):
@@ -40,6 +42,8 @@ class StudyRequest(JobRequest):
     across_correlation: Correlation = 0.2
     twin_a1: Literal["same", "per_column"] = "same"
     """The twin's a1: that of the grouped prior, or the sum of its own concentrations (p·a_G)."""
+    discovery: bool = False
+    """Also fit each table with groups found by correlation, and with groups shuffled at random."""
     sampler: StudySampler = Field(default_factory=StudySampler)
     seed: Seed | None = None
 
@@ -56,6 +60,20 @@ class StudyRequest(JobRequest):
         self.baseline.filled(self.family)
         return self
 
+    @model_validator(mode="after")
+    def _discoverable(self) -> Self:
+        if not self.discovery:
+            return self
+        if self.p > _MOST_DISCOVERED:
+            raise ValueError(f"discovery can cluster up to {_MOST_DISCOVERED:,} columns. Lower p.")
+        for prior in self.priors:
+            if dict in (type(prior.group_concentration), type(prior.within_concentration)):
+                raise ValueError(
+                    "Discovered groups have no names. With discovery, give each concentration "
+                    "as one number."
+                )
+        return self
+
     def resolved(self, prior: PriorSpec) -> ResolvedPrior:
         return resolve(prior, self.sizes, family=self.family)
 
@@ -67,6 +85,10 @@ class StudyRequest(JobRequest):
     def parts(self) -> int:
         """Each part fits one prior and its twin to one simulated table."""
         return len(self.scenarios) * len(self.priors) * self.replications
+
+    @property
+    def fits_per_part(self) -> int:
+        return 4 if self.discovery else 2
 
 
 class Average(Reply):
@@ -104,6 +126,29 @@ class Arm(Reply):
     roc: list[RocPoint]
 
 
+class Recovered(Reply):
+    """A ratio of mean gains, with its standard error and Fieller's 95% interval."""
+
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+
+
+class Regrouped(Arm):
+    """The grouped prior on other groups than the true ones."""
+
+    delta_elpd: Average
+    """Less the ungrouped twin's, like the cell's own."""
+    delta_elpd_by_replication: list[float]
+    recovered: Recovered | None
+    """This `delta_elpd` over the true groups'. Null unless theirs is clearly above zero."""
+    groups: Average
+    """How many there were."""
+    agreement: Average
+    """With the true groups, as the adjusted Rand index: 1 if the same, and 0 by chance."""
+
+
 class Cell(Reply):
     """A scenario and a prior. Each delta is grouped minus ungrouped, on the same data."""
 
@@ -119,6 +164,9 @@ class Cell(Reply):
     """A scenario's priors see the same tables, so these pair across its cells."""
     grouped: Arm
     ungrouped: Arm
+    discovered: Regrouped | None = None
+    shuffled: Regrouped | None = None
+    """Both are null without `discovery`."""
 
 
 class StudyResult(Reply):

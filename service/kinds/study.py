@@ -1,5 +1,7 @@
 """What is checked before a study is queued."""
 
+from dataclasses import replace
+
 from groupr2 import cost
 from groupr2.errors import pointer
 from groupr2.limits import enforce, enforce_cost, enforce_design, enforce_draws
@@ -7,6 +9,7 @@ from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.prior import resolve
 from groupr2.schemas.sampler import WARMUP
 from groupr2.schemas.study import StudyRequest
+from groupr2.stats.families import FAMILIES
 from groupr2.store.jobs import Submission
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
@@ -14,7 +17,8 @@ from service.kinds.base import JobKind
 
 async def prepare(caller: Caller, request: StudyRequest) -> Submission:
     settings, sampler = caller.store.settings, request.sampler
-    enforce(settings, "max_study_fits", 2 * request.parts, "fits", "Split the study in several.")
+    fits = request.fits_per_part * request.parts
+    enforce(settings, "max_study_fits", fits, "fits", "Split the study in several.")
     enforce_design(settings, request.n + request.n_test, request.p)
     enforce_draws(settings, sampler.chains * sampler.draws, request.p)
     enforce_cost(
@@ -29,15 +33,18 @@ async def prepare(caller: Caller, request: StudyRequest) -> Submission:
         resolve(prior, request.sizes, 1.0, pointer("priors", i), family=request.family)
     order = request.model_copy(update={"seed": seed_or_new(request.seed)}).model_dump_json()
     cells = len(request.scenarios) * len(request.priors)
-    reserve = 2000 * request.parts + (12_000 + 50 * len(request.sizes)) * cells
+    reserve = 1000 * fits + (6000 * request.fits_per_part + 50 * len(request.sizes)) * cells
     return Submission("sampling", order.encode(), reserve=reserve, parts=request.parts)
 
 
 def _cost(study: StudyRequest) -> cost.Cost:
     sampler, shape = study.sampler, cost.Shape(study.n, study.p, study.p // study.group_size)
+    if not FAMILIES[study.family].conjugate:
+        shape = replace(shape, likelihood_rows=study.n)
     warmup = WARMUP[sampler.engine] if sampler.warmup is None else sampler.warmup
     run = cost.of_run(sampler.engine, shape, sampler.chains, sampler.draws, warmup + sampler.draws)
-    return cost.of_replication(run, shape, study.n_test)
+    pair, pairs = cost.of_replication(run, shape, study.n_test), study.fits_per_part // 2
+    return cost.Cost(pairs * pair.least_seconds, pair.least_bytes, pairs * pair.typical_seconds)
 
 
 KIND = JobKind(

@@ -1,20 +1,23 @@
-"""One part of a study: a prior and its twin, fitted to one simulated table."""
+"""One part of a study: a prior, its twin and any other groupings, fitted to one simulated table."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from groupr2.schemas.prior import PriorSpec
+from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.schemas.study import StudyRequest
-from groupr2.stats.arrays import Floats
-from groupr2.stats.design import Design
+from groupr2.stats.arrays import Floats, Ints
+from groupr2.stats.clustering import correlation_clusters
+from groupr2.stats.design import Design, standardise
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.simulation import simulate_family
 from groupr2.stats.new_rows import log_predictive
+from groupr2.stats.prior import Prior
 from groupr2.stats.recovery import recovery, roc
 from groupr2.stats.simulation import SCENARIOS, Population
+from groupr2.stats.studies.discovery import adjusted_rand
 from worker.fitting.regression import Regression
 from worker.fitting.sampling import plan_from, run_once
 from worker.handlers.base import Task
@@ -36,34 +39,51 @@ def replicate(study: StudyRequest, task: Task) -> dict[str, Metrics]:
     response, n = study.baseline.response(study.family), study.n
     data = simulate_family(scenario, population, response, n + study.n_test, rng)
     size = np.full(len(data.y), response.size)
-    grouped = _regression(study, spec, data.x[:n], data.y[:n], size[:n])
-    twin = grouped.prior.ungrouped()
-    if study.twin_a1 == "per_column":
-        twin = replace(twin, a1=float(twin.a.sum()))
+    sampler = SamplerSpec(**study.sampler.model_dump())
 
-    sampler, arms = SamplerSpec(**study.sampler.model_dump()), {}
-    for name, regression in (("grouped", grouped), ("ungrouped", replace(grouped, prior=twin))):
+    def arm(labels: Ints, twin: bool = False) -> Metrics:
+        """Fit with each column in the group that its label numbers."""
+        order = labels.argsort(kind="stable")
+        x, truth = data.x.take(order, axis=1), data.coefficients[order]
+        regression = _regression(study, spec, np.bincount(labels), x[:n], data.y[:n], size[:n])
+        if twin:
+            regression = replace(regression, prior=_twin(study, regression.prior))
         plan = plan_from(sampler, int(rng.integers(2**31)), task.runtime)
         fit = run_once(sampler.engine, regression, plan, 0.95, task.cores, lambda _: None)
         draws = fit.posterior["coefficients"].reshape(-1, study.p)
-        held_out = data.x[n:], data.y[n:], size[n:]
-        arms[name] = {
+        held_out = x[n:], data.y[n:], size[n:]
+        return {
             "elpd": log_predictive(response.family, fit.posterior, *held_out, task.cores).sum(),
-            **recovery(draws, data.coefficients),
+            **recovery(draws, truth),
             **fit.diagnostics.model_dump(include={"max_rhat", "min_ess_bulk", "converged"}),
-            "roc": roc(draws, data.coefficients),
+            "roc": roc(draws, truth),
             "constant": bool(np.ptp(data.y[:n]) == 0),
         }
+
+    true = np.arange(study.p) // study.group_size
+    arms = {"grouped": arm(true), "ungrouped": arm(true, twin=True)}
+    # These draw their random numbers last, so that they change nothing in the first two.
+    if study.discovery:
+        found = correlation_clusters(standardise(data.x[:n]).values, np.ones_like(true))
+        for name, labels in (("discovered", found), ("shuffled", rng.permutation(true))):
+            about = {"groups": int(labels.max()) + 1, "agreement": adjusted_rand(labels, true)}
+            arms[name] = arm(labels) | about
     return arms
 
 
+def _twin(study: StudyRequest, prior: Prior) -> Prior:
+    twin = prior.ungrouped()
+    return replace(twin, a1=float(twin.a.sum())) if study.twin_a1 == "per_column" else twin
+
+
 def _regression(
-    study: StudyRequest, spec: PriorSpec, x: Floats, y: Floats, size: Floats
+    study: StudyRequest, spec: PriorSpec, counts: Ints, x: Floats, y: Floats, size: Floats
 ) -> Regression:
-    family, resolved = FAMILIES[study.family], study.resolved(spec)
+    sizes = {f"g{g + 1}": int(count) for g, count in enumerate(counts)}
+    family, resolved = FAMILIES[study.family], resolve(spec, sizes, family=study.family)
     # Whole numbers are fitted as they are, and may not vary, so a column stands in for them.
     design = Design(x, np.empty((len(y), 0)), x[:, 0] if family.discrete else y)
-    priors = resolved.numeric(study.sizes, float(design.y.sd)), resolved.of_family()
+    priors = resolved.numeric(sizes, float(design.y.sd)), resolved.of_family()
     regression = Regression.of(family, design, y, size, priors)
     if regression.glm and not y.any():
         # Half a count keeps s finite, as it does the intercept's prior.

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from groupr2.schemas.base import Notice
-from groupr2.schemas.study import Arm, Average, Cell, StudyRequest, StudyResult
+from groupr2.schemas.study import Arm, Average, Cell, Regrouped, StudyRequest, StudyResult
 from groupr2.stats.arrays import Floats
 from groupr2.stats.recovery import ROC_LEVELS
+from groupr2.stats.studies.discovery import share_of_gain
 from worker.handlers.base import Outputs, Task, outputs
 from worker.handlers.replication import Metrics, replicate
 
@@ -24,10 +25,10 @@ def run(task: Task) -> Outputs:
         for i, (scenario, prior) in enumerate(pairs)
     ]
     warnings = []
-    if unconverged := sum(cell.grouped.unconverged + cell.ungrouped.unconverged for cell in cells):
+    if unconverged := sum(not arm["converged"] for part in parts for arm in part.values()):
         message = (
-            f"{unconverged} of {2 * study.parts} fits failed their diagnostics, and are in the "
-            "averages all the same. Raise sampler.draws."
+            f"{unconverged} of {study.fits_per_part * study.parts} fits failed their diagnostics, "
+            "and are in the averages all the same. Raise sampler.draws."
         )
         warnings.append(Notice(code="unconverged_fits", message=message))
     # A scenario's priors share their tables, so the first prior's parts have each table once.
@@ -44,12 +45,8 @@ def run(task: Task) -> Outputs:
 
 
 def _cell(parts: list[dict[str, Metrics]], **about: Any) -> Cell:
-    # Not `constant`, which parts that ran before an upgrade lack.
-    names = parts[0]["grouped"].keys() - {"constant"}
-    grouped, ungrouped = (
-        {name: np.array([part[arm][name] for part in parts], dtype=float) for name in names}
-        for arm in ("grouped", "ungrouped")
-    )
+    metrics = {arm: _stacked([part[arm] for part in parts]) for arm in parts[0]}
+    grouped, ungrouped = metrics.pop("grouped"), metrics.pop("ungrouped")
     deltas = {
         name: grouped[name] - ungrouped[name]
         for name in ("elpd", "rmse", "rmse_zero", "rmse_nonzero")
@@ -58,7 +55,26 @@ def _cell(parts: list[dict[str, Metrics]], **about: Any) -> Cell:
     fields = {f"delta_{name}": _average(values) for name, values in deltas.items()}
     listed = {f"delta_{name}_by_replication": deltas[name].tolist() for name in ("elpd", "rmse")}
     arms = {"grouped": _arm(grouped), "ungrouped": _arm(ungrouped)}
+    for name, each in metrics.items():
+        arms[name] = _regrouped(each, each["elpd"] - ungrouped["elpd"], deltas["elpd"])
     return Cell.model_validate(about | fields | listed | arms)
+
+
+def _stacked(fits: list[Metrics]) -> dict[str, Floats]:
+    # Not `constant`, which parts that ran before an upgrade lack.
+    names = fits[0].keys() - {"constant"}
+    return {name: np.array([fit[name] for fit in fits], dtype=float) for name in names}
+
+
+def _regrouped(metrics: dict[str, Floats], gain: Floats, true_gain: Floats) -> Regrouped:
+    share = share_of_gain(gain, true_gain)
+    own = {
+        "delta_elpd": _average(gain),
+        "delta_elpd_by_replication": gain.tolist(),
+        "recovered": share and share._asdict(),
+        **{name: _average(metrics[name]) for name in ("groups", "agreement")},
+    }
+    return Regrouped.model_validate(dict(_arm(metrics)) | own)
 
 
 def _arm(metrics: dict[str, Floats]) -> Arm:
