@@ -3,6 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 UV ?= uv
 LOWEST ?= .venv-lowest
+RIVALS ?= .venv-rivals
 URL = http://127.0.0.1:8000
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile
 LOCK = $(UV) pip compile --quiet pyproject.toml --universal --python-version 3.11 --no-header --no-annotate
@@ -64,6 +65,15 @@ bench-%: $(VENV)/dev $(VENV)/compiled
 
 study: bench-study
 
+# adelie needs NumPy 1, so the rivals have an environment of their own.
+bench-rivals: export RIVALS_PYTHON = $(RIVALS)/bin/python
+bench-rivals: $(RIVALS)/installed
+
+$(RIVALS)/installed: requirements/rivals.txt
+	$(PYTHON) -m venv $(RIVALS)
+	$(RIVALS)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps -r $<
+	@touch $@
+
 figures: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/python -m docs.draw_figures
 
@@ -75,6 +85,7 @@ lock:
 	$(LOCK) --group dev -o requirements/dev.txt
 	$(LOCK) -c requirements/dev.txt -o requirements/run.txt
 	$(LOCK) -c requirements/dev.txt --group bench -o requirements/bench.txt
+	$(subst pyproject.toml,requirements/rivals.in,$(LOCK)) -o requirements/rivals.txt
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: set PYTHON.")'
