@@ -105,6 +105,22 @@ def test_forward_in_time_a_fold_sees_only_earlier_dates(api):
     assert api.get(f"/v1/jobs/{job_id}/rows?cursor=45").json() == {"rows": [], "next_cursor": None}
 
 
+@pytest.mark.parametrize(
+    "waves",
+    [
+        [8, 9, 10, 11],
+        ["2023Q3", "2023Q4", "2024Q1", "2024Q2"],
+        ["2024-03-31T01:00+02:00", "2024-03-31", "2024-03-31T01:00Z", "2024-04-01"],
+    ],
+)
+def test_a_panel_runs_forward_from_a_wave_in_which_no_subject_repeats(api, waves):
+    fit = changed(fit_request(), wave=np.repeat(waves, 15), subject=np.tile(np.arange(15), 4))
+    fit |= {"groups": {"g": ["a", "wave"], "who": ["subject"]}, "categorical": ["wave", "subject"]}
+    _, result, rows = validate(api, fit, time="wave")
+    assert rows["fold"].tolist() == np.repeat([0, 1, 2], 15).tolist()
+    assert [f["dropped_columns"] for f in result["by_fold"]] == [["wave", "subject"], [], []]
+
+
 def test_folds_survive_what_their_training_rows_lack(api):
     site = ["<north>"] * 15 + ["east"] * 15 + ["south"] * 15 + ["west"] * 14 + [None]
     fit = changed(fit_request(), site=site, rare=np.arange(60) == 20)

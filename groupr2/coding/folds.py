@@ -1,14 +1,13 @@
 """Dividing a table's rows among folds, and refusing a division that cannot work."""
 
-from datetime import UTC, datetime
-
 import numpy as np
 
+from groupr2.coding.times import in_time_order
 from groupr2.errors import invalid, quoted
 from groupr2.schemas.folds import FoldOptions
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.validation.splits import by_first_row, dealt, forward, trained_on
-from groupr2.tables.table import Column, Table, as_text
+from groupr2.tables.table import Table, as_text
 
 _FEWEST_TRAINING_ROWS = 3
 
@@ -21,7 +20,8 @@ def divide(
     if options.cluster:
         clusters = by_first_row(as_text(table[options.cluster]).values[rows])
     if options.time:
-        assignment = _forward(options, _times(table[options.time], options.time), rows)
+        times = in_time_order(table[options.time], options.time, "/time")
+        assignment = _forward(options, times, rows)
     else:
         assignment = dealt(clusters, y, _fold_count(options, int(clusters.max()) + 1), seed)
     _check_trainable(options, assignment, y)
@@ -36,23 +36,6 @@ def _forward(options: FoldOptions, times: Floats, rows: Ints) -> Ints:
     whole[known] = forward(times[known], folds)
     offered, left = (np.bincount(whole[each] + 1, minlength=folds + 1) for each in (known, rows))
     return whole[rows] if (2 * left >= offered).all() else forward(times[rows], folds)
-
-
-def _times(column: Column, name: str) -> Floats:
-    if column.levels is None:
-        return column.values
-    seconds = []
-    for label in column.levels:
-        try:
-            moment = datetime.fromisoformat(label.strip() + "-01" * (len(label.strip()) == 7))
-        except ValueError:
-            raise invalid(
-                "/time",
-                f"Column {quoted(name)} holds {quoted(label)}, whose place in time is not clear. "
-                "Give numbers, or ISO 8601 dates such as 2024-03-31.",
-            ) from None
-        seconds.append(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
-    return np.asarray(np.take([*seconds, np.nan], np.nan_to_num(column.values, nan=-1).astype(int)))
 
 
 def _fold_count(options: FoldOptions, units: int) -> int:

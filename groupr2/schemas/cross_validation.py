@@ -18,7 +18,7 @@ class FoldResult(Reply):
     elpd: Estimate
     converged: bool
     dropped_columns: list[str]
-    """The predictors that did not vary in the training rows."""
+    """The predictors that were constant in the training rows, or text that never repeated."""
     auto_groups: dict[str, list[str]] | None
     """What `auto_groups` made of the training rows, unless all folds agree."""
 

@@ -62,7 +62,7 @@ async def prepare_folds(
     folds = int(assignment.max()) + 1
     enforce(caller.store.settings, "max_study_fits", folds + extra_parts, "fits", "Lower folds.")
     order = FoldsOrder(
-        fit=_for_folds(fit, whole.coding, table),
+        fit=_for_folds(fit, whole.coding),
         seed=seed,
         folds=folds,
         cluster=options.cluster,
@@ -100,10 +100,11 @@ def _with_values(
     return rows, notices
 
 
-def _for_folds(fit: FitRequest, coding: Coding, table: Table) -> FitRequest:
+def _for_folds(fit: FitRequest, coding: Coding) -> FitRequest:
     """The whole table has passed as it was sent. A part of it is held to less."""
+    predictors = roles_of(fit).predictors
     # Or a few rows of a text column could be taken for mistyped numbers.
-    text = [name for name in coding.categorical if name in table]
+    text = [name for name in coding.categorical if name in predictors]
     changes = {
         "data": TableSpec(dataset="stored"),
         "categorical": list(dict.fromkeys(fit.categorical + text)),

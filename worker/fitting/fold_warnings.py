@@ -19,8 +19,8 @@ def fold_warnings(order: FoldsOrder, facts: list[FoldFacts], clusters: int) -> l
     # Those that the whole table's fit leaves out have a warning of their own.
     if some := [name for name in dropped if any(name not in f.dropped_columns for f in facts)]:
         messages["columns_dropped_in_folds"] = (
-            "These columns do not vary in the training rows of some folds, which left them out: "
-            f"{listed(some)}. See dropped_columns in by_fold."
+            "Some folds left these columns out, because in their training rows they are constant, "
+            f"or text that never repeats: {listed(some)}. See dropped_columns in by_fold."
         )
     if unseen := sum(fold.unseen_rows for fold in facts):
         messages["unseen_levels"] = (

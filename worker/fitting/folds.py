@@ -40,6 +40,7 @@ def fit_fold(
         trains, positions = map(np.flatnonzero, (trained_on(assignment, k), assignment == k))
     try:
         rows = _take(table, trains)
+        rows |= _identifiers_blanked(order.fit, rows)
         learnt, built = learn_fit(_request_for(order, rows), rows)
         training = complete(built)[0]
         held_out = _take(training, positions[:0])
@@ -63,6 +64,19 @@ def fit_fold(
 
 def _take(table: Table, rows: Ints) -> Table:
     return {name: column.take(rows) for name, column in table.items()}
+
+
+def _identifiers_blanked(fit: FitRequest, rows: Table) -> Table:
+    """Text that never repeats in these rows, such as the subject in a panel's first wave.
+
+    A fit would refuse it. Once blank, it is left out like a constant.
+    """
+    text = {name: as_text(rows[name]).values for name in fit.categorical}
+    return {
+        name: Column(np.full(len(values), np.nan))
+        for name, values in text.items()
+        if len(set(values.tolist())) == len(values)
+    }
 
 
 def _request_for(order: FoldsOrder, rows: Table) -> FitRequest:
