@@ -142,6 +142,31 @@ def test_folds_survive_what_their_training_rows_lack(api):
     assert error["code"] == "fold_failed" and f"Fold {rows['fold'][20]} " in error["detail"]
 
 
+def test_a_fold_learns_its_own_knots_and_centres(api):
+    terms = {"curve": {"spline": "a", "df": 4}, "both": {"interaction": ["kind", "b"]}}
+    fit = fit_request(terms=terms, groups={"a": ["curve"], "rest": ["kind", "b", "both"]})
+    _, result, rows = validate(api, fit, cluster="kind")
+    first = rows["fold"] == 0
+    test = by_hand(api, fit, rows["row"][~first], rows["row"][first])["elpd"]["test"]
+    assert result["by_fold"][0]["elpd"]["estimate"] == pytest.approx(test["estimate"])
+
+
+def test_lags_reach_across_folds_and_leave_the_folds_in_time_as_they_were(api):
+    fit = changed(fit_request(), t=np.arange(60), sky=["wet", "dry"] * 7 + ["fog", "dry"] * 23)
+    plain = validate(api, fit, time="t", folds=3)[0]
+    terms = {"past": {"lags": "y", "orders": [2]}, "was": {"lags": "sky", "orders": [1]}}
+    lagged = {"terms": terms, "groups": {"g": ["past", "was"]}, "reference_levels": {"sky": "fog"}}
+    job_id, result, _ = validate(api, fit | lagged, time="t", folds=3)
+    assert [fold["training_rows"] for fold in result["by_fold"]] == [13, 28, 43]
+    assert api.run("comparisons", {"fits": [plain, job_id]})["n"] == 45
+
+    columns = fit["data"]["columns"]
+    built = changed(fit, past=np.roll(columns["y"], 2), was=np.roll(columns["sky"], 1))
+    built |= {"groups": lagged["groups"], "reference_levels": {"was": "fog"}}
+    test = by_hand(api, built, range(2, 45), range(45, 60))["elpd"]["test"]
+    assert result["by_fold"][2]["elpd"] == pytest.approx(test)
+
+
 def test_each_fold_finds_its_own_groups(api):
     fit = fit_request(groups={}, auto_groups={"columns": ["a", "b", "c"], "by": "correlation"})
     a, b = (np.array(fit["data"]["columns"][name]) for name in "ab")

@@ -7,9 +7,11 @@ import numpy as np
 from groupr2.coding.encode import complete
 from groupr2.coding.levels import level_finder
 from groupr2.coding.order import apply_terms, learn_fit
+from groupr2.coding.terms.declared import lag_columns
 from groupr2.errors import JobFailure, Problem
 from groupr2.schemas.fit import FitOrder, FitRequest
 from groupr2.schemas.folds import FoldsOrder
+from groupr2.schemas.terms import LagsSpec
 from groupr2.stats.arrays import Ints
 from groupr2.stats.validation.splits import trained_on
 from groupr2.tables.table import Column, Table, as_text, number_label
@@ -83,10 +85,17 @@ def _request_for(order: FoldsOrder, rows: Table) -> FitRequest:
     """With the job's seed, and without the reference levels that these rows lack."""
     fit = order.fit
     references = {
-        name: level for name, level in fit.reference_levels.items() if _occurs(level, rows[name])
+        name: level
+        for name, level in fit.reference_levels.items()
+        if all(_occurs(level, rows[column]) for column in [name, *_lags_of(name, fit)])
     }
     sampler = fit.sampler.model_copy(update={"seed": order.seed})
     return fit.model_copy(update={"reference_levels": references, "sampler": sampler})
+
+
+def _lags_of(name: str, fit: FitRequest) -> list[str]:
+    lags = {t: s for t, s in fit.terms.items() if isinstance(s, LagsSpec) and s.lags == name}
+    return lag_columns(lags)
 
 
 def _occurs(level: str | float, column: Column) -> bool:

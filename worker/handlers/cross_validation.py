@@ -11,7 +11,7 @@ from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.classification import classify
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.validation.scores import accuracy, clustered_total, poisson_deviance, r_squared
-from groupr2.stats.validation.splits import NEVER_HELD_OUT
+from groupr2.stats.validation.splits import NEVER_HELD_OUT, by_first_row
 from groupr2.store.fits import digest
 from groupr2.store.folds import Folds, HeldOutScores
 from groupr2.store.packing import pack, unpack
@@ -34,7 +34,8 @@ def run(task: Task) -> Outputs:
     unpacked = (unpack(b64decode(line)) for line in task.inputs["parts"].splitlines())
     parts = [FoldScores(FoldFacts.model_validate(facts), figures) for facts, figures in unpacked]
     held_out = folds.assignment != NEVER_HELD_OUT
-    fold, clusters = folds.assignment[held_out], folds.clusters[held_out]
+    # Numbered anew, so that rows which were only trained on have no bearing on a comparison.
+    fold, clusters = folds.assignment[held_out], by_first_row(folds.clusters[held_out])
     # The parts' rows come fold by fold, and this puts them back in the table's order.
     back = np.argsort(np.argsort(fold, kind="stable"))
     rows = {n: np.concatenate([part.figures[n] for part in parts])[back] for n in parts[0].figures}
