@@ -133,3 +133,10 @@ def test_bad_terms_are_refused_before_they_are_built(api):
         assert problem(sent(terms), 422)["errors"][0]["pointer"] == at
     wide = {"s": {"spline": "a", "df": 50}, "t": {"interaction": ["s"] * 4}}
     assert "coded columns" in problem(sent(wide), 413)["detail"]
+
+
+def test_terms_are_cross_validated(api):
+    terms = TERMS | {"was": {"lags": "soil", "orders": [1]}}
+    fields = {"terms": terms, "groups": GROUPS | {"was": ["was"]}, "response": "y"}
+    asked = {"fit": REQUEST | fields | {"sampler": QUICK}, "folds": 2}
+    assert api.run("cross-validations", asked)["elpd"]["n"] == 138

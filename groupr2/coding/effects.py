@@ -31,7 +31,7 @@ def against_baselines(coding: Coding, draws: NamedDraws) -> NamedDraws:
 
 def unseen_effects(coding: Coding, draws: NamedDraws, table: Table) -> Unknowns | None:
     """The table's unseen levels, each as uncertain as its column's known levels are spread."""
-    if not coding.categorical:
+    if not (coding.categorical or coding.derived):
         return None
     rows, variances = [], []
     for variable, span in coding.spans:

@@ -154,4 +154,6 @@ class Coding(Reply):
 
     @property
     def categorical(self) -> list[str]:
-        return [v.name for v in self.variables if v.levels is not None]
+        """The table's own columns that are read as categories, by a term or as predictors."""
+        sources = [v for term in self.derived for v in term.sources if v.name != self.response]
+        return [v.name for v in self.variables + sources if v.levels is not None and not v.term]

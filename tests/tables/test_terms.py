@@ -92,6 +92,13 @@ def test_a_fold_learns_from_its_own_rows_and_keeps_its_history():
     assert x == pytest.approx(np.column_stack([Y[::2], product]))
 
 
+def test_a_fold_may_declare_categorical_what_the_whole_table_found_so():
+    terms = {"was": {"lags": "soil", "orders": [1]}, "t": {"interaction": ["farm", "a"]}}
+    found = learn_fit(*read(terms))[0].coding.categorical
+    assert sorted(found) == ["farm", "soil"]
+    assert list(coded(terms, categorical=found, drop_constant=True)[0]) == list(coded(terms)[0])
+
+
 def test_terms_stand_wherever_a_column_can():
     terms = {"s": {"spline": "a", "df": 3}}
     assert list(coded(terms, controls=["a"])[0]) == ["s[2]", "s[3]", "a"]

@@ -35,7 +35,7 @@ def row_variables(coding: Coding, to_build: Collection[Lags] = ()) -> list[Varia
         extent = None if term in to_build else term.sources[0].extent
         for name in term.columns:
             like = fitted.get(name, term.sources[0])
-            variables[name] = like.model_copy(update={"name": name, "extent": extent})
+            variables[name] = like.model_copy(update={"name": name, "extent": extent, "term": None})
     return list(variables.values())
 
 
