@@ -31,3 +31,15 @@ def test_student_t_is_refused_with_a_remedy(api):
     [fault] = reply.json()["errors"]
     assert reply.status_code == 422 and fault["pointer"] == "/fit/family"
     assert "gaussian" in fault["detail"]
+
+
+def test_terms_are_selected_like_columns(api):
+    terms = {"curve": {"spline": "a", "df": 4}, "past": {"lags": "b", "orders": [1, 2]}}
+    auto = {"columns": ["curve", "past", "c", "kind"], "by": "correlation"}
+    fit = fit_request(n=100, terms=terms, groups={}, auto_groups=auto, controls=["w"])
+    result = api.run("selections", {"fit": fit, "folds": 3})
+    assert result["n"] == 98 and result["suggested"][0] == "curve"
+    assert [step["group"] for step in result["path"][1:3]] == ["curve", "kind"]
+    assert result["drop_one"][0]["group"] == "curve" and len(result["drop_one"]) == 4
+    reported = {each["group"] for each in result["projection"]["coefficients"]}
+    assert reported == {*result["suggested"], None}
