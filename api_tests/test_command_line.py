@@ -13,6 +13,7 @@ from api_tests.harness import GROUPR2, ROOT, environment, eventually, free_port
 
 HARVEST = ROOT / "examples" / "harvest.csv"
 FIT = ["fit", HARVEST, "--response", "yield", "--group", "genes=g_*", "--group", "land=soil,rain"]
+BRIEF = ["--engine", "gibbs", "--chains", 2, "--draws", 100, "--seed", 1]
 ENDLESS = [*FIT, "--warmup", "1000000", "--chains", "64"]
 
 
@@ -70,6 +71,34 @@ def test_flags_for_levels_constant_columns_and_kept_data(api, tmp_path):
         assert file["log_likelihood/y"].shape == (4, 100, 150)
 
 
+def test_terms_and_automatic_groups_are_fitted_and_shown(api):
+    terms = "--spline curve=rain:3 --lags past=yield:1-2 --interaction both=soil,curve"
+    groups = "--group a=sun,past --group b=sun,both --overlap --auto-groups *"
+    code, out, err = run(api.base_url, *FIT[:4], *terms.split(), *groups.split(), *BRIEF)
+    assert code == 0, err
+    assert "148 rows" in out and "Each alone: warmth, soil, year, g_1" in out
+    assert "The curve of curve" in out and "The lags of yield in past" in out and "\nsum " in out
+
+
+def test_cross_validate_holds_out_clusters(api):
+    flags = "--auto-groups * --auto-groups-by correlation --cluster year --folds 2"
+    code, out, err = run(api.base_url, "cross-validate", *FIT[1:4], *flags.split(), *BRIEF)
+    assert code == 0, err
+    result = api.job(err.split()[-1])["result"]
+    assert '2 folds, by "year"' in out and f"ELPD {result['elpd']['estimate']:.1f}" in out
+    assert "RMSE" in out and "AUC" not in out
+
+
+def test_select_shows_its_path_and_saves_a_report(api, tmp_path):
+    flags = "--folds", 2, "--max-groups", 2, "--auto-groups", "*", "--report", tmp_path / "r.html"
+    code, out, err = run(api.base_url, "select", *FIT[1:], *flags, *BRIEF)
+    assert code == 0, err
+    result = api.job(err.split()[-1])["result"]
+    assert out.startswith(f"Suggested groups: {', '.join(result['suggested'])}\n")
+    assert len(result["path"]) == 3 and f"{result['path'][0]['elpd_diff']:.2f}" in out
+    assert "land" in (tmp_path / "r.html").read_text()
+
+
 def test_names_stay_text_in_a_terminal(api, tmp_path):
     (file := tmp_path / "odd.csv").write_text(
         HARVEST.read_text().replace("g_1", "g_[/b]\x1b[2J:cat:")
@@ -83,8 +112,10 @@ def test_prior_check_takes_sizes_or_a_file(api):
         api.base_url, "prior-check", "--group", "a=10", "--group", "b=10", "--prior", "horseshoe"
     )
     assert code == 0 and "kappa" in out and "erased" in err
-    code, out, _ = run(api.base_url, "prior-check", HARVEST, *FIT[4:], "--json", "--draws", 200)
+    flags = "--spline", "g_sun=sun:3", "--json", "--draws", 200
+    code, out, _ = run(api.base_url, "prior-check", HARVEST, *FIT[4:], *flags)
     assert code == 0 and json.loads(out)["m_eff_design"]["mean"] > 1
+    assert json.loads(out)["groups"][0]["size"] == 8 + 3
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from groupr2 import reading
+from groupr2.cli.display_terms import show_auto_groups, show_effects, show_reference_levels
 from groupr2.cli.terminal import (
     console,
     define,
@@ -41,7 +42,9 @@ def show_fit(result: _Result) -> None:
     """An older service's result lacks `explained`, `checks`, and LOO's R² and RMSE."""
     _convergence(result)
     console().print(f"{printable(reading.family_in_words(result))}.")
+    show_auto_groups(result)
     _findings(result)
+    show_effects(result)
     heading("Coefficients, in your units")
     rows = [
         [c["name"], c["group"] or "(control)", *figures(c), f"{c['prob_positive']:.2f}"]
@@ -52,8 +55,7 @@ def show_fit(result: _Result) -> None:
     meanings = reading.meanings_in(result)
     if any(c["name"].endswith("]") for c in result["coefficients"]):
         define(["column[level]"], meanings)
-    if references := [f"{name}[{level}]" for name, level in result["reference_levels"].items()]:
-        console().print(f"  Reference levels: {printable(', '.join(references))}", style="dim")
+    show_reference_levels(result)
     _overall(result, reading.own_parameters(result), meanings)
     heading("The prior's parameters, which do not say what the data explain")
     _overall(result, ["r2", "m_eff"])

@@ -1,9 +1,10 @@
-"""The flags that `fit` and `prior-check` share, and how their values are read."""
+"""The flags of the commands that ask for a job, and how their values are read."""
 
 import json
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import reduce
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -11,6 +12,9 @@ import click
 
 from groupr2.errors import quoted
 from groupr2.schemas.prior import Preset
+from groupr2.schemas.sampler import EngineName
+from groupr2.schemas.table import UnseenLevels
+from groupr2.stats.families import FamilyName
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 
@@ -36,33 +40,94 @@ def _writable(_: object, __: object, path: Path | None) -> Path | None:
     return path
 
 
-def shared_options(command: _Command) -> _Command:
-    options = [
-        click.option("--group", "groups", multiple=True, required=True, callback=_pairs,
-                     metavar="NAME=COLUMNS", help="Names or patterns such as g_*, with commas."),
-        click.option("--categorical", multiple=True, help="A column of numbers that are codes."),
-        click.option("--reference", multiple=True, callback=_pairs, metavar="COLUMN=LEVEL"),
-        click.option("--drop-incomplete", is_flag=True, help="Drop rows with a missing value."),
-        click.option("--drop-constant", is_flag=True, help="Leave out columns that do not vary."),
-        click.option("--level-coding", type=click.Choice(["reference", "symmetric"]),
-                     help="Symmetric treats a text column's levels alike.  [default: reference]"),
-        click.option("--prior", "--preset", callback=_prior, help="A preset, or a JSON object."),
-        click.option("--ungrouped", is_flag=True, help="Use the prior's ungrouped twin."),
-        click.option("--draws", type=int),
-        click.option("--seed", type=int),
-        click.option("--interval", type=click.FloatRange(0, 1), default=0.95, show_default=True),
-        click.option("--delimiter", help="How to read the file, like the next five."),
-        click.option("--decimal"),
-        click.option("--encoding"),
-        click.option("--header-row", type=int),
-        click.option("--sheet"),
-        click.option("--missing", multiple=True),
-        click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
-        click.option("--report", type=click.Path(dir_okay=False, writable=True, path_type=Path),
-                     callback=_writable, help="Save the HTML report."),
-        click.option("--url", envvar="GROUPR2_URL", help="Without it, a temporary service starts."),
-        click.option("--api-key", envvar="GROUPR2_API_KEY", help="Better set as GROUPR2_API_KEY."),
-    ]  # fmt: skip
-    for option in reversed(options):
-        command = option(command)
-    return command
+def _terms(_: object, __: object, given: str | None) -> dict[str, Any]:
+    with suppress(ValueError):
+        terms = json.loads(given or "{}")
+        if isinstance(terms, dict) and all(isinstance(term, dict) for term in terms.values()):
+            return dict(json.loads(json.dumps(terms, allow_nan=False)))
+    raise click.BadParameter('Give a JSON object, such as {"curve": {"spline": "age"}}.')
+
+
+def apply(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
+    return lambda command: reduce(lambda each, option: option(each), reversed(options), command)
+
+
+FILE = click.File("rb")
+FAMILY = [
+    click.option("--family", type=click.Choice(get_args(FamilyName)),
+                 help="Of the response.  [default: gaussian]"),
+    click.option("--trials", help="For binomial: the column of each row's number of trials."),
+    click.option("--exposure", help="For counts: the column of exposure, not logged."),
+]  # fmt: skip
+TERMS = [
+    click.option("--spline", multiple=True, callback=_pairs, metavar="NAME=COLUMN[:DF]",
+                 help="A term: a smooth curve in a column."),
+    click.option("--lags", multiple=True, callback=_pairs, metavar="NAME=COLUMN[:ORDERS]",
+                 help="A term: a column's earlier rows, such as 1,2,12 or 1-4."),
+    click.option("--interaction", multiple=True, callback=_pairs, metavar="NAME=COLUMNS",
+                 help="A term: the product of columns or terms."),
+    click.option("--terms", callback=_terms, metavar="JSON", help="Terms, with all their fields."),
+]  # fmt: skip
+MODEL = [
+    click.argument("file", type=FILE),
+    click.option("--response", required=True, help="The column to predict."),
+    *FAMILY,
+    click.option("--event", help="For a binary response: the class that counts as 1."),
+    click.option("--control", "controls", multiple=True, help="Columns that are not shrunk."),
+    *TERMS,
+    click.option("--auto-groups", multiple=True, metavar="COLUMNS",
+                 help="Columns or terms to make groups of. '*' is all that are left."),
+    click.option("--auto-groups-by", type=click.Choice(["column", "correlation"]),
+                 help="One group for each, or clusters.  [default: column]"),
+    click.option("--overlap", is_flag=True, help="Let a column be in several groups."),
+    click.option("--engine", type=click.Choice(get_args(EngineName)), default="stan",
+                 show_default=True),
+    click.option("--unseen-levels", type=click.Choice(get_args(UnseenLevels)),
+                 help="For a level that only held-out rows have.  [default: refuse]"),
+    click.option("--chains", type=int),
+    click.option("--warmup", type=int),
+]  # fmt: skip
+ONE_FIT = [
+    click.option("--test", type=FILE, help="A file of held-out rows."),
+    click.option("--keep-data", is_flag=True, help="Keep the table with the draws, for ArviZ."),
+]
+FOLDS = [
+    click.option(
+        "--folds", type=click.IntRange(min=2), help="Parts to hold out in turn.  [default: 10]"
+    ),
+    click.option("--cluster", help="A column. Rows that share its value are held out together."),
+    click.option("--time", help="A column. Each fold is predicted from earlier rows only."),
+]
+MAX_GROUPS = click.option(
+    "--max-groups", type=click.IntRange(min=1), help="Where the search stops.  [default: 20]"
+)
+SHARED = [
+    click.option("--group", "groups", multiple=True, callback=_pairs,
+                 metavar="NAME=COLUMNS", help="Names or patterns such as g_*, with commas."),
+    click.option("--categorical", multiple=True, help="A column of numbers that are codes."),
+    click.option("--reference", multiple=True, callback=_pairs, metavar="COLUMN=LEVEL"),
+    click.option("--drop-incomplete", is_flag=True, help="Drop rows with a missing value."),
+    click.option("--drop-constant", is_flag=True, help="Leave out columns that do not vary."),
+    click.option("--level-coding", type=click.Choice(["reference", "symmetric"]),
+                 help="Symmetric treats a text column's levels alike.  [default: reference]"),
+    click.option("--prior", "--preset", callback=_prior, help="A preset, or a JSON object."),
+    click.option("--ungrouped", is_flag=True, help="Use the prior's ungrouped twin."),
+    click.option("--draws", type=int),
+    click.option("--seed", type=int),
+    click.option("--interval", type=click.FloatRange(0, 1), default=0.95, show_default=True),
+    click.option("--delimiter", help="How to read the file, like the next five."),
+    click.option("--decimal"),
+    click.option("--encoding"),
+    click.option("--header-row", type=int),
+    click.option("--sheet"),
+    click.option("--missing", multiple=True),
+    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+    click.option("--url", envvar="GROUPR2_URL", help="Without it, a temporary service starts."),
+    click.option("--api-key", envvar="GROUPR2_API_KEY", help="Better set as GROUPR2_API_KEY."),
+]  # fmt: skip
+REPORT = click.option(
+    "--report",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    callback=_writable,
+    help="Save the HTML report.",
+)
