@@ -14,7 +14,7 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from groupr2.schemas.job import Kind
+from groupr2.schemas.job_record import Kind
 from groupr2.store.connection import BUCKETS
 from groupr2.store.health import RISKS
 from groupr2.store.snapshot import Room, Snapshot

@@ -6,7 +6,8 @@ from fastapi import APIRouter, FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
-from groupr2.schemas.job import JobChange, ProblemDocument
+from groupr2.schemas.job import ProblemDocument
+from groupr2.schemas.job_record import JobChange
 from groupr2.schemas.prediction import PredictRequest
 from service.kinds import KINDS
 from service.problems import MEDIA_TYPE

@@ -10,7 +10,11 @@ class Request(BaseModel):
     """Something a caller sends: no unknown fields, no coercion, no NaN."""
 
     model_config = ConfigDict(
-        extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
     )
 
 
@@ -20,7 +24,7 @@ class Reply(BaseModel):
     Stored replies are sent as they were written, so a field that older ones lack needs a default.
     """
 
-    model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True)
 
 
 # For a reply whose fields are all sent, whether or not they have a default.

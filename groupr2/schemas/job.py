@@ -5,27 +5,17 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from groupr2.schemas.base import Labels, Reply, Request
+from groupr2.schemas.base import Reply
 from groupr2.schemas.calibration import CalibrationResult
 from groupr2.schemas.comparison import ComparisonResult
 from groupr2.schemas.cross_validation import CrossValidationResult
 from groupr2.schemas.fit import FitResult
+from groupr2.schemas.job_record import Kind, Status
 from groupr2.schemas.prediction import PredictionResult
 from groupr2.schemas.prior_check import PriorCheckResult
 from groupr2.schemas.selection import SelectionResult
 from groupr2.schemas.study import StudyResult
 
-Kind = Literal[
-    "fit",
-    "prior_check",
-    "calibration",
-    "prediction",
-    "comparison",
-    "study",
-    "cross_validation",
-    "selection",
-]
-Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
 Result = (
     FitResult
     | PriorCheckResult
@@ -83,15 +73,6 @@ class Job(Reply):
     error: ProblemDocument | None
     result: Result | None = None
     """Of the job's kind, once it has succeeded. Always null in a list."""
-
-
-class JobChange(Request):
-    """What is left out stays as it is."""
-
-    keep: bool | None = None
-    """True stops the job and its draws from expiring. False starts their time anew."""
-    labels: Labels | None = None
-    """These replace all of the job's labels."""
 
 
 class JobPage(Reply):

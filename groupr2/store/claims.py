@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from groupr2.errors import Gone, JobFailure, Problem, Unavailable
-from groupr2.schemas.job import Kind
+from groupr2.schemas.job_record import Kind
 from groupr2.store import blobs
 from groupr2.store.capacity import SHORT_RESULT
 from groupr2.store.connection import PREFIX, Store, guarded, new_id

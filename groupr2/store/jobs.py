@@ -10,7 +10,7 @@ from typing import Any, Literal
 from pydantic_core import to_json
 
 from groupr2.errors import BODY, Conflict, NotFound, Unavailable, invalid
-from groupr2.schemas.job import JobChange, Kind, Status
+from groupr2.schemas.job_record import JobChange, Kind, Status
 from groupr2.store import blobs, capacity
 from groupr2.store.blobs import Blob
 from groupr2.store.connection import FORMAT, PREFIX, Store, check_format, guarded, is_id, new_id

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from groupr2.schemas.base import JobRequest
-from groupr2.schemas.job import Kind
+from groupr2.schemas.job_record import Kind
 from groupr2.store.jobs import Submission
 from service.intake.caller import Caller
 

@@ -14,7 +14,8 @@ from pydantic_core import to_json
 
 from groupr2.broker import wake_workers
 from groupr2.errors import Unavailable
-from groupr2.schemas.job import Job, JobChange, JobPage, Kind, Status
+from groupr2.schemas.job import Job, JobPage
+from groupr2.schemas.job_record import JobChange, Kind, Status
 from groupr2.store import jobs
 from groupr2.store.blobs import Blob
 from service.intake.body import receive_job

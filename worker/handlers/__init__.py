@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from groupr2.schemas.job import Kind
+from groupr2.schemas.job_record import Kind
 from worker.handlers import (
     calibration,
     comparison,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from groupr2.schemas.job import Kind
+from groupr2.schemas.job_record import Kind
 from worker.engines.base import Runtime
 from worker.fitting.sampling import Budget
 
