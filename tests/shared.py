@@ -34,7 +34,7 @@ def shared_request(name, file=None):
     about = shared_json(f"data/{name}.json")
     with shared_path(f"data/{file or name}.csv").open(newline="") as file:
         header, *rows = csv.reader(file)
-    text = {*about.get("categorical", []), about.get("cluster")}
+    text = {*about.get("categorical", []), about.get("cluster"), about.get("time")}
     columns = {
         column: list(cells) if column in text else [float(cell) for cell in cells]
         for column, cells in zip(header, zip(*rows, strict=True), strict=True)
