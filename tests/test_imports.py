@@ -2,6 +2,8 @@
 
 import importlib
 import pkgutil
+import subprocess
+import sys
 
 import pytest
 import redis.utils
@@ -16,3 +18,17 @@ def test_every_module_imports(package):
 
 def test_redis_py_takes_the_installed_hiredis():
     assert redis.utils.HIREDIS_AVAILABLE
+
+
+@pytest.mark.parametrize(
+    ("module", "unneeded"),
+    [
+        ("worker.app", {"numpy"}),
+        ("service.app", {"numba", "scipy.optimize", "celery"}),
+        ("service.intake.child", {"numba", "scipy.optimize", "pyarrow"}),
+    ],
+)
+def test_a_process_starts_without_the_libraries_that_it_does_not_need(module, unneeded):
+    code = f"import sys, {module}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert module in loaded and not unneeded & set(loaded)

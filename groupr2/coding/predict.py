@@ -18,9 +18,8 @@ from groupr2.schemas.prediction import PredictionOrder, PredictionResult
 from groupr2.stats import new_rows
 from groupr2.stats.arrays import Floats, blocks
 from groupr2.stats.families import FAMILIES
-from groupr2.stats.loo import total
 from groupr2.stats.posterior import NamedDraws
-from groupr2.stats.summaries import Figures, records
+from groupr2.stats.summaries import Figures, records, total
 from groupr2.tables.table import Table
 
 NOT_CONVERGED = Notice(

@@ -1,8 +1,6 @@
 """Groups of correlated predictors, found without the response."""
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.spatial.distance import squareform
 
 from groupr2.stats.arrays import Floats, Ints
 
@@ -17,6 +15,10 @@ def correlation_clusters(x: Floats, sizes: Ints) -> Ints:
     The tree is by average linkage on absolute correlations. It is cut where the silhouette is
     highest, among the cuts that join nothing by chance; a unit that stands alone scores zero.
     """
+    # Slow to import, and most requests never come here.
+    from scipy.cluster.hierarchy import fcluster, linkage
+    from scipy.spatial.distance import squareform
+
     rows, starts, count = len(x), np.cumsum(sizes) - sizes, len(sizes)
     alike = np.abs(x.T @ x) / (rows - 1)
     if count < x.shape[1]:

@@ -15,6 +15,7 @@ from groupr2.stats import ridge
 from groupr2.stats.arrays import Floats, Ints, blocks, parallel_map
 from groupr2.stats.design import Design
 from groupr2.stats.psis import smooth
+from groupr2.stats.summaries import total as total
 
 # All draws are used while that takes fewer operations than this; else fewer, but no fewer than:
 _BUDGET, _FEWEST_DRAWS = 7e9, 1000
@@ -81,13 +82,6 @@ def integrated_loo(
     scores = np.hstack(parallel_map(score, blocks(design.n, len(sigma)), cores))
     scores[:, _free(design) < 1e-10] = np.nan
     return Loo(*scores), np.add.reduceat(spent, starts, axis=1)
-
-
-def total(pointwise: Floats) -> tuple[float, float | None]:
-    """The sum over the rows that have a value, and its standard error."""
-    known = pointwise[~np.isnan(pointwise)]
-    error = float(np.sqrt(len(known)) * known.std(ddof=1)) if len(known) > 1 else None
-    return float(known.sum()), error
 
 
 def _free(design: Design, rows: slice = slice(None)) -> Floats:

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from groupr2.stats.arrays import Floats
 
@@ -30,6 +29,9 @@ def ordered_basis(x: Floats, knots: Floats) -> Floats:
     This is Demmler and Reinsch's basis. Over `x` the curves have mean 0 and variance 1 and are
     uncorrelated, so a line takes one coefficient, and no wiggle can stand in for part of it.
     """
+    # Slow to import, and most requests never come here.
+    from scipy.interpolate import CubicSpline
+
     at = _along(knots, knots)
     heights = np.column_stack([np.ones(len(at)), at, np.eye(len(at))[:, 1:-1]])
     triangle = np.linalg.qr(evaluate(knots, heights, x), mode="r") / np.sqrt(len(x))
@@ -46,6 +48,9 @@ def ordered_basis(x: Floats, knots: Floats) -> Floats:
 
 def evaluate(knots: ArrayLike, heights: ArrayLike, x: Floats) -> Floats:
     """The natural splines through these heights at `x`, continued as lines beyond the knots."""
+    # Slow to import, and most requests never come here.
+    from scipy.interpolate import CubicSpline
+
     knots = np.asarray(knots)
     curves, along = CubicSpline(_along(knots, knots), heights, bc_type="natural"), _along(x, knots)
     inside = np.clip(along, 0, 1)

@@ -44,3 +44,10 @@ def records(figures: Figures) -> list[dict[str, float | None]]:
     """One dictionary for each quantity, with None for NaN."""
     rows = zip(*(column.tolist() for column in figures.values()), strict=True)
     return [{k: v if v == v else None for k, v in zip(figures, row, strict=True)} for row in rows]
+
+
+def total(pointwise: Floats) -> tuple[float, float | None]:
+    """The sum over the rows that have a value, and its standard error."""
+    known = pointwise[~np.isnan(pointwise)]
+    error = float(np.sqrt(len(known)) * known.std(ddof=1)) if len(known) > 1 else None
+    return float(known.sum()), error

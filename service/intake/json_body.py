@@ -108,10 +108,11 @@ def _locate(error: ErrorDetails, document: Any) -> tuple[str, str]:
 
 
 def _message(error: ErrorDetails, field: str, model: type[BaseModel]) -> str:
+    within_fit = error["loc"][1:] if error["loc"][:1] == ("fit",) else error["loc"]
     match error["type"]:
-        case "list_type" | "dict_type" if {"columns", "rows"} & set(error["loc"][1:2]):
+        case "list_type" | "dict_type" if {"columns", "rows"} & set(within_fit[1:2]):
             return f"{quoted(field)}: {error['msg']}. {_TABLE_FORMS}"
-        case "extra_forbidden" if error["loc"][:-1] in (("data",), ("test_data",)):
+        case "extra_forbidden" if within_fit[:-1] in (("data",), ("test_data",)):
             hint = suggestion(field, ["columns", "rows", "dataset"])
             return f"There is no field {quoted(field)} here.{hint} {_TABLE_FORMS}"
         case "extra_forbidden":

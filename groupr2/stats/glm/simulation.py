@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit, ndtr
 
 from groupr2.stats.families import Family, Own
@@ -45,6 +44,9 @@ def simulate_family(
 
 def _intercept(family: Family, rate: float, spread: float) -> float:
     """That which gives a mean of `rate`, when η is normal with this standard deviation."""
+    # Slow to import, and most requests never come here.
+    from scipy.optimize import brentq
+
     if not family.discrete:
         return 0.0
     if family.ratio == "rate_ratio":

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, ward
 
 from groupr2.stats.arrays import Floats, Ints, blocks
 from groupr2.stats.design import standardise
@@ -113,6 +112,9 @@ class Reference:
         products = eta.T @ eta
         squares = np.diag(products)[:, None] + np.diag(products) - 2 * products
         distances = np.sqrt(np.maximum(squares[np.triu_indices(count, 1)], 0))
+        # Slow to import, and the API needs only this package's list of families.
+        from scipy.cluster.hierarchy import fcluster, ward
+
         return np.asarray(fcluster(ward(distances), most, "maxclust") - 1, np.int64)
 
     def clustered(self, labels: Ints) -> tuple[Targets, Floats]:
