@@ -23,6 +23,7 @@ def test_redis_py_takes_the_installed_hiredis():
 @pytest.mark.parametrize(
     ("module", "unneeded"),
     [
+        ("groupr2.cli.run", {"numpy"}),
         ("worker.app", {"numpy"}),
         ("service.app", {"numba", "scipy.optimize", "celery"}),
         ("service.intake.child", {"numba", "scipy.optimize", "pyarrow"}),

@@ -1,15 +1,30 @@
 """The `groupr2` command: it starts the service's parts as processes, and talks HTTP to them."""
 
+from importlib import import_module
+
 import click
 
-from groupr2.cli.admin import admin
-from groupr2.cli.ask import cross_validate, fit, prior_check, select
-from groupr2.cli.run import api, check_worker, serve, worker
+# Each is imported when it is called, since those that ask need NumPy and those that serve do not.
+_MODULES = {
+    **dict.fromkeys(["serve", "api", "worker", "check-worker"], "run"),
+    **dict.fromkeys(["fit", "cross-validate", "select", "prior-check"], "ask"),
+    "admin": "admin",
+}
 
 
-@click.group(
-    commands=[serve, api, worker, check_worker, admin, fit, cross_validate, select, prior_check]
-)
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        module = import_module(f"{__name__}.{_MODULES[cmd_name]}")
+        command: click.Command = getattr(module, cmd_name.replace("-", "_"))
+        return command
+
+
+@click.group(cls=_LazyGroup)
 @click.version_option(package_name="groupr2")
 def main() -> None:
-    """Bayesian linear regression with the Group-R2 prior."""
+    """Bayesian regression with the Group-R2 prior."""
