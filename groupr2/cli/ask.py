@@ -24,7 +24,7 @@ def fit(**flags: Any) -> None:
 
 
 @click.command()
-@options.apply(*options.MODEL, *options.FOLDS, *options.SHARED)
+@options.apply(*options.MODEL, *options.FOLDS, *options.SHARED, options.REPORT)
 def cross_validate(**flags: Any) -> None:
     """Refit FILE in folds, and score each on the rows that it left out.
 
