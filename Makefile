@@ -38,10 +38,11 @@ faults: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/pytest -q -m slow api_tests/test_slow_faults.py
 
 sbc: $(VENV)/dev $(VENV)/compiled
-	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_calibration.py
+	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_calibration.py tests/engines/test_glm_calibration.py
 
 modes: $(VENV)/dev $(VENV)/compiled
-	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_modes.py
+	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_modes.py tests/engines/test_glm_modes.py \
+		tests/engines/test_glm_awkward.py
 
 # Needs uv. Every dependency is at the least version that pyproject.toml allows.
 lower-bounds: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/numba
