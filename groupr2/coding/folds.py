@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from groupr2.coding.times import in_time_order
-from groupr2.errors import invalid, quoted
+from groupr2.coding.times import TIME_REMEDY, in_time_order
+from groupr2.errors import InvalidInput, invalid, quoted
 from groupr2.schemas.folds import FoldOptions
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.validation.splits import by_first_row, dealt, forward, trained_on
@@ -20,12 +20,19 @@ def divide(
     if options.cluster:
         clusters = by_first_row(as_text(table[options.cluster]).values[rows])
     if options.time:
-        times = in_time_order(table[options.time], options.time, "/time")
-        assignment = _forward(options, times, rows)
+        assignment = _forward(options, fold_times(table, options.time), rows)
     else:
         assignment = dealt(clusters, y, _fold_count(options, int(clusters.max()) + 1), seed)
     _check_trainable(options, assignment, y)
     return assignment, clusters
+
+
+def fold_times(table: Table, name: str) -> Floats:
+    def unclear(row: int, label: str) -> InvalidInput:
+        fault = f"Column {quoted(name)} holds {quoted(label)}, whose place in time is not clear."
+        return invalid("/time", f"{fault} {TIME_REMEDY}")
+
+    return in_time_order(table[name], unclear)
 
 
 def _forward(options: FoldOptions, times: Floats, rows: Ints) -> Ints:

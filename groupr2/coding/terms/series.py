@@ -1,12 +1,10 @@
 """Putting rows in order of time within their series, to find the row so many steps before each."""
 
-import math
-import re
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
+from groupr2.coding.times import TIME_REMEDY, as_numbers, in_time_order
 from groupr2.errors import InvalidInput, invalid, quoted
 from groupr2.schemas.terms import LagsSpec
 from groupr2.stats.arrays import Floats, Ints
@@ -19,7 +17,7 @@ Locate = Callable[[int], tuple[Place, int]]
 
 def step_of(spec: LagsSpec, table: Table, locate: Locate) -> float | None:
     """None where times give only an order, so that no gap can be seen."""
-    if spec.time is None or spec.step or _as_numbers(table[spec.time]) is None:
+    if spec.time is None or spec.step or as_numbers(table[spec.time]) is None:
         return spec.step
     gaps = np.sort(_in_order(spec, table, locate)[1])
     gaps = gaps[np.isfinite(gaps)]
@@ -56,32 +54,17 @@ def _in_order(spec: LagsSpec, table: Table, locate: Locate) -> tuple[Ints, Float
     return order, gaps
 
 
-def _as_numbers(column: Column) -> Floats | None:
-    """A numeric time may have been read as text, because it is categorical too."""
-    if column.levels is None:
-        return column.values
-    with suppress(ValueError):
-        if all(map(math.isfinite, numbers := [float(label) for label in column.levels])):
-            positions = np.nan_to_num(column.values, nan=-1).astype(int)
-            return np.asarray(np.array([*numbers, np.nan])[positions])
-    return None
-
-
 def _times(spec: LagsSpec, column: Column, locate: Locate) -> Floats:
-    if (numbers := _as_numbers(column)) is not None:
-        return numbers
-    # Text sorts as time does only if the year comes first and every part has a fixed width.
-    labels = column.levels or ()
-    shapes = [re.sub(r"\d", "0", label) for label in labels]
-    for i, shape in enumerate(shapes):
-        dated = shape == shapes[0] and re.fullmatch(r"0000([-/. :TQMW]{1,2}0+)+(Z|\+00:00)?", shape)
-        if (spec.step or not dated) and (rows := np.flatnonzero(column.values == i)).size:
-            remedy = "Send numbers, or dates all written alike with the year first, as 2024-01-31."
-            if spec.step:
-                remedy = "These lags count steps of time, so send numbers."
-            fault = f"holds the text {quoted(labels[i])}"
-            raise _bad_time(spec.time or "", locate(int(rows[0])), fault, remedy)
-    return column.values
+    def unclear(row: int, label: str) -> InvalidInput:
+        remedy = "These lags count steps of time, so send numbers." if spec.step else TIME_REMEDY
+        return _bad_time(spec.time or "", locate(row), f"holds the text {quoted(label)}", remedy)
+
+    times = in_time_order(column, unclear)
+    if spec.step and as_numbers(column) is None:
+        labels = column.levels or ()
+        rows = np.flatnonzero(~np.isnan(times))
+        raise unclear(int(rows[0]), labels[int(column.values[rows[0]])])
+    return times
 
 
 def _bad_time(name: str, where: tuple[Place, int], fault: str, remedy: str) -> InvalidInput:

@@ -8,14 +8,13 @@ import math
 
 import numpy as np
 
-from groupr2.stats import lapack
 from groupr2.stats.arrays import Floats
 from groupr2.stats.compiled import compiled
 from groupr2.stats.ridge import prior_scales
 from worker.engines.gibbs.glm.likelihood import Likelihood, evaluate
 from worker.engines.gibbs.glm.state import LEAPFROG, State, accept, adapt, multipliers, refresh
-from worker.engines.gibbs.joint import fill_kernel, marginal
 from worker.engines.gibbs.glm.transport import over_mass, transport
+from worker.engines.gibbs.joint import fill_kernel, marginal
 from worker.engines.gibbs.model import Model
 from worker.engines.gibbs.vectors import add_to, dot
 
