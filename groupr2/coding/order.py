@@ -2,7 +2,7 @@
 
 from groupr2.coding.constant import for_groups_left
 from groupr2.coding.encode import complete, design_of
-from groupr2.coding.identified import check_identified
+from groupr2.coding.identified import check_identified, without_redundant_controls
 from groupr2.coding.priors import pasted_scale_warnings, prior_for
 from groupr2.coding.roles import Roles, assign_roles
 from groupr2.coding.terms.declared import lag_columns
@@ -69,7 +69,11 @@ def usable_rows(request: FitRequest, table: Table) -> Ints:
 
 
 def learn_fit(
-    request: FitRequest, rows: Table, check_size: SizeCheck = lambda rows, columns: None
+    request: FitRequest,
+    rows: Table,
+    check_size: SizeCheck = lambda rows, columns: None,
+    *,
+    drop_redundant: bool = False,
 ) -> tuple[FitOrder, Table]:
     """The order, and the table to fit, with all that can be learnt taken from these rows alone."""
     roles = roles_of(request)
@@ -77,7 +81,10 @@ def learn_fit(
         name: rows[name] for name in [*roles.pointers, *lag_columns(roles.terms)] if name in rows
     }
     table, coding, notices = learn_training(own, roles, Place("data", request.data), check_size)
-    return fit_order(request, roles, coding, complete(table)[0], notices), table
+    fitted = complete(table)[0]
+    if drop_redundant:
+        coding = without_redundant_controls(coding, fitted)
+    return fit_order(request, roles, coding, fitted, notices), table
 
 
 def apply_terms(coding: Coding, rows: Table) -> Table:

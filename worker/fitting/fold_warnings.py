@@ -20,7 +20,8 @@ def fold_warnings(order: FoldsOrder, facts: list[FoldFacts], clusters: int) -> l
     if some := [name for name in dropped if any(name not in f.dropped_columns for f in facts)]:
         messages["columns_dropped_in_folds"] = (
             "Some folds left these columns out, because in their training rows they are constant, "
-            f"or text that never repeats: {listed(some)}. See dropped_columns in by_fold."
+            "text that never repeats, or controls that the other controls determine: "
+            f"{listed(some)}. See dropped_columns in by_fold."
         )
     if unseen := sum(fold.unseen_rows for fold in facts):
         messages["unseen_levels"] = (

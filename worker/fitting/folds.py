@@ -43,7 +43,7 @@ def fit_fold(
     try:
         rows = _take(table, trains)
         rows |= _identifiers_blanked(order.fit, rows)
-        learnt, built = learn_fit(_request_for(order, rows), rows)
+        learnt, built = learn_fit(_request_for(order, rows), rows, drop_redundant=True)
         training = complete(built)[0]
         held_out = _take(training, positions[:0])
         if len(positions):

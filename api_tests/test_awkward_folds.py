@@ -1,0 +1,33 @@
+"""Folds whose training rows lack something that the whole table has."""
+
+import numpy as np
+import pytest
+
+RNG = np.random.default_rng(3)
+SUBJECT, WAVE = np.repeat([f"00{i}" for i in range(6)], 4), np.tile(np.arange(4), 6)
+X, Y = RNG.normal(size=(2, 24))
+SAMPLER = {"engine": "gibbs", "chains": 1, "warmup": 50, "draws": 100, "seed": 1}
+
+
+def fit(columns=(), **fields):
+    columns = {"subject": SUBJECT, "wave": WAVE, "x": X, "y": Y} | dict(columns)
+    data = {"columns": {name: np.asarray(cells).tolist() for name, cells in columns.items()}}
+    return {"data": data, "response": "y", "groups": {"g": ["x"]}, "sampler": SAMPLER} | fields
+
+
+def validated(api, fit, **options):
+    return api.run("cross-validations", {"fit": fit, "folds": 3} | options)
+
+
+def codes(result):
+    return {warning["code"] for warning in result["warnings"]}
+
+
+def test_a_fold_leaves_out_a_control_that_its_rows_make_redundant(api):
+    # Only the first subject is at the reference level, so without it the indicators sum to 1.
+    columns = {"odd": WAVE % 2 * (SUBJECT != "000"), "even": (1 - WAVE % 2) * (SUBJECT != "000")}
+    both = validated(api, fit(columns, controls=["odd", "even"]), cluster="subject")
+    one = validated(api, fit(columns, controls=["odd"]), cluster="subject")
+    (fold,) = [fold for fold in both["by_fold"] if fold["dropped_columns"]]
+    assert fold["dropped_columns"] == ["even"] and "columns_dropped_in_folds" in codes(both)
+    assert fold["elpd"] == pytest.approx(one["by_fold"][fold["fold"]]["elpd"])
