@@ -31,3 +31,19 @@ def test_a_fold_leaves_out_a_control_that_its_rows_make_redundant(api):
     (fold,) = [fold for fold in both["by_fold"] if fold["dropped_columns"]]
     assert fold["dropped_columns"] == ["even"] and "columns_dropped_in_folds" in codes(both)
     assert fold["elpd"] == pytest.approx(one["by_fold"][fold["fold"]]["elpd"])
+
+
+@pytest.mark.parametrize(
+    "lags, folds, leaks",
+    [
+        ({"lags": "y", "panel": "subject"}, {}, True),
+        ({"lags": "y", "panel": "subject"}, {"cluster": "subject"}, False),
+        ({"lags": "x", "panel": "subject"}, {}, False),
+        ({"lags": "x", "panel": "subject"}, {"time": "back"}, True),
+        ({"lags": "y", "panel": "subject", "time": "back"}, {"time": "back"}, False),
+    ],
+)
+def test_lags_that_leak_are_warned_of(api, lags, folds, leaks):
+    terms = {"past": lags | {"orders": [1]}}
+    request = fit({"back": -WAVE}, terms=terms, groups={"g": ["past"]})
+    assert ("lags_leak" in codes(validated(api, request, folds=2, **folds))) == leaks

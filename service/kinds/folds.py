@@ -8,6 +8,7 @@ import numpy as np
 
 from groupr2.coding.checks import complete_rows
 from groupr2.coding.folds import divide
+from groupr2.coding.leaks import leak_warnings
 from groupr2.coding.order import before_folds, roles_of, usable_rows
 from groupr2.coding.response import responses
 from groupr2.errors import InvalidInput, invalid, quoted
@@ -61,6 +62,7 @@ async def prepare_folds(
     assignment, clusters = divide(options, table, rows, responses(whole.coding, usable), seed)
     folds = int(assignment.max()) + 1
     enforce(caller.store.settings, "max_study_fits", folds + extra_parts, "fits", "Lower folds.")
+    notices += leak_warnings(fit, options.time, table, rows, assignment)
     order = FoldsOrder(
         fit=_for_folds(fit, whole.coding),
         seed=seed,

@@ -22,11 +22,16 @@ def with_lags(table: Table, roles: Roles, place: Place) -> tuple[Table, list[Not
     for name, spec in roles.terms.items():
         if isinstance(spec, LagsSpec) and spec.columns(name)[0] not in table:
             check_placed(spec, table, place, drop=roles.options.drop_incomplete)
-            earlier = earlier_rows(_resolved(spec, table, place), table, lambda row: (place, row))
+            earlier = lagged_rows(spec, table, place)
             column = table[spec.lags]
             column = as_text(column) if spec.lags in roles.options.categorical else column
             added |= shifted(spec.columns(name), column, earlier)
     return table | added, history_notices(added, place)
+
+
+def lagged_rows(spec: LagsSpec, table: Table, place: Place) -> Ints:
+    """For each order, the row of a training table that each row's lag comes from, or −1."""
+    return earlier_rows(_resolved(spec, table, place), table, lambda row: (place, row))
 
 
 def check_placed(spec: LagsSpec, table: Table, place: Place, *, drop: bool | None) -> None:
