@@ -47,3 +47,17 @@ def test_lags_that_leak_are_warned_of(api, lags, folds, leaks):
     terms = {"past": lags | {"orders": [1]}}
     request = fit({"back": -WAVE}, terms=terms, groups={"g": ["past"]})
     assert ("lags_leak" in codes(validated(api, request, folds=2, **folds))) == leaks
+
+
+def test_text_that_only_a_term_reads_need_not_repeat_in_a_fold(api):
+    terms = {"slopes": {"interaction": ["subject", "x"]}}
+    result = validated(api, fit(terms=terms, groups={"g": ["x", "slopes"]}), time="wave")
+    assert [fold["dropped_columns"] for fold in result["by_fold"]] == [["slopes"], [], []]
+
+
+def test_lagged_text_need_not_repeat_in_a_fold(api):
+    terms = {"was": {"lags": "visited", "orders": [1], "panel": "subject"}}
+    visited = np.array(list("abcdef"))[(np.repeat(np.arange(6), 4) + WAVE) % 6]
+    request = fit({"visited": visited}, terms=terms, groups={"g": ["x", "was"]})
+    result = validated(api, request, time="wave", folds=2)
+    assert [fold["dropped_columns"] for fold in result["by_fold"]] == [["was"], []]

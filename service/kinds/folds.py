@@ -107,6 +107,8 @@ def _for_folds(fit: FitRequest, coding: Coding) -> FitRequest:
     predictors = roles_of(fit).predictors
     # Or a few rows of a text column could be taken for mistyped numbers.
     text = [name for name in coding.categorical if name in predictors]
+    sources = [source for term in coding.derived for source in term.sources]
+    text += [v.name for v in sources if v.levels and v.name != fit.response]
     changes = {
         "data": TableSpec(dataset="stored"),
         "categorical": list(dict.fromkeys(fit.categorical + text)),

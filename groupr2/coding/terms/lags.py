@@ -4,7 +4,7 @@ import numpy as np
 
 from groupr2.coding.checks import complete_rows
 from groupr2.coding.roles import Roles
-from groupr2.coding.terms.learning import Learning
+from groupr2.coding.terms.learning import DoesNotVary, Learning
 from groupr2.coding.terms.series import earlier_rows, step_of
 from groupr2.coding.wording import listed
 from groupr2.errors import invalid, quoted
@@ -66,6 +66,8 @@ def learn(name: str, spec: LagsSpec, learning: Learning) -> Lags:
     given = learning.given
     known = np.flatnonzero(~np.isnan(given[spec.lags].values))
     if not len(known):
+        if learning.roles.options.drop_constant:
+            raise DoesNotVary
         detail = f"Column {quoted(spec.lags)} has no value in these rows. Add rows."
         raise invalid(learning.place.column(spec.lags), detail)
     return Lags(
