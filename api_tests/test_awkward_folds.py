@@ -61,3 +61,12 @@ def test_lagged_text_need_not_repeat_in_a_fold(api):
     request = fit({"visited": visited}, terms=terms, groups={"g": ["x", "was"]})
     result = validated(api, request, time="wave", folds=2)
     assert [fold["dropped_columns"] for fold in result["by_fold"]] == [["was"], []]
+
+
+def test_fits_whose_lags_drop_different_rows_are_pointed_to_folds_by_time(api):
+    lagged = fit(terms={"past": {"lags": "x", "orders": [1]}}, groups={"g": ["past"]})
+    fits = [api.submit("fits", request) for request in (fit(), lagged)]
+    for job_id in fits:
+        api.result(job_id)
+    refusal = api.post("/v1/comparisons", json={"fits": fits})
+    assert refusal.status_code == 422 and "cross-validations by time" in refusal.text

@@ -57,7 +57,8 @@ async def _prepare_fits(caller: Caller, request: ComparisonRequest) -> Submissio
                     at,
                     f"Fit {fit_id} has other rows or another response in {field} than fit "
                     f"{request.fits[base]}, so their ELPDs do not compare. Fit both to the same "
-                    "responses, in the same order and units.",
+                    "responses, in the same order and units. If their lags cost them different "
+                    "rows, compare cross-validations by time.",
                     code="fits_not_comparable",
                 )
     order = ComparisonOrder(
