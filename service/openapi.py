@@ -23,7 +23,7 @@ _ERRORS = {
     415: "The body is compressed, or not marked as JSON.",
     422: "Something in the request is wrong; `errors` says where, and what to change.",
     429: "Too many jobs are unfinished. See `Retry-After`.",
-    503: "Redis or the blob store is away or nearly full, or no worker is alive. See `Retry-After`.",
+    503: "Redis or the blob store is away or full, or no worker is alive. See `Retry-After`.",
 }
 
 
