@@ -72,9 +72,9 @@ def exact_difference(glm, draws=3000):
     return mean * gap, np.sqrt(weights**2 @ (difference - mean) ** 2) * gap, gap
 
 
-def judge(engine, problem):
+def judge(engine, problem, seed=1):
     """Whether the fit says that it has converged. If it does, it must be right."""
-    plan = plan_from(SamplerSpec(engine=engine), 1, "stanli")
+    plan = plan_from(SamplerSpec(engine=engine), seed, "stanli")
     run = run_until_converged(engine, problem, plan, 0.95, Budget(deadline=0))[0]
     expected, their_error, gap = exact_difference(problem.glm)
     mean, error = mcmc_mean(gap * (run.draws.b[..., 1] - run.draws.b[..., 0]))
@@ -93,6 +93,12 @@ def test_a_mode_with_all_the_mass_is_found(name, columns, signal):
 def test_a_mode_is_weighed_by_the_true_likelihood():
     """The near mode's surrogate takes the far mode's signal for outliers, and underrates it."""
     assert judge("gibbs", table("student_t", "year", 50, 3))
+
+
+@pytest.mark.parametrize("seed", [2, 5, 8])
+def test_a_mode_without_mass_is_not_missed(seed):
+    """It has 10⁻⁷, and the far mode's surrogate gives it up to 1%."""
+    assert judge("gibbs", table("binomial", "year", 120, 2.5), seed)
 
 
 def test_two_modes_that_matter_are_not_called_converged():

@@ -103,6 +103,14 @@ def log_evidence(glm: Glm, variances: Floats, own: Own) -> float:
     return float(height + surrogate.log_volume(variances) + flat_volume)
 
 
+def evidence_error(glm: Glm, surrogate: Surrogate, variances: Floats) -> float:
+    """What the surrogate's log likelihood of λ² lacks, but for a constant. For a family without
+    parameters of its own."""
+    fitted = surrogate.reduced.y @ surrogate.reduced.x @ surrogate.mean(variances)
+    claimed = surrogate.log_volume(variances) + fitted / (2 * surrogate.scale**2)
+    return log_evidence(glm, variances, {}) - float(claimed)
+
+
 def with_gain(surrogate: Surrogate, near: Floats, far: Floats, gain: float) -> Reduced:
     """Its regression, with the signal that λ² = `far` fits and `near` does not made so strong that
     the log likelihood of the one exceeds the other's by `gain`."""

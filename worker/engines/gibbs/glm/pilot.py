@@ -3,12 +3,19 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families import Own
 from groupr2.stats.glm.model import Glm
-from groupr2.stats.glm.surrogate import linearise, log_evidence, mode, with_gain
+from groupr2.stats.glm.surrogate import (
+    Surrogate,
+    evidence_error,
+    linearise,
+    log_evidence,
+    mode,
+    with_gain,
+)
 from groupr2.stats.prior import Prior
 from worker.engines.gibbs.glm.chain import Target, run_chain
 from worker.engines.gibbs.glm.likelihood import build_likelihood
@@ -77,9 +84,22 @@ def pilots(glm: Glm, prior: Prior, seed: int) -> tuple[list[Pilot], Survey]:
     found = survey(model, reduced, prior, seed, starts)
     if not found.valleys and far is None:
         return [near], found
+    if far is None and not glm.family.parameters:
+        # The near pilot may itself have reached the far mode, and then misjudges the one it left.
+        found = _reweighed(glm, near.target.surrogate, found)
     count = sum(mode.mass > _LEAST_MASS for mode in found.modes)
     found = replace(found, modes=found.modes[:count], points=found.points[:count])
     return [_pilot(glm, prior, point, near.own[-1], rng) for point in found.points], found
+
+
+def _reweighed(glm: Glm, surrogate: Surrogate, found: Survey) -> Survey:
+    """With each mode's mass as the true likelihood has it."""
+    variances = np.exp(np.maximum(found.points, -60))
+    errors = [evidence_error(glm, surrogate, each) for each in variances]
+    masses = softmax(np.log([mode.mass for mode in found.modes]) + errors)
+    order = np.argsort(-masses)
+    modes = [replace(found.modes[k], mass=float(masses[k])) for k in order]
+    return replace(found, modes=modes, points=[found.points[k] for k in order])
 
 
 def _stays_apart(
