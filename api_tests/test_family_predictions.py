@@ -72,6 +72,8 @@ def test_both_kinds_of_prediction_are_the_mixture_over_the_draws(api, case):
     assert case.result["elpd"]["test"]["estimate"] == elpd
 
 
+# The two smooth the same weights alike, whatever their Pareto k.
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_every_format_has_the_familys_parameters_and_its_likelihood(api, case, tmp_path):
     def download(format):
         return api.get(f"/v1/jobs/{case.id}/draws", params={"format": format}).content

@@ -23,7 +23,11 @@ def test_too_short_a_run_is_repeated_for_longer():
     last, seconds, notices = run(
         Plan(4, 200, 150, 1), time.time() + 1e6, lambda _, f: seen.append(f)
     )
-    assert last.diagnostics.converged and last.plan.thin > 1 and last.plan.draws == 150
+    assert last.plan.thin > 1 and last.plan.draws == 150
+    # Not `converged`: with so few draws, even independent ones often give an R-hat above 1.01.
+    first = run(Plan(4, 200, 150, 1), time.time())[0]
+    assert not first.diagnostics.converged
+    assert last.diagnostics.min_ess_bulk > max(400, first.diagnostics.min_ess_bulk)
     assert len(notices) == len(seconds) - 1 > 0 and "thin = " in notices[0].message
     assert seen == sorted(seen)
 
