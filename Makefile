@@ -22,8 +22,9 @@ demo: $(VENV)/compiled
 serve: $(VENV)/compiled
 	$(BIN)/groupr2 serve $(ARGS)
 
+# Three at once on two cores, since the tests of faults mostly wait.
 test: $(VENV)/dev $(VENV)/compiled
-	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -q -n 3 --dist loadfile $(ARGS)
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check .
