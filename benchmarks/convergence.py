@@ -65,7 +65,7 @@ def family_rows():
 
 
 def gaussian_rows():
-    yield row("The public tables", gaussian(map(shared_request, TABLES.split())))
+    yield row("The Gaussian tables", gaussian(map(shared_request, TABLES.split())))
     for p, (name, prior) in product(
         (100, 500), (("a_G = 0.1", heavy_tailed(0.1)), ("uniform", UNIFORM))
     ):
