@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from groupr2.cli.client import BAD_INPUT, Failure
+from groupr2.coding.wording import listed
 from groupr2.errors import quoted
 
 _MOST_ORDERS = 10_000
@@ -44,7 +45,7 @@ def matching(given: str, names: list[str], taken: Collection[object]) -> list[st
         return [given]
     if not (found := [name for name in names if fnmatchcase(name, given) and name not in taken]):
         free = [name for name in names if name not in taken]
-        others = f"Those without another use are {quoted(free)}." if free else "All are in use."
+        others = f"Those without another use are {listed(free)}." if free else "All are in use."
         raise Failure(BAD_INPUT, f"No column matches {quoted(given)}. {others}")
     return found
 
