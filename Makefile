@@ -12,7 +12,7 @@ KERNELS = $(shell grep -rlE '^@(compiled|inner)' --include='*.py' groupr2 worker
 # Without bytecode, every process that the tests start spends seconds on compiling its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo serve test lint chaos faults sbc modes lower-bounds smoke bench study figures openapi lock
+.PHONY: demo serve test extended lint chaos faults sbc modes lower-bounds smoke bench study figures openapi lock
 
 demo: $(VENV)/compiled
 	$(BIN)/groupr2 fit examples/harvest.csv --response yield --control year \
@@ -25,6 +25,9 @@ serve: $(VENV)/compiled
 # Three at once on two cores, since the tests of faults mostly wait.
 test: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/pytest -q -n 3 --dist loadfile $(ARGS)
+
+extended: $(VENV)/dev $(VENV)/compiled
+	$(BIN)/pytest -q -n 2 -m extended
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check .

@@ -124,6 +124,7 @@ def test_every_route_has_a_summary_its_errors_and_an_example_that_works(api):
             )
 
 
+@pytest.mark.extended
 def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(deployment):
     # Small limits keep what it manages to submit cheap.
     _, api = deployment.serve(job_timeout_seconds=5, max_wait_seconds=1, max_study_fits=4)

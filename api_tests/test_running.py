@@ -89,6 +89,7 @@ def test_bad_settings_stop_the_start_with_their_name(arguments, settings, said):
     assert said in refusal(*arguments, **settings)
 
 
+@pytest.mark.extended
 def test_a_wheel_holds_all_that_it_needs_outside_the_checkout(deployment):
     target = deployment.directory / "site"
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation"]

@@ -57,6 +57,7 @@ def smallest_p_value(engine, case, replications, **wrong):
 
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize(("engine", "replications"), [("gibbs", 400), ("stan", 60)])
+@pytest.mark.extended
 def test_ranks_are_uniform(engine, case, replications):
     assert smallest_p_value(engine, case, replications) > LEVEL
 
@@ -70,6 +71,7 @@ def test_ranks_are_uniform(engine, case, replications):
         ("stan", 60, {"a1": 8.0}),
     ],
 )
+@pytest.mark.extended
 def test_ranks_are_not_uniform_under_a_wrong_prior(engine, replications, wrong):
     assert smallest_p_value(engine, "p > n, unequal groups", replications, **wrong) < LEVEL
 
