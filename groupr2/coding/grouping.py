@@ -6,13 +6,10 @@ from groupr2.coding.encode import complete, encode
 from groupr2.coding.roles import Roles
 from groupr2.errors import TooLarge
 from groupr2.schemas.coding import Coding
-from groupr2.stats.clustering import correlation_clusters
+from groupr2.stats.clustering import MOST_CLUSTERED, correlation_clusters
 from groupr2.stats.design import standardise
 from groupr2.stats.posterior import NamedDraws
 from groupr2.tables.table import Table
-
-# Clustering holds every pair's correlation several times over.
-_MOST_CLUSTERED = 5000
 
 
 def with_clusters(coding: Coding, table: Table, roles: Roles) -> Coding:
@@ -27,9 +24,9 @@ def with_clusters(coding: Coding, table: Table, roles: Roles) -> Coding:
         own = coding.model_copy(
             update={"variables": [v for v in coding.variables if v.group in wanted]}
         )
-        if own.p > _MOST_CLUSTERED:
+        if own.p > MOST_CLUSTERED:
             raise TooLarge(
-                f"auto_groups can cluster up to {_MOST_CLUSTERED:,} coded columns, and has "
+                f"auto_groups can cluster up to {MOST_CLUSTERED:,} coded columns, and has "
                 f"{own.p:,}. Put some in groups of your own."
             )
         x = standardise(encode(own, complete(table)[0])).values

@@ -8,12 +8,11 @@ from groupr2.schemas.base import JobRequest, Notice, Reply, Request, Seed
 from groupr2.schemas.baseline import Baseline
 from groupr2.schemas.prior import PriorSpec, ResolvedPrior, resolve
 from groupr2.schemas.sampler import Chains, DrawCount, EngineName, Warmup
+from groupr2.stats.clustering import MOST_CLUSTERED
 from groupr2.stats.families import FamilyName
 from groupr2.stats.simulation import Scenario
 
 Correlation = Annotated[float, Field(ge=0, le=0.999)]
-# As for a fit's auto_groups: clustering holds every pair's correlation.
-_MOST_DISCOVERED = 5000
 
 
 class StudySampler(Request):
@@ -64,8 +63,8 @@ class StudyRequest(JobRequest):
     def _discoverable(self) -> Self:
         if not self.discovery:
             return self
-        if self.p > _MOST_DISCOVERED:
-            raise ValueError(f"discovery can cluster up to {_MOST_DISCOVERED:,} columns. Lower p.")
+        if self.p > MOST_CLUSTERED:
+            raise ValueError(f"discovery can cluster up to {MOST_CLUSTERED:,} columns. Lower p.")
         for prior in self.priors:
             if dict in (type(prior.group_concentration), type(prior.within_concentration)):
                 raise ValueError(

@@ -6,6 +6,8 @@ from groupr2.stats.arrays import Floats, Ints
 
 # A weaker mean correlation than this makes no group, however many rows show it.
 _LEAST_CORRELATION = 0.3
+# In columns. Clustering holds every pair's correlation several times over.
+MOST_CLUSTERED = 5000
 
 
 def correlation_clusters(x: Floats, sizes: Ints) -> Ints:
