@@ -29,14 +29,16 @@ class Block(NamedTuple):
     pull: Floats
     variance: Floats  # λ²
     posterior: Floats  # λ² / (1 + λ²·precision)
+    left: Floats  # the slope, with the earlier coefficients at their conditional means
+    move: Floats  # from the coefficient to its own
     weighted: Floats
     shares: Floats
 
 
 @compiled
 def empty_block() -> Block:
-    s, r = np.empty((2, BLOCK, BLOCK)), np.empty((8, BLOCK))
-    return Block(s[0], r[0], r[1], s[1], r[2], r[3], r[4], r[5], r[6], r[7])
+    s, r = np.empty((2, BLOCK, BLOCK)), np.empty((10, BLOCK))
+    return Block(s[0], r[0], r[1], s[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9])
 
 
 @inner
@@ -50,15 +52,17 @@ def expose(block: Block, i: int) -> None:
         weighted = entry * block.posterior[k]
         block.lower[i, k], block.weighted[k] = entry, weighted
         precision -= entry * weighted
-        slope -= weighted * block.pull[k] - entry * block.b[k]
-    block.precision[i] = max(precision, 0.0)
+        slope -= entry * block.move[k]
+    block.precision[i], block.left[i] = max(precision, 0.0), slope
     block.pull[i] = slope + block.precision[i] * block.b[i]
 
 
 @inner
 def eliminate(block: Block, i: int, variance: float) -> None:
     block.variance[i] = variance
-    block.posterior[i] = variance / (1 + variance * block.precision[i])
+    damping = 1 / (1 + variance * block.precision[i])
+    block.posterior[i] = variance * damping
+    block.move[i] = (variance * block.left[i] - block.b[i]) * damping
 
 
 @inner
@@ -74,9 +78,10 @@ def log_likelihood(block: Block, size: int) -> float:
     """Of the variances, once the whole block is eliminated."""
     twice, determinant = 0.0, 1.0
     for i in range(size):
-        pull, b = block.pull[i], block.b[i]
-        twice += pull**2 * block.posterior[i] - b * (2 * pull - block.precision[i] * b)
-        determinant *= 1 + block.variance[i] * block.precision[i]
+        # Written in the slope: in the pull, vast coefficients would give vast terms that cancel.
+        left, spread = block.left[i], 1 + block.variance[i] * block.precision[i]
+        twice += left * block.move[i] - block.b[i] * block.pull[i] / spread
+        determinant *= spread
         if determinant > 1e100:
             determinant, twice = 1.0, twice - math.log(determinant)
     return (twice - math.log(determinant)) / 2
