@@ -63,7 +63,9 @@ def random_case(seed):
 
 @ENGINES
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 60))]
+    # 20 has coefficients of 10⁵, and 40 a light mode that a chain soon leaves.
+    "seed",
+    [s if s in (0, 1, 20, 40) else pytest.param(s, marks=pytest.mark.slow) for s in range(60)],
 )
 def test_a_near_collinear_design_gives_the_posterior_of_quadrature(engine, seed):
     design, prior = random_case(seed)

@@ -13,6 +13,7 @@ from worker.engines.base import MissedMass
 from worker.engines.gibbs.chain import Chain, new_chain, trace, warm_up
 from worker.engines.gibbs.model import STEP, TOTALS, Model
 from worker.engines.gibbs.modes.profile import Mode, find_modes, levelling_tilt, log_profile
+from worker.engines.gibbs.modes.scan import outer_peaks
 from worker.engines.gibbs.modes.starts import Starts, far_starts
 
 _SCOUT_ITERATIONS, _SCOUT_ROUNDS = 20, 5
@@ -37,7 +38,7 @@ class Survey:
     # With several modes: the tilt that joins them, and the thinning that crossings need under it.
     tilt: Floats = field(default_factory=lambda: np.empty(0))
     thin: int = 1
-    # Whether the scouts stayed apart, so that a chain could be caught where it starts.
+    # Whether there may be a valley, so that a chain could be caught where it starts.
     valleys: bool = False
 
     @property
@@ -68,21 +69,26 @@ def survey(
         for logs in (np.full(prior.p, -math.log(prior.p)), *starts.log_variances)
     )
     ground, apart = _scout(model, near, rng), []
-    for chain in others:
+    for chain, logs in zip(others, starts.log_variances, strict=True):
         for _ in range(_SCOUT_ROUNDS):
             reached = _scout(model, chain, rng)
             if reached.min() < ground.max() + _HOLD and ground.min() < reached.max() + _HOLD:
                 break
             ground = _scout(model, near, rng)
         else:
-            apart.append(chain)
+            apart.append((chain, logsumexp(near.log_variances)))
+            continue
+        # That they met shows only that one could leave its mode, which may still hold some mass.
+        if peaks := outer_peaks(reduced, prior, logs):
+            low, high = min(peaks[0], ground.min()), max(peaks[1], ground.min())
+            apart.append((new_chain(model, logs - logsumexp(logs) + high, 0.5, high), low))
     if not apart:
         mode = Mode(float(np.median(ground)), ground.min() - _MARGIN, ground.max() + _MARGIN, 1.0)
         return Survey([mode], [near.log_variances], starts.unresolved)
 
     # Each path is known but for a constant, and all pass through the near mode.
     common = np.searchsorted(TOTALS, np.median(ground))
-    paths = [_lead(model, chain, near, rng) for chain in apart]
+    paths = [_lead(model, chain, end, rng) for chain, end in apart]
     slopes, points = max(paths, key=lambda path: -log_profile(path[0])[common])
     modes, tilt, thin = _weighty(log_profile(slopes)), np.empty(0), 1
     if len(modes) > 1:
@@ -99,13 +105,13 @@ def _scout(model: Model, chain: Chain, rng: np.random.Generator) -> Floats:
 
 
 def _lead(
-    model: Model, far: Chain, near: Chain, rng: np.random.Generator
+    model: Model, far: Chain, end: float, rng: np.random.Generator
 ) -> tuple[Floats, dict[float, Floats]]:
-    """Lead the far chain past the near one. Gives its trace, and its log λ² by log τ² on the way.
+    """Lead the far chain past log τ² = `end`. Gives its trace, and its log λ² by log τ².
 
     Downwards a chain knows which columns need the variance; upwards it would have to find them.
     """
-    start, end = logsumexp(far.log_variances), logsumexp(near.log_variances)
+    start = logsumexp(far.log_variances)
     step, traces, points = math.copysign(STEP, end - start), [], {}
     beyond = math.copysign(_MARGIN, step)
     outwards = np.arange(start, start - beyond, -step)
