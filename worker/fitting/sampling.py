@@ -25,6 +25,8 @@ _MARGINAL_MOST_COLUMNS = 60
 # Under smaller concentrations a variance is either on or off, and NUTS that has failed to switch
 # them fails again, a hundred times more slowly.
 _LEAST_STAN_SHAPE = 0.015
+# For a last run on Gibbs: as much as its own two repeats could have come to.
+_LAST_THIN = 25
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ def run_until_converged(
         seconds.append(run.seconds)
         if run.diagnostics.converged or len(seconds) == len(_MILESTONES) - 1:
             return run, seconds, notices
-        if (cure := _cure(run, regression)) is None:
+        if (cure := _cure(run, regression, retried=bool(notices))) is None:
             return run, seconds, notices
         # With a margin, since overrunning the deadline would lose this run too.
         if time.time() + 2 * cure.cost * run.seconds > budget.deadline:
@@ -148,18 +150,22 @@ class _Cure(NamedTuple):
     cost: float
 
 
-def _cure(run: Run, regression: Regression) -> _Cure | None:
+def _cure(run: Run, regression: Regression, retried: bool) -> _Cure | None:
     """What to try next, unless nothing would help."""
     if run.draws.missed and run.draws.missed.columns:
         return None
     if regression.glm and (run.draws.missed or run.draws.modes > 1):
         # Only the Gaussian's Gibbs sampler crosses valleys.
         return None
+    on_gibbs = plan_from(SamplerSpec(engine="gibbs"), run.plan.seed, "auto")
     if run.engine == "stan" and (run.draws.missed or run.draws.modes > 1):
         # No setting takes NUTS across a valley.
-        return _Cure("gibbs", plan_from(SamplerSpec(engine="gibbs"), run.plan.seed, "auto"), 3.0)
+        return _Cure("gibbs", on_gibbs, 3.0)
     design, prior = regression.design, regression.prior
     failed = verdict.failures(run.diagnostics, run.plan)
+    if regression.glm and retried and "divergences" in failed:
+        # Separable classes make a wall, on which no step is small enough.
+        return _Cure("gibbs", replace(on_gibbs, thin=_LAST_THIN), 1.0)
     shapes = np.append(prior.a if len(prior.a) > 1 else 1.0, prior.c[prior.sizes > 1])
     if (
         run.engine == "stan"

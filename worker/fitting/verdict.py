@@ -85,7 +85,9 @@ def retry_notice(found: Diagnostics, before: Plan, after: Plan, new_engine: str 
     old = asdict(before)
     changes = ", ".join(f"{k} = {v}" for k, v in asdict(after).items() if v != old[k])
     if new_engine:
-        changes = f"engine = {new_engine}, which moves between separate modes"
+        valley = found.missed_mass or (found.modes or 1) > 1
+        why = "moves between separate modes" if valley else "cannot diverge"
+        changes = f"engine = {new_engine}, which {why}"
     what = " ".join(failures(found, before).values())
     return Notice(
         code="sampler_retried",
