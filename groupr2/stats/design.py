@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from groupr2.stats.arrays import Floats, blocks
+from groupr2.stats.arrays import Floats, Ints, blocks
 
 _GRID = 2.0**32
 # Residuals below this many standard deviations of the response count as none.
@@ -65,7 +65,7 @@ class Design:
         self.flat_x: Floats = self.basis.T @ self.x.values
         self.flat_y: Floats = self.basis.T @ self.y.values
 
-    def projected(self, rows: slice = slice(None)) -> tuple[Floats, Floats]:
+    def projected(self, rows: slice | Ints = slice(None)) -> tuple[Floats, Floats]:
         """Rows of x and y with the intercept and the controls regressed out."""
         basis = self.basis[rows]
         return self.x.values[rows] - basis @ self.flat_x, self.y.values[rows] - basis @ self.flat_y

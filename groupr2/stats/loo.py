@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from groupr2.stats import ridge
@@ -18,10 +19,12 @@ from groupr2.stats.psis import smooth
 from groupr2.stats.summaries import total as total
 
 # All draws are used while that takes fewer operations than this; else fewer, but no fewer than:
-_BUDGET, _FEWEST_DRAWS = 7e9, 1000
+_BUDGET, ENOUGH_DRAWS = 7e9, 1000
+# The same again, for tables on which even those would be too many.
+_MOST_OPERATIONS, _FEWEST_DRAWS = 1.5e13, 100
 
 # P_ii and (Py)_i for some rows, each shaped (rows, draws).
-_Rows = Callable[[slice], tuple[Floats, Floats]]
+Rows = Callable[[slice | Ints], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,21 @@ class Loo:
     pit: Floats = field(default_factory=lambda: np.empty(0))
 
 
+def operations(design: Design) -> int:
+    """Of factorising one draw."""
+    m = min(design.dof, design.p)
+    return int((design.n + m) * m * max(m, design.p) + 500 * design.n)
+
+
 def thinning(design: Design, draws: int) -> int:
     """Every how many-th draw to factorise."""
-    m = min(design.dof, design.p)
-    each = (design.n + m) * m * max(m, design.p) + 500 * design.n
-    return max(1, min(math.ceil(draws * each / _BUDGET), draws // _FEWEST_DRAWS))
+    return max(1, min(math.ceil(draws * operations(design) / _BUDGET), draws // ENOUGH_DRAWS))
+
+
+def affordable_thinning(design: Design, draws: int) -> int:
+    """`thinning`, or more if that would take over a quarter of an hour or so."""
+    least = min(math.ceil(draws * operations(design) / _MOST_OPERATIONS), draws // _FEWEST_DRAWS)
+    return max(thinning(design, draws), least)
 
 
 def effective_sizes(design: Design, log_variances: Floats, starts: Ints) -> Floats:
@@ -56,35 +69,49 @@ def integrated_loo(
 ) -> tuple[Loo, Floats]:
     """PSIS-LOO and `effective_sizes`, from draws shaped (draws, p) and (draws,)."""
     # Keep, for each draw, whichever is smaller: a covariance of b, or two numbers for each row.
-    keep = _keep_covariances if 4 * design.n > design.p**2 and not design.wide else _keep_rows
+    keep = _keep_covariances if 4 * design.n > design.p**2 and not design.wide else factorise
     spent, rows_of = keep(design, log_variances, cores)
+    return score(design, rows_of, sigma, cores), np.add.reduceat(spent, starts, axis=1)
+
+
+def held_out(precision: Floats, residual: Floats, sigma: Floats) -> Floats:
+    """Each row's log density given the others, λ and σ, from P_ii and (Py)_i."""
+    precision = np.maximum(precision, 1e-15)
+    squares = residual**2 / (precision * sigma**2)
+    return np.asarray((np.log(precision / (2 * np.pi * sigma**2)) - squares) / 2)
+
+
+def score(design: Design, rows_of: Rows, sigma: Floats, cores: int) -> Loo:
     inverse_variance = 1 / sigma**2
 
-    def score(rows: slice) -> Floats:
+    def work(rows: slice) -> Floats:
         precision, residual = rows_of(rows)
         np.maximum(precision, 1e-15, out=precision)
         half_squares = residual**2 * (inverse_variance / 2)
-        held_out = np.log(precision * (inverse_variance / (2 * np.pi))) / 2
-        held_out -= half_squares / precision
         # With the row left in, its residual is (Py)_i and its variance σ²(2 − P_ii).
         widening = 1 / (2 - precision)
         half_squares *= widening
         least = half_squares.min(axis=1)
         kept = np.exp(least[:, None] - half_squares) * np.sqrt(widening)
         in_sample = np.log(kept @ np.sqrt(inverse_variance / (2 * np.pi)) / len(sigma)) - least
-        elpd, k, weights = smooth(held_out)
+        elpd, k, weights = smooth(held_out(precision, residual, sigma))
         errors, variances = residual / precision, 1 / (precision * inverse_variance)
         mean = np.vecdot(weights, errors)
         sd = np.sqrt(np.vecdot(weights, variances + (errors - mean[:, None]) ** 2))
         pit = np.vecdot(weights, ndtr(errors / np.sqrt(variances)))
         return np.array([elpd, k, in_sample, mean, sd, np.minimum(pit, 1.0)])
 
-    scores = np.hstack(parallel_map(score, blocks(design.n, len(sigma)), cores))
-    scores[:, _free(design) < 1e-10] = np.nan
-    return Loo(*scores), np.add.reduceat(spent, starts, axis=1)
+    scores = np.hstack(parallel_map(work, blocks(design.n, len(sigma)), cores))
+    scores[:, ~can_be_left_out(design)] = np.nan
+    return Loo(*scores)
 
 
-def _free(design: Design, rows: slice = slice(None)) -> Floats:
+def can_be_left_out(design: Design) -> NDArray[np.bool_]:
+    """All rows but those that the controls fit by themselves."""
+    return _free(design) >= 1e-10
+
+
+def _free(design: Design, rows: slice | Ints = slice(None)) -> Floats:
     """1 − H_ii."""
     free: Floats = 1 - (design.basis[rows] ** 2).sum(axis=1)
     return free
@@ -104,7 +131,8 @@ def _solver(design: Design) -> Callable[[Floats], tuple[Floats, ...]]:
     return lambda logs: ridge.solve_tall(gram, xty, np.ascontiguousarray(logs), ceiling)
 
 
-def _keep_rows(design: Design, log_variances: Floats, cores: int) -> tuple[Floats, _Rows]:
+def factorise(design: Design, log_variances: Floats, cores: int) -> tuple[Floats, Rows]:
+    """Each column's effective size, shaped (draws, p), and the rows' figures."""
     solve, draws = _solver(design), len(log_variances)
     precision, residual = np.empty((2, design.n, draws))
     x, y = (design.complement, design.reduced.y) if design.wide else design.projected()
@@ -125,7 +153,7 @@ def _keep_rows(design: Design, log_variances: Floats, cores: int) -> tuple[Float
     return np.vstack(spent), lambda rows: (precision[rows].copy(), residual[rows])
 
 
-def _keep_covariances(design: Design, log_variances: Floats, cores: int) -> tuple[Floats, _Rows]:
+def _keep_covariances(design: Design, log_variances: Floats, cores: int) -> tuple[Floats, Rows]:
     solve, draws = _solver(design), len(log_variances)
     first, second = np.triu_indices(design.p)
     packed, means = np.empty((draws, len(first))), np.empty((draws, design.p))
@@ -135,7 +163,7 @@ def _keep_covariances(design: Design, log_variances: Floats, cores: int) -> tupl
         packed[part] = (roots @ roots.mT)[:, first, second] * np.where(first == second, 1, 2)
         return spent
 
-    def rows_of(rows: slice) -> tuple[Floats, Floats]:
+    def rows_of(rows: slice | Ints) -> tuple[Floats, Floats]:
         # x′Σx is linear in Σ, so one matrix product serves every draw.
         x, y = design.projected(rows)
         leverage = (x[:, first] * x[:, second]) @ packed.T

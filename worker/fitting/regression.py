@@ -17,6 +17,7 @@ from groupr2.stats.families import Family
 from groupr2.stats.glm import loo as glm_loo
 from groupr2.stats.glm import posterior as glm_posterior
 from groupr2.stats.glm.model import FamilyPrior, Glm
+from groupr2.stats.interpolated_loo import interpolated_loo, worthwhile
 from groupr2.stats.prior import Prior
 from worker.engines import gibbs, stan
 from worker.engines.base import Draws, Engine, GlmEngine, Plan, Progress
@@ -35,6 +36,8 @@ class Scores:
     draws: int
     # Each group's `m_eff_design`, shaped (chains, draws that it used, groups).
     effective_sizes: Floats
+    # Whether LOO could afford fewer draws than it should have.
+    cut_short: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,10 +91,18 @@ class Regression:
             return values[:, :: min(step, length)].reshape(-1, *values.shape[2:])
 
         if self.glm is None or draws.flat is None:
-            step = loo.thinning(self.design, chains * length)
-            logs, sigma = every(step, draws.log_variances), every(step, draws.sigma)
-            scored, spent = loo.integrated_loo(self.design, logs, sigma, starts, cores)
-            return Scores(scored, len(sigma), spent.reshape(chains, -1, len(starts)))
+            step, found = loo.thinning(self.design, chains * length), None
+            if worthwhile(self.design, chains * length):
+                logs, sigma = every(step, draws.log_variances), every(step, draws.sigma)
+                found = interpolated_loo(self.design, logs, sigma, starts, cores)
+            cut_short = False
+            if found is None:
+                fewer = loo.affordable_thinning(self.design, chains * length)
+                logs, sigma = every(fewer, draws.log_variances), every(fewer, draws.sigma)
+                found = loo.integrated_loo(self.design, logs, sigma, starts, cores)
+                cut_short = fewer > step
+            spent = found[1].reshape(chains, -1, len(starts))
+            return Scores(found[0], len(sigma), spent, cut_short)
 
         step = glm_loo.size_thinning(self.glm, chains * length)
         b, flat, logs = (every(step, each) for each in (draws.b, draws.flat, draws.log_variances))
