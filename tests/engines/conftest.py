@@ -7,15 +7,20 @@ from worker.engines import gibbs, stan
 from worker.engines.stan import on_cmdstan
 
 RUNTIMES = ["stanli"] + ["cmdstan"] * on_cmdstan.installed()
-SAMPLERS = ["gibbs", *(f"{r}-{p}" for r in RUNTIMES for p in ("noncentered", "marginal"))]
+SAMPLERS = [
+    "gibbs",
+    "gibbs-sweeps",
+    *(f"{r}-{p}" for r in RUNTIMES for p in ("noncentered", "marginal")),
+]
 
 
 @pytest.fixture(params=SAMPLERS)
 def sample(request):
-    """Gibbs, and each Stan program on each runtime that is installed."""
+    """Each mix of Gibbs, and each Stan program on each runtime that is installed."""
 
     def run(reduced, prior, plan, cores=1, progress=quiet):
-        if request.param == "gibbs":
+        if request.param.startswith("gibbs"):
+            plan = replace(plan, joint_step=request.param == "gibbs")
             return gibbs.sample(reduced, prior, plan, cores, progress)
         runtime, program = request.param.split("-")
         return stan.sample(

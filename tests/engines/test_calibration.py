@@ -6,18 +6,19 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from groupr2.stats.design import Reduced
+from groupr2.stats.design import Design, Reduced
 from groupr2.stats.prior import allocation, draw_log_variances
-from tests.problems import make_design, make_prior, quiet
+from tests.problems import make_data, make_prior, quiet
 from worker.engines import gibbs, stan
 from worker.engines.base import Plan
 
 CASES = {
     "p > n, unequal groups": (7, make_prior([1, 3, 6], a=[1, 0.5, 2], c=0.5, a1=2, a2=2)),
     "small concentrations": (25, make_prior([2, 4], a=0.1, c=0.1, a1=1, a2=1.5)),
+    "twins": (40, make_prior([2, 2, 4], a=1, c=1, a1=12, a2=2)),
     "a group in parts": (12, make_prior([2, 24], a=[0.2, 3], c=0.05, a1=5, a2=3)),
 }
-ENGINES = {"gibbs": gibbs.sample, "stan": stan.sample}
+ENGINES = {"gibbs": gibbs.sample, "sweeps": gibbs.sample, "stan": stan.sample}
 DRAWS, LEVEL = 19, 1e-3
 
 
@@ -32,7 +33,11 @@ def quantities(b, logs, sigma, prior, x, y):
 def smallest_p_value(engine, case, replications, **wrong):
     """Over the quantities, corrected for how many there are. The sampler's prior may be `wrong`."""
     n, prior = CASES[case]
-    design = make_design(n, prior.p)
+    columns, controls, response = make_data(n, prior.p)
+    if case == "twins":
+        # Sweeps alone then draw these together.
+        columns[:, 2] = columns[:, 0] + 0.01 * columns[:, 2]
+    design = Design(columns, controls, response)
     x = design.complement.T @ design.x.values
 
     def ranks(seed):
@@ -46,6 +51,7 @@ def smallest_p_value(engine, case, replications, **wrong):
             (rotation.T @ x)[:rows], turned[:rows], (turned[rows:] ** 2).sum(), len(y)
         )
         plan = Plan(chains=1, warmup=150, draws=DRAWS, seed=seed, thin=10, runtime="stanli")
+        plan = replace(plan, joint_step=engine != "sweeps")
         draws = ENGINES[engine](reduced, replace(prior, **wrong), plan, 1, quiet)
         found = quantities(draws.b[0], draws.log_variances[0], draws.sigma[0], prior, x, y)
         return (found < quantities(b, logs, sigma, prior, x, y)).sum(axis=0)
@@ -56,7 +62,9 @@ def smallest_p_value(engine, case, replications, **wrong):
 
 
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize(("engine", "replications"), [("gibbs", 400), ("stan", 60)])
+@pytest.mark.parametrize(
+    ("engine", "replications"), [("gibbs", 400), ("sweeps", 400), ("stan", 60)]
+)
 @pytest.mark.extended
 def test_ranks_are_uniform(engine, case, replications):
     assert smallest_p_value(engine, case, replications) > LEVEL
@@ -68,6 +76,7 @@ def test_ranks_are_uniform(engine, case, replications):
         ("gibbs", 400, {"a1": 3.0}),
         ("gibbs", 400, {"c": np.full(3, 1.5)}),
         ("gibbs", 400, {"a": np.array([2.0, 0.5, 1.0])}),
+        ("sweeps", 400, {"a1": 3.0}),
         ("stan", 60, {"a1": 8.0}),
     ],
 )
@@ -78,6 +87,8 @@ def test_ranks_are_not_uniform_under_a_wrong_prior(engine, replications, wrong):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize(("engine", "replications"), [("gibbs", 10_000), ("stan", 600)])
+@pytest.mark.parametrize(
+    ("engine", "replications"), [("gibbs", 10_000), ("sweeps", 10_000), ("stan", 600)]
+)
 def test_ranks_are_uniform_at_length(engine, case, replications):
     assert smallest_p_value(engine, case, replications) > LEVEL

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Reduced
 from groupr2.stats.glm.model import Glm
@@ -28,6 +30,10 @@ class Plan:
     seed: int
     # Iterations run for each draw kept.
     thin: int = 1
+    # Fewer than `draws` will do, once the run has converged with this least ESS.
+    target_ess: int | None = None
+    # Whether Gaussian Gibbs makes joint steps. None means that it chooses from the data.
+    joint_step: bool | None = None
     # The rest is Stan's alone. No program means that the engine chooses from the data.
     target_accept: float = 0.9
     max_tree_depth: int = 10
@@ -72,6 +78,17 @@ class Draws:
     # parameters.
     flat: Floats | None = None
     own: dict[str, Floats] = field(default_factory=dict)
+    # Of Gaussian Gibbs: whether an iteration had a joint step, and its sweeps.
+    mix: tuple[bool, int] | None = None
+    # If the chains can run on: gives these draws and more, up to so many in each chain.
+    extend: "Callable[[int], Draws] | None" = None
+
+
+def lengthened(draws: Floats, length: int) -> Floats:
+    """Draws shaped (chains, draws, …), with room for this many in each chain."""
+    longer = np.empty((len(draws), length, *draws.shape[2:]))
+    longer[:, : draws.shape[1]] = draws
+    return longer
 
 
 # Called from any thread, with the fraction of all iterations that is done.

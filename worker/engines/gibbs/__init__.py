@@ -7,47 +7,50 @@ import numpy as np
 from groupr2.stats.arrays import parallel_map
 from groupr2.stats.design import Reduced
 from groupr2.stats.prior import Prior
-from worker.engines.base import Draws, Plan, Progress
-from worker.engines.gibbs.chain import Kept, advance, dispersed_chain, new_chain, warm_up
+from worker.engines.base import Draws, Plan, Progress, lengthened
+from worker.engines.gibbs.chain import Kept, advance
 from worker.engines.gibbs.model import build
-from worker.engines.gibbs.modes.survey import survey
+from worker.engines.gibbs.warm_up import REPORT_EVERY, warmed_chains
 
-_REPORT_EVERY, _MOST_IDLE = 50, 400
+_MOST_IDLE = 400
 
 
 def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Progress) -> Draws:
-    model = build(reduced, prior)
-    found = survey(model, reduced, prior, plan.seed)
-    model, thin = model._replace(tilt=found.tilt), plan.thin * found.thin
-    b, log_variances = np.empty((2, plan.chains, plan.draws, prior.p))
-    sigma = np.empty((plan.chains, plan.draws))
-    iterations, done = plan.draws * thin, [0] * plan.chains
+    model, done = build(reduced, prior), [0] * plan.chains
 
     def note(number: int, count: int) -> None:
         done[number] = count
-        progress(sum(done) / ((plan.warmup + iterations) * plan.chains))
+        progress(min(1.0, sum(done) / ((plan.warmup + plan.draws * plan.thin) * plan.chains)))
 
-    def run(number: int) -> None:
-        rng = np.random.default_rng([plan.seed, number])
-        if found.ordinary:
-            chain = dispersed_chain(model, prior, rng)
-        else:
-            # In each mode in turn, so that R-hat tells if the chains do not cross.
-            logs = found.points[number % len(found.points)] + rng.uniform(-0.5, 1, prior.p)
-            chain = new_chain(model, logs, rng.uniform(0.3, 1.0), np.logaddexp.reduce(logs))
-        for first in range(0, plan.warmup, _REPORT_EVERY):
-            last = min(first + _REPORT_EVERY, plan.warmup)
-            warm_up(model, chain, first, last, plan.warmup, rng)
-            note(number, last)
-        kept, count = Kept(b[number], log_variances[number], sigma[number]), 0
-        target, idle = model, 0
-        while count < iterations:
-            before, count = count, advance(target, chain, count, _REPORT_EVERY, thin, kept, rng)
-            # A tilt that is far too high somewhere would hold the chain there for ever.
-            if (idle := (idle + 1) * (count == before)) == _MOST_IDLE:
-                target = model._replace(tilt=np.empty(0))
-            note(number, plan.warmup + count)
+    chains, mix, found = warmed_chains(model, reduced, prior, plan, cores, note)
+    thin = plan.thin * found.thin
 
-    parallel_map(run, range(plan.chains), cores)
-    modes, missed = len(found.modes), found.missed(log_variances)
-    return Draws(b, log_variances, sigma, "numba", version("numba"), modes=modes, missed=missed)
+    def draw(earlier: Kept, length: int) -> Draws:
+        b, log_variances, sigma = whole = Kept(*(lengthened(each, length) for each in earlier))
+
+        def run(number: int) -> None:
+            (chain, rng), kept = chains[number], Kept(*(each[number] for each in whole))
+            target, count, idle = model._replace(tilt=found.tilt), earlier.b.shape[1] * thin, 0
+            while count < length * thin:
+                before = count
+                count = advance(target, chain, mix, count, REPORT_EVERY, thin, kept, rng)
+                # A tilt that is far too high somewhere would hold the chain there for ever.
+                if (idle := (idle + 1) * (count == before)) == _MOST_IDLE:
+                    target = model
+                note(number, plan.warmup + count // found.thin)
+
+        parallel_map(run, range(plan.chains), cores)
+        return Draws(
+            b,
+            log_variances,
+            sigma,
+            "numba",
+            version("numba"),
+            modes=len(found.modes),
+            missed=found.missed(log_variances),
+            mix=(mix.joint, mix.sweeps),
+            extend=lambda longer: draw(whole, longer),
+        )
+
+    none = np.empty((plan.chains, 0, prior.p))
+    return draw(Kept(none, none, none[..., 0]), plan.draws)

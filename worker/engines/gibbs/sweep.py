@@ -33,28 +33,25 @@ class _State(NamedTuple):
 
 
 @compiled
-def sweeps(
+def sweep(
     model: Model,
     log_variances: Floats,
     z: Floats,
-    sigma: float,
-    count: int,
+    residual: Floats,
     rng: np.random.Generator,
 ) -> None:
-    """Update log λ² and z = b / σλ in place, `count` times over."""
+    """Update log λ², z = b / σλ and the residual in place."""
     edges, groups = model.group_edges, len(model.a)
     b = np.exp(log_variances / 2) * z
-    residual = model.y / sigma - np.dot(b, model.columns)
     state = _State(log_variances, z, b, residual, np.empty(len(residual)))
     block, totals = elimination.empty_block(), np.empty(groups)
     for g in range(groups):
         totals[g] = log_sum(log_variances[edges[g] : edges[g + 1]], -1)
-    for _ in range(count):
-        total = log_sum(totals, -1)
-        for g in range(groups):
-            law = group_law(model, g, total, log_rest(totals, g, total), rng)
-            totals[g] = _update_group(model, g, law, totals[g], state, block, rng)
-            total = log_add(totals[g], law.others)
+    total = log_sum(totals, -1)
+    for g in range(groups):
+        law = group_law(model, g, total, log_rest(totals, g, total), rng)
+        totals[g] = _update_group(model, g, law, totals[g], state, block, rng)
+        total = log_add(totals[g], law.others)
 
 
 @inner

@@ -11,6 +11,7 @@ from groupr2.stats.design import Reduced
 from groupr2.stats.prior import Prior
 from worker.engines.base import MissedMass
 from worker.engines.gibbs.chain import Chain, new_chain, trace, warm_up
+from worker.engines.gibbs.mix import WITH_JOINT_STEP
 from worker.engines.gibbs.model import STEP, TOTALS, Model
 from worker.engines.gibbs.modes.profile import Mode, find_modes, levelling_tilt, log_profile
 from worker.engines.gibbs.modes.scan import outer_peaks
@@ -60,16 +61,27 @@ class Survey:
 
 
 def survey(
-    model: Model, reduced: Reduced, prior: Prior, seed: int, starts: Starts | None = None
+    model: Model,
+    reduced: Reduced,
+    prior: Prior,
+    seed: int,
+    starts: Starts | None = None,
+    settled: Chain | None = None,
 ) -> Survey:
+    """`settled` is a chain that mixes well on sweeps alone. Such a table has no need of scouts,
+    whose joint steps would cost more than all its draws, unless a scan finds a valley."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[2]))
     starts = starts or far_starts(reduced, prior)
+    valleys = [outer_peaks(reduced, prior, logs) for logs in starts.log_variances]
+    if settled and not any(valleys):
+        mode = Mode(float(logsumexp(settled.log_variances)), -np.inf, np.inf, 1.0)
+        return Survey([mode], [settled.log_variances], starts.unresolved)
     near, *others = (
         new_chain(model, logs, 0.5, logsumexp(logs))
         for logs in (np.full(prior.p, -math.log(prior.p)), *starts.log_variances)
     )
     ground, apart = _scout(model, near, rng), []
-    for chain, logs in zip(others, starts.log_variances, strict=True):
+    for chain, logs, peaks in zip(others, starts.log_variances, valleys, strict=True):
         for _ in range(_SCOUT_ROUNDS):
             reached = _scout(model, chain, rng)
             if reached.min() < ground.max() + _HOLD and ground.min() < reached.max() + _HOLD:
@@ -79,7 +91,7 @@ def survey(
             apart.append((chain, logsumexp(near.log_variances)))
             continue
         # That they met shows only that one could leave its mode, which may still hold some mass.
-        if peaks := outer_peaks(reduced, prior, logs):
+        if peaks:
             low, high = min(peaks[0], ground.min()), max(peaks[1], ground.min())
             apart.append((new_chain(model, logs - logsumexp(logs) + high, 0.5, high), low))
     if not apart:
@@ -100,8 +112,8 @@ def survey(
 
 def _scout(model: Model, chain: Chain, rng: np.random.Generator) -> Floats:
     """Let a chain settle, and give the values of log τ² that it then takes."""
-    warm_up(model, chain, 0, _SCOUT_ITERATIONS, 3 * _SCOUT_ITERATIONS, rng)
-    return np.asarray(trace(model, chain, _SCOUT_ITERATIONS // 2, False, rng)[0])
+    warm_up(model, chain, WITH_JOINT_STEP, 0, _SCOUT_ITERATIONS, 3 * _SCOUT_ITERATIONS, rng)
+    return np.asarray(trace(model, chain, WITH_JOINT_STEP, _SCOUT_ITERATIONS // 2, False, rng)[0])
 
 
 def _lead(
@@ -118,7 +130,7 @@ def _lead(
     for total in (*outwards, *np.arange(start - beyond, end + beyond, step)):
         held = model._replace(tilt=-(((TOTALS - total) / _HOLD) ** 2) / 2)
         far.log_variances[:] += total - logsumexp(far.log_variances)
-        traces.append(trace(held, far, 4, True, rng)[:, 1:])
+        traces.append(trace(held, far, WITH_JOINT_STEP, 4, True, rng)[:, 1:])
         points[total] = far.log_variances.copy()
     return np.hstack(traces), points
 
@@ -140,7 +152,8 @@ def _join(
             # About one crossing for every five draws, if that can be afforded.
             affordable = counted / (rounds * _ROUND) * most / 100
             return modes, tilt, max(1, round(min(counted / max(crossings, 1) / 5, affordable)))
-        totals, _ = found = trace(model._replace(tilt=tilt), chain, _ROUND, True, rng)
+        tilted = model._replace(tilt=tilt)
+        totals, _ = found = trace(tilted, chain, WITH_JOINT_STEP, _ROUND, True, rng)
         ends = (totals > modes[-1].peak)[(totals < modes[0].peak) | (totals > modes[-1].peak)]
         crossings += int(np.diff(ends).sum())
         counted += np.exp(-np.interp(totals, TOTALS, tilt)).sum()

@@ -1,0 +1,110 @@
+"""From a problem to chains that are ready to be drawn from: the mix, the modes and the warm-up."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from groupr2.stats.arrays import parallel_map
+from groupr2.stats.design import Reduced
+from groupr2.stats.prior import Prior
+from worker.engines.base import Plan
+from worker.engines.gibbs.chain import Chain, Kept, advance, dispersed_chain, new_chain, warm_up
+from worker.engines.gibbs.mix import (
+    ONE_SWEEP,
+    WITH_JOINT_STEP,
+    Mix,
+    autocorrelation_time,
+    joint_step_in_sweeps,
+    mix_for,
+    most_tied,
+)
+from worker.engines.gibbs.model import Model
+from worker.engines.gibbs.modes.survey import Survey, survey
+from worker.engines.gibbs.ties import find_ties
+
+REPORT_EVERY = 50
+# A trial's sweeps: those that it passes over and then keeps, and the most chains that it has.
+_TRIAL, _TRIAL_CHAINS = (50, 100), 4
+# A trial is repeated at ever wider spacing while it is too short to tell, and costs less than this.
+_TRIAL_JOINT_STEPS = 20
+
+
+class Ready(NamedTuple):
+    chains: list[tuple[Chain, np.random.Generator]]
+    mix: Mix
+    found: Survey
+
+
+def warmed_chains(
+    model: Model,
+    reduced: Reduced,
+    prior: Prior,
+    plan: Plan,
+    cores: int,
+    note: Callable[[int, int], None],
+) -> Ready:
+    """`note` is told of a chain's number and the iterations that it has done."""
+    streams = [np.random.default_rng([plan.seed, number]) for number in range(plan.chains)]
+    chains = [dispersed_chain(model, prior, rng) for rng in streams]
+    mix, tried, found = WITH_JOINT_STEP, 0, None
+    if plan.joint_step is False or (plan.joint_step is None and joint_step_in_sweeps(model) > 1):
+        mix, tried = _trial(model, chains[:_TRIAL_CHAINS], streams, cores, plan.joint_step is None)
+    if not mix.joint:
+        found = survey(model, reduced, prior, plan.seed, settled=chains[0])
+        mode, reached = found.modes[0], np.logaddexp.reduce(chains[0].log_variances)
+        if len(found.modes) > 1 or not mode.low < reached < mode.high:
+            mix = WITH_JOINT_STEP
+    found = found or survey(model, reduced, prior, plan.seed)
+    tilted = model._replace(tilt=found.tilt)
+
+    def run(number: int) -> tuple[Chain, np.random.Generator]:
+        rng, chain = streams[number], chains[number]
+        if mix.joint and not found.ordinary:
+            # In each mode in turn, so that R-hat tells if the chains do not cross.
+            logs = found.points[number % len(found.points)] + rng.uniform(-0.5, 1, prior.p)
+            chain = new_chain(model, logs, rng.uniform(0.3, 1.0), np.logaddexp.reduce(logs))
+        done = 0 if mix.joint or number >= _TRIAL_CHAINS else tried // mix.sweeps
+        for first in range(done, plan.warmup, REPORT_EVERY):
+            last = min(first + REPORT_EVERY, plan.warmup)
+            warm_up(tilted, chain, mix, first, last, plan.warmup, rng)
+            note(number, last)
+        return chain, rng
+
+    return Ready(parallel_map(run, range(plan.chains), cores), mix, found)
+
+
+def _trial(
+    model: Model,
+    chains: list[Chain],
+    streams: list[np.random.Generator],
+    cores: int,
+    joint_allowed: bool,
+) -> tuple[Mix, int]:
+    """Run the chains on sweeps alone. Gives the mix that suits, and the sweeps that each made."""
+    settling, length = _TRIAL
+    b, log_variances = np.empty((2, len(chains), length, len(model.columns)))
+    sigma, spaced, made = np.empty((len(chains), length)), ONE_SWEEP, 0
+    stiffness = None
+
+    def run(number: int) -> None:
+        chain, rng = chains[number], streams[number]
+        warm_up(model, chain, spaced, 0, settling, settling, rng)
+        kept = Kept(b[number], log_variances[number], sigma[number])
+        advance(model, chain, spaced, 0, length, 1, kept, rng)
+
+    while True:
+        parallel_map(run, range(len(chains)), cores)
+        made += spaced.sweeps * (settling + length)
+        if stiffness is None:
+            variances = np.exp(np.minimum(log_variances, 100)).mean(axis=(0, 1))
+            tied, stiffness = find_ties(model, variances, most_tied(model))
+            if len(tied):
+                gram = model.columns[tied] @ model.columns[tied].T
+                spaced = spaced._replace(tied=tied, tied_gram=gram)
+                continue
+        time = autocorrelation_time(b, log_variances, sigma)
+        affordable = 4 * made < _TRIAL_JOINT_STEPS * joint_step_in_sweeps(model)
+        if time < length / 8 or not affordable:
+            return mix_for(model, spaced, max(spaced.sweeps * time, stiffness), joint_allowed), made
+        spaced = spaced._replace(sweeps=4 * spaced.sweeps)
