@@ -89,6 +89,7 @@ MODEL = [
 ]  # fmt: skip
 ONE_FIT = [
     click.option("--test", type=FILE, help="A file of held-out rows."),
+    click.option("--target-ess", type=int, help="Stop once converged with this least ESS."),
     click.option("--keep-data", is_flag=True, help="Keep the table with the draws, for ArviZ."),
 ]
 FOLDS = [

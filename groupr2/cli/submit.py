@@ -16,7 +16,7 @@ from groupr2.cli.columns import roles
 from groupr2.errors import quoted
 
 _READING = ("delimiter", "decimal", "encoding", "header_row", "sheet", "missing")
-_SAMPLER = ("engine", "chains", "warmup", "draws", "seed")
+_SAMPLER = ("engine", "chains", "warmup", "draws", "target_ess", "seed")
 
 
 @contextmanager

@@ -17,7 +17,7 @@ WARMUP: dict[EngineName, int] = {"stan": 250, "gibbs": 150}
 
 
 class SamplerSpec(Request):
-    """With nothing set but `engine` and `seed`, a run that fails its diagnostics is tried again."""
+    """With only `engine`, `seed` and `target_ess` set, a run that fails is tried again."""
 
     engine: EngineName = "stan"
     chains: Chains | None = None
@@ -26,6 +26,8 @@ class SamplerSpec(Request):
     """For each chain: 250 for Stan and 150 for Gibbs, unless given."""
     draws: DrawCount | None = None
     """Kept from each chain: 1000 unless given."""
+    target_ess: Annotated[int, Field(ge=1, le=10_000_000)] | None = None
+    """Stop once the fit has converged with this least bulk and tail ESS. `draws` is the most."""
     thin: Annotated[int, Field(ge=1, le=1000)] | None = None
     """Iterations for each draw kept."""
     seed: Seed | None = None
@@ -47,7 +49,7 @@ class SamplerSpec(Request):
 
     @property
     def pinned(self) -> bool:
-        return bool(self.model_dump(exclude={"engine", "seed"}, exclude_none=True))
+        return bool(self.model_dump(exclude={"engine", "seed", "target_ess"}, exclude_none=True))
 
     @property
     def total_draws(self) -> int:
@@ -70,6 +72,11 @@ class ResolvedSampler(Reply):
     runtime_version: str
     runs: int
     """More than 1 if earlier runs failed their diagnostics."""
+    target_ess: int | None = None
+    joint_step: bool | None = None
+    """Gaussian Gibbs only: whether it chose to draw all coefficients at once in each iteration."""
+    sweeps: int | None = None
+    """Gaussian Gibbs only: the passes over the groups that it chose for each iteration."""
 
 
 class Posterior(Summary):

@@ -4,10 +4,12 @@ from dataclasses import replace
 import pytest
 
 from groupr2.settings import Settings
-from tests.problems import make_design, make_prior
+from tests.engines import awkward
+from tests.problems import make_data, make_design, make_prior, quiet
 from worker.engines.base import Plan
+from worker.fitting import sampling
 from worker.fitting.regression import Regression
-from worker.fitting.sampling import Budget, run_until_converged
+from worker.fitting.sampling import Budget, run_once, run_until_converged
 from worker.lifecycle.cores import slots_and_cores
 
 DESIGN, PRIOR = make_design(40, 6), make_prior([3, 3], a=0.3, c=0.3)
@@ -58,3 +60,15 @@ def test_stan_is_not_run_again_under_tiny_concentrations_but_points_to_gibbs():
     last, seconds, _ = run_until_converged("stan", regression, plan, 0.95, Budget())
     assert len(seconds) == 1 and not last.diagnostics.converged
     assert '"gibbs"' in last.warnings[0].message
+
+
+@pytest.mark.parametrize("family", ["gaussian", "student_t"])
+def test_a_run_short_of_its_target_goes_on_from_where_it_was(family, monkeypatch):
+    x, _, y = make_data(40, 6)
+    problem, seen = awkward.regression(family, x, y), []
+    monkeypatch.setattr(sampling, "first_length", lambda *_: 100)
+    short = run_once("gibbs", problem, Plan(4, 150, 100, 1), 0.95, 1, quiet)
+    whole = run_once("gibbs", problem, Plan(4, 150, 9000, 1, target_ess=900), 0.95, 1, seen.append)
+    assert whole.diagnostics.converged and whole.diagnostics.min_ess_bulk >= 900
+    assert 100 < whole.plan.draws == whole.draws.b.shape[1] < 9000
+    assert (whole.draws.b[:, :100] == short.draws.b).all() and seen == sorted(seen)

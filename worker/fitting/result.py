@@ -37,7 +37,8 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
     loo, checks = _loo(fit, classified), run_checks(fit)
     warnings = list(run.warnings)
     warnings += [Notice(code=c.code, message=c.message) for c in checks if not c.passed]
-    warnings += verdict.loo_warnings(loo, fit.design.n) + fit.retries + order.warnings
+    warnings += verdict.loo_warnings(loo, fit.design.n, fit.scores.cut_short)
+    warnings += fit.retries + order.warnings
     own = {name: summaries(run.figures[name])[0] for name in fit.family.parameters}
     return FitResult(
         family=fit.family.name,
@@ -143,6 +144,9 @@ def _sampler(fit: Fit) -> ResolvedSampler:
         runtime=draws.runtime,
         runtime_version=draws.runtime_version,
         runs=len(fit.seconds),
+        target_ess=plan.target_ess,
+        joint_step=draws.mix[0] if draws.mix else None,
+        sweeps=draws.mix[1] if draws.mix else None,
     )
 
 

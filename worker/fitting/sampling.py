@@ -1,7 +1,8 @@
 """Running an engine, judging the run, and trying again with what should cure it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.summaries import Figures, summarise
 from worker.engines.base import Draws, Plan, Progress, Runtime, SamplerFailure
 from worker.fitting import verdict
+from worker.fitting.length import first_length, next_length
 from worker.fitting.regression import Regression
 
 # The share of a fit's progress at which each of its runs starts and ends.
@@ -66,27 +68,54 @@ def run_once(
     cores: int,
     progress: Progress,
 ) -> Run:
-    prior, started = regression.prior, time.monotonic()
+    """The `plan` of the run that is returned has the draws that it came to."""
+    prior, coding = regression.prior, regression.coding
+    names = [name for name, _ in coding.terms] if coding else [str(j) for j in range(prior.p)]
+    length = first_length(plan, prior.p + 4 * len(prior.sizes) + 5, interval)
+    seconds, extend, progress = 0.0, None, _never_backwards(progress)
+    while True:
+        started, shorter = time.monotonic(), replace(plan, draws=length)
+        with _failure_explained():
+            # Stan cannot run on, so it starts again.
+            draws = (
+                extend(length) if extend else regression.sample(engine, shorter, cores, progress)
+            )
+            if not np.isfinite(draws.b).all():
+                raise SamplerFailure
+        seconds += time.monotonic() - started
+        extend, draws = draws.extend, replace(draws, extend=None)
+        quantities = regression.reported(draws, plan.seed)
+        figures = {name: summarise(values, interval, cores) for name, values in quantities.items()}
+        found = _diagnose(shorter, draws, figures)
+        if (longer := next_length(plan, length, found)) is None:
+            break
+        length = longer
+        del draws, quantities
+    missed = verdict.missed_mass_remedy(draws.missed, names)
+    warnings = verdict.sampling_warnings(found, shorter, missed)
+    return Run(engine, shorter, draws, quantities, figures, found, warnings, seconds)
+
+
+@contextmanager
+def _failure_explained() -> Iterator[None]:
     try:
-        draws = regression.sample(engine, plan, cores, progress)
-        if not np.isfinite(draws.b).all():
-            raise SamplerFailure
+        yield
     except SamplerFailure as error:
         raise JobFailure(
             "The sampler gave no usable draws in three attempts. Try the other engine or a less "
             "extreme prior, and have the operator check the worker's Stan runtime.",
             code="sampler_failed",
         ) from error
-    seconds = time.monotonic() - started
-    quantities = regression.reported(draws, plan.seed)
-    figures = {name: summarise(values, interval, cores) for name, values in quantities.items()}
-    found = _diagnose(plan, draws, figures)
-    coding = regression.coding
-    names = [name for name, _ in coding.terms] if coding else [str(j) for j in range(prior.p)]
-    warnings = verdict.sampling_warnings(
-        found, plan, verdict.missed_mass_remedy(draws.missed, names)
-    )
-    return Run(engine, plan, draws, quantities, figures, found, warnings, seconds)
+
+
+def _never_backwards(progress: Progress) -> Progress:
+    most = 0.0
+
+    def report(done: float) -> None:
+        nonlocal most
+        progress(most := max(most, done))
+
+    return report
 
 
 def run_until_converged(
@@ -112,8 +141,8 @@ def run_until_converged(
         if time.time() + 2 * cure.cost * run.seconds > budget.deadline:
             return run, seconds, notices
         switched = None if cure.engine == engine else cure.engine
-        notices.append(verdict.retry_notice(run.diagnostics, plan, cure.plan, switched))
-        engine, plan = cure.engine, cure.plan
+        notices.append(verdict.retry_notice(run.diagnostics, run.plan, cure.plan, switched))
+        engine, plan = cure.engine, replace(cure.plan, draws=plan.draws, target_ess=plan.target_ess)
         del run
 
 

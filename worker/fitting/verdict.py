@@ -8,7 +8,11 @@ from groupr2.schemas.fit import LooEstimate
 from groupr2.schemas.sampler import Diagnostics
 from worker.engines.base import MissedMass, Plan
 
-_MAX_RHAT, _ESS_PER_CHAIN, _DIVERGENT_SHARE, _MIN_EBFMI = 1.01, 100, 0.001, 0.3
+MAX_RHAT, ESS_PER_CHAIN, _DIVERGENT_SHARE, _MIN_EBFMI = 1.01, 100, 0.001, 0.3
+
+
+def least_ess(found: Diagnostics) -> float | None:
+    return min((e for e in (found.min_ess_bulk, found.min_ess_tail) if e is not None), default=None)
 
 
 def failures(found: Diagnostics, plan: Plan) -> dict[str, str]:
@@ -18,15 +22,13 @@ def failures(found: Diagnostics, plan: Plan) -> dict[str, str]:
         failed["diagnostics_unavailable"] = (
             f"Convergence cannot be judged from {plan.chains} chain(s) of {plan.draws} draws."
         )
-    elif found.max_rhat > _MAX_RHAT:
+    elif found.max_rhat > MAX_RHAT:
         failed["high_rhat"] = (
-            f"The chains disagree: R-hat is {found.max_rhat:.3f}, over {_MAX_RHAT}."
+            f"The chains disagree: R-hat is {found.max_rhat:.3f}, over {MAX_RHAT}."
         )
-    sizes = [size for size in (found.min_ess_bulk, found.min_ess_tail) if size is not None]
-    if sizes and min(sizes) < (needed := _ESS_PER_CHAIN * plan.chains):
-        failed["low_ess"] = (
-            f"The smallest effective sample size is {min(sizes):.0f}, under {needed}."
-        )
+    ess, needed = least_ess(found), ESS_PER_CHAIN * plan.chains
+    if ess is not None and ess < needed:
+        failed["low_ess"] = f"The smallest effective sample size is {ess:.0f}, under {needed}."
     if found.missed_mass:
         failed["missed_mass"] = "The draws leave out part of the posterior."
     if found.divergences >= _DIVERGENT_SHARE * total:
@@ -51,6 +53,11 @@ def sampling_warnings(found: Diagnostics, plan: Plan, missed: str) -> list[Notic
         "divergences": f"Raise sampler.target_accept above {plan.target_accept:g}{gibbs}.",
     }
     messages = {code: f"{what} {remedies[code]}" for code, what in failures(found, plan).items()}
+    if plan.target_ess and (ess := least_ess(found) or 0) < plan.target_ess:
+        messages["target_ess_missed"] = (
+            f"The smallest effective sample size is {ess:.0f} after all {plan.draws} draws, under "
+            f"the target of {plan.target_ess}. Raise sampler.draws or sampler.thin."
+        )
     if found.tree_depth_hits:
         messages["tree_depth"] = (
             f"{found.tree_depth_hits} draws reached the tree depth of {plan.max_tree_depth}, which "
@@ -95,7 +102,7 @@ def retry_notice(found: Diagnostics, before: Plan, after: Plan, new_engine: str 
     )
 
 
-def loo_warnings(loo: LooEstimate, rows: int) -> list[Notice]:
+def loo_warnings(loo: LooEstimate, rows: int, cut_short: bool) -> list[Notice]:
     messages = {}
     if alone := rows - loo.n:
         messages["loo_rows_left_out"] = (
@@ -107,6 +114,11 @@ def loo_warnings(loo: LooEstimate, rows: int) -> list[Notice]:
             f"{high} row(s) have Pareto k above 0.7, so LOO may be optimistic. Check "
             "elpd.loo.unreliable_rows for outliers, or judge the fit on test_data or by "
             "cross-validation (POST /v1/cross-validations)."
+        )
+    if cut_short:
+        messages["loo_few_draws"] = (
+            f"LOO could afford only {loo.draws} draws on this table, so it is rough, and its "
+            "Pareto k more so. Judge the fit on test_data or by cross-validation."
         )
     if loo.max_pareto_k is None:
         messages["loo_unchecked"] = "There are too few draws to check LOO. Raise sampler.draws."
