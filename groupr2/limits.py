@@ -45,8 +45,8 @@ def enforce_cost(settings: Settings, cost: Cost, what: str, faster: str, smaller
     faults = []
     if cost.least_seconds > settings.job_timeout_seconds:
         faults.append(
-            f"{what} would take at least {_duration(cost.least_seconds)} on the fastest machine, "
-            f"and typically {_duration(cost.typical_seconds)}, where the limit is "
+            f"{what} would take at least {duration(cost.least_seconds)} on the fastest machine, "
+            f"and typically {duration(cost.typical_seconds)}, where the limit is "
             f"{settings.job_timeout_seconds:,.10g} seconds (GROUPR2_JOB_TIMEOUT_SECONDS). {faster}"
         )
     if cost.least_bytes > settings.job_max_bytes:
@@ -58,8 +58,8 @@ def enforce_cost(settings: Settings, cost: Cost, what: str, faster: str, smaller
         raise TooLarge(" ".join(faults))
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
-    return f"{seconds:.3g} seconds"
+    return f"{float(f'{seconds:.2g}'):g} seconds"

@@ -76,6 +76,8 @@ def run_job(client: httpx.Client, path: str, body: dict[str, Any]) -> dict[str, 
     """Submit, show progress until the job ends, and return it. Ctrl-C cancels it."""
     job: dict[str, Any] = call(client, "POST", path, json=body)
     console, heard = Console(stderr=True), time.monotonic()
+    for warning in job.get("warnings", []):
+        console.print(f"Warning: {warning['message']}", markup=False, highlight=False)
     try:
         with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
             line = bar.add_task("queued", total=1)

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from groupr2.schemas.base import Reply
+from groupr2.schemas.base import Notice, Reply
 from groupr2.schemas.calibration import CalibrationResult
 from groupr2.schemas.comparison import ComparisonResult
 from groupr2.schemas.cross_validation import CrossValidationResult
@@ -70,6 +70,8 @@ class Job(Reply):
     """When a fit's draws go, or went. Null while it is kept, and for other jobs."""
     keep: bool = False
     labels: dict[str, str] = Field(default_factory=dict)
+    warnings: list[Notice] = Field(default_factory=list)
+    """What was worth saying as soon as the job was accepted. The result has its own."""
     error: ProblemDocument | None
     result: Result | None = None
     """Of the job's kind, once it has succeeded. Always null in a list."""

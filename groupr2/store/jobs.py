@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal
@@ -10,6 +10,7 @@ from typing import Any, Literal
 from pydantic_core import to_json
 
 from groupr2.errors import BODY, Conflict, NotFound, Unavailable, invalid
+from groupr2.schemas.base import Notice
 from groupr2.schemas.job_record import JobChange, Kind, Status
 from groupr2.store import blobs, capacity
 from groupr2.store.blobs import Blob
@@ -28,6 +29,7 @@ _LISTED = (
     b"fraction",
     b"attempts",
     b"error",
+    b"warnings",
     *_TIMES,
     *_SINCE_FORMAT_2,
 )
@@ -47,6 +49,8 @@ class Submission:
     # Inputs that are other jobs' outputs. The job keeps them alive, and takes no copy.
     borrowed: Mapping[str, Blob] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
+    # For the reply to the submission: what the caller should know before waiting.
+    warnings: Sequence[Notice] = ()
 
 
 @dataclass(frozen=True)
@@ -98,6 +102,7 @@ async def submit(
             kind=kind,
             queue=submission.queue,
             parts=submission.parts,
+            warnings=to_json(submission.warnings).decode(),
             blobs=named,
             borrowed={name: blob.id for name, blob in submission.borrowed.items()},
             reserve=submission.reserve,
@@ -217,6 +222,8 @@ def _record(job_id: str, stored: Mapping[bytes, bytes], result: bytes | Blob | N
         fields["keep"] = stored.get(b"keep") == b"1"
         fields["labels"] = json.loads(stored.get(b"labels") or b"{}")
         fields["draws_expire_at"] = _time(stored.get(b"draws_expire_at"))
+    if warnings := stored.get(b"warnings"):
+        fields["warnings"] = json.loads(warnings)
     return Record(fields, result)
 
 

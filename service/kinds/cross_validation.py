@@ -22,7 +22,9 @@ async def prepare(caller: Caller, request: CrossValidationRequest) -> Submission
     names = to_json([v.name for v in coding.variables] + coding.dropped, ensure_ascii=True)
     by_fold = _FOLD_BYTES + len(names) * (8 if coding.auto_groups else 3)
     reserve = _ROW_BYTES * prepared.rows + by_fold * folds + len(order) + 2**16
-    return Submission("sampling", order, prepared.inputs, reserve, parts=folds)
+    return Submission(
+        "sampling", order, prepared.inputs, reserve, parts=folds, warnings=prepared.advice
+    )
 
 
 KIND = JobKind(

@@ -9,10 +9,12 @@ from groupr2.coding.encode import complete
 from groupr2.coding.order import fit_order, roles_of
 from groupr2.coding.response import responses, sizes
 from groupr2.coding.terms.lags import count_without_history
-from groupr2.limits import enforce_cost, enforce_draws
+from groupr2.limits import duration, enforce_cost, enforce_draws
+from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.fit import Dropped, FitRequest
 from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, SamplerSpec
+from groupr2.settings import Settings
 from groupr2.stats.families import FAMILIES
 from groupr2.store.fits import digest, output_bytes
 from groupr2.store.jobs import Submission
@@ -21,6 +23,9 @@ from groupr2.tables.place import Place
 from groupr2.tables.table import Table, row_count
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
+
+# Stan is worth a word when a chain takes this long, and this many times as long as Gibbs.
+_LONG_SECONDS, _FAR_LONGER = 30, 5
 
 
 async def prepare(caller: Caller, request: FitRequest) -> Submission:
@@ -53,9 +58,23 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
     if coding.lags:
         lacking = {of: count_without_history(coding.lag_columns, t) for of, t in scored.items()}
         order.rows_without_history = Dropped(data=lacking["loo"], test_data=lacking.get("test", 0))
-    return Submission(
-        "sampling", order.model_dump_json().encode(), inputs, output_bytes(order, rows)
+    document, reserve = order.model_dump_json().encode(), output_bytes(order, rows)
+    advice = _engine_advice(request.sampler, shape, caller.store.settings)
+    return Submission("sampling", document, inputs, reserve, warnings=advice)
+
+
+def _engine_advice(sampler: SamplerSpec, shape: cost.Shape, settings: Settings) -> list[Notice]:
+    asked = _cost(sampler, shape).typical_seconds
+    gibbs = _cost(sampler.model_copy(update={"engine": "gibbs"}), shape).typical_seconds
+    if asked < max(_LONG_SECONDS, _FAR_LONGER * gibbs):
+        return []
+    late = ", which is past the time limit" * (asked > settings.job_timeout_seconds)
+    message = (
+        f"On this table a chain of Stan typically takes {duration(asked)}{late}, and one of Gibbs "
+        f"{duration(gibbs)}. They give the same posterior. To save the wait, cancel this job and "
+        'set sampler.engine to "gibbs".'
     )
+    return [Notice(code="gibbs_is_faster", message=message)]
 
 
 def _mirrored(coding: Coding, table: Table) -> str:

@@ -1,6 +1,6 @@
 """What is checked before a job that refits in folds is queued."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -38,6 +38,8 @@ class PreparedFolds:
     rows: int
     # What a fit to all the rows would learn, by which to size the results.
     whole: FitOrder
+    # For the reply to the submission.
+    advice: Sequence[Notice]
 
 
 async def prepare_folds(
@@ -50,7 +52,8 @@ async def prepare_folds(
     extra = {name: at for at, name in named.items() if name}
     with _under_fit():
         # No fold is larger than the whole, so the fit's limits on size and cost cover each part.
-        whole = FitOrder.model_validate_json((await fit_kind.prepare(caller, fit)).order)
+        as_one_fit = await fit_kind.prepare(caller, fit)
+        whole = FitOrder.model_validate_json(as_one_fit.order)
         table = before_folds(fit, await caller.raw_table(place, roles_of(fit), extra))[0]
         rows, notices = usable_rows(fit, table), list[Notice]()
         if extra:
@@ -72,7 +75,7 @@ async def prepare_folds(
         warnings=whole.warnings + notices,
     )
     inputs = {"data": pack_table(usable), "folds": Folds(assignment, rows, clusters).pack()}
-    return PreparedFolds(order, inputs, len(rows), whole)
+    return PreparedFolds(order, inputs, len(rows), whole, as_one_fit.warnings)
 
 
 def _check_options(fit: FitRequest, options: FoldOptions) -> None:

@@ -28,7 +28,12 @@ async def prepare(caller: Caller, request: SelectionRequest) -> Submission:
     names = 6 * sum(len(name) * 2 + len(group or "") * 5 for name, group in terms)
     reserve = 2**16 + names + 500 * len(terms) + 400 * (order.folds + 1) * (len(order.groups) + 1)
     return Submission(
-        "sampling", order.model_dump_json().encode(), prepared.inputs, reserve, parts=order.folds
+        "sampling",
+        order.model_dump_json().encode(),
+        prepared.inputs,
+        reserve,
+        parts=order.folds,
+        warnings=prepared.advice,
     )
 
 

@@ -20,7 +20,7 @@ redis.call("HSET", k, "format", args.format, "owner", args.owner, "kind", args.k
   "queue", args.queue, "status", "queued", "phase", "queued", "fraction", 0, "attempts", 0,
   "parts", args.parts, "created_at", whole(now), "result_ttl", args.result_ttl,
   "bulk_ttl", args.bulk_ttl, "inputs", table.concat(inputs, " "), "outputs", "",
-  "idempotency", args.idempotency, "keep", 0, "labels", ARGV[2])
+  "idempotency", args.idempotency, "keep", 0, "labels", ARGV[2], "warnings", args.warnings)
 if args.idempotency ~= "" then redis.call("SET", args.idempotency, args.id .. " " .. args.digest) end
 redis.call("ZADD", P .. "jobs:" .. args.owner, whole(now), args.id)
 enqueue(args, 0, now)
