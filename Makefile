@@ -63,7 +63,7 @@ smoke:
 	@$(PYTHON) scripts/smoke.py '$(URL)'
 
 # `make bench-engines` runs benchmarks/engines.py, and so on.
-bench: bench-engines bench-convergence bench-scaling bench-service bench-serving
+bench: bench-engines bench-large bench-start bench-convergence bench-scaling bench-service bench-serving
 bench-engines: $(VENV)/bench
 bench-%: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/python -m benchmarks.$*
@@ -71,8 +71,8 @@ bench-%: $(VENV)/dev $(VENV)/compiled
 study: bench-study
 
 # adelie needs NumPy 1, so the rivals have an environment of their own.
-bench-rivals: export RIVALS_PYTHON = $(RIVALS)/bin/python
-bench-rivals: $(RIVALS)/installed
+bench-rivals bench-large: export RIVALS_PYTHON = $(RIVALS)/bin/python
+bench-rivals bench-large: $(RIVALS)/installed
 
 $(RIVALS)/installed: requirements/rivals.txt
 	$(PYTHON) -m venv $(RIVALS)
