@@ -2,16 +2,15 @@
 vector[p] log_variances;
 real log_prior;
 {
-  // A small shape gives a log Gamma a long left tail and a wall on the right. No one step size
-  // suits both, so the tail is compressed.
+  // A log Gamma has a long left tail and a wall on the right. No one step size suits both, so the
+  // tail is compressed and the wall drawn out.
   vector[G] between = between_shift + between_scale .* between_raw
                       - between_stretch .* log1p_exp(-between_raw);
-  vector[p] within = within_shift + within_scale .* within_raw;
-  log_prior = sum(log(between_scale + between_stretch .* inv_logit(-between_raw)));
-  if (stretch_within) {
-    within -= within_stretch .* log1p_exp(-within_raw);
-    log_prior += sum(log(within_scale + within_stretch .* inv_logit(-within_raw)));
-  }
+  // The same map, with one exponential for both its value and its slope.
+  vector[p] bend = 1 + exp(-within_raw);
+  vector[p] within = within_shift + within_scale .* within_raw - within_stretch .* log(bend);
+  log_prior = sum(log(between_scale + between_stretch .* inv_logit(-between_raw)))
+              + sum(log(within_scale + within_stretch - within_stretch ./ bend));
 
   vector[G] within_sum;
   for (g in 1 : G) {

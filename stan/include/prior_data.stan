@@ -22,7 +22,6 @@ vector<lower=0>[G] between_stretch;
 vector[p] within_shift;
 vector<lower=0>[p] within_scale;
 vector<lower=0>[p] within_stretch;
-int<lower=0, upper=1> stretch_within;
 // Added to the shape of each sum of Gammas, which the Dirichlet shares do not depend on.
 real<lower=0> between_boost;
 vector<lower=0>[G] within_boost;

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import polygamma
+from scipy.special import digamma
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Reduced
@@ -20,6 +20,8 @@ _MOST_FAR_COLUMNS = 60
 _LEAST_SUM_SHAPE = 4.0
 # A gradient's element-wise work costs as much as this many rows of the design.
 _OVERHEAD_ROWS = 200
+# Of log(1 + exp(w)), for a standard normal w.
+_MEAN_SOFTPLUS = 0.806
 
 
 def prepare(
@@ -63,20 +65,26 @@ def prior_data(reduced: Reduced, prior: Prior, guess: Pilot) -> StanData:
         "rss": reduced.rss,
         "total_shift": np.log(guess.variances.sum() / (prior.a.sum() + between_boost)),
         "sigma_shift": np.log(guess.sigma),
-        **_log_gamma_map("between", prior.a, prior.a < 1),
-        **_log_gamma_map("within", c[groups], c[groups] < 0.5),
-        "stretch_within": int((c < 0.5).any()),
+        **_log_gamma_map("between", prior.a),
+        **_log_gamma_map("within", c[groups]),
         "between_boost": between_boost,
         "within_boost": within_boost,
     }
 
 
-def _log_gamma_map(name: str, shape: Floats, stretched: np.ndarray) -> StanData:
-    # The stretch sets in below e⁻³, about where data stop telling a variance from zero.
+def _log_gamma_map(name: str, shape: Floats) -> StanData:
+    """From a shape of 1/2 up, the map takes a standard normal to nearly a log Gamma variate.
+
+    Its scale and stretch follow those that minimise the Kullback-Leibler divergence, and its shift
+    matches the mean. A smaller shape has most of its mass where data cannot tell a variance from
+    zero, so its stretch sets in only there, below about e⁻³.
+    """
+    small = shape < 0.5
+    stretch = np.where(small, 1 / shape - 1, 1.7 / shape)
     return {
-        f"{name}_shift": np.where(stretched, -3.0, np.log(shape)),
-        f"{name}_scale": np.where(stretched, 1.0, np.minimum(np.sqrt(polygamma(1, shape)), 1.5)),
-        f"{name}_stretch": np.where(stretched, 1 / shape - 1, 0.0),
+        f"{name}_shift": np.where(small, -3.0, digamma(shape) + _MEAN_SOFTPLUS * stretch),
+        f"{name}_scale": np.where(small, 1.0, 1 / np.sqrt(shape + 7)),
+        f"{name}_stretch": stretch,
     }
 
 

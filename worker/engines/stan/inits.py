@@ -35,4 +35,5 @@ def _raw(log_gammas: Floats, data: StanData, name: str) -> Floats:
     for _ in range(50):
         gap = shift + scale * raw - stretch * np.logaddexp(0, -raw) - log_gammas
         raw -= gap / (scale + stretch * expit(-raw))
-    return raw
+    # Under a vast shape the jitter is thousands of sds, and prior.stan takes exp(-raw).
+    return np.maximum(raw, -100.0)
