@@ -10,6 +10,8 @@ data {
 }
 transformed data {
   matrix[p, K] strong_xt = strong_x';
+  // A row times this is read in order, which is the faster once it outgrows the cache.
+  matrix[p, m] weak_xt = weak_x';
 }
 parameters {
   #include include/prior_parameters.stan
@@ -25,8 +27,8 @@ transformed parameters {
     vector[p] lambda = exp(log_variances / 2);
     #include include/approximation.stan
     b = sigma * in_sigmas;
-    real left_out = dot_product(in_sigmas, precision .* in_sigmas - pull * (2 / sigma))
-                    - dot_self(weak_y / sigma - weak_x * in_sigmas);
+    real left_out = dot_product(precision, square(in_sigmas)) - dot_product(pull, in_sigmas) * 2 / sigma
+                    - dot_self(weak_y' / sigma - in_sigmas' * weak_xt);
     log_likelihood = (approximate + left_out - rss / square(sigma)) / 2 - dof * log(sigma);
   }
 }

@@ -1,7 +1,7 @@
 // From z and noise to the coefficients over sigma, whose prior sds are lambda.
 // The prior times the stand-in is Normal(centre, scale).
 vector[p] spread = 1 + precision .* square(lambda);
-vector[p] scale = lambda .* inv_sqrt(spread);
+vector[p] scale = lambda ./ sqrt(spread);
 vector[p] variance = square(scale);
 vector[p] centre = variance .* pull / sigma;
 vector[p] deviation = scale .* z;
