@@ -20,6 +20,8 @@ _MOST_FAR_COLUMNS = 60
 _LEAST_SUM_SHAPE = 4.0
 # A gradient's element-wise work costs as much as this many rows of the design.
 _OVERHEAD_ROWS = 200
+# What the variances' own coordinates leave, however many rows are taken exactly.
+_LEAST_STIFFNESS = 12
 # Of log(1 + exp(w)), for a standard normal w.
 _MEAN_SOFTPLUS = 0.806
 
@@ -103,10 +105,12 @@ def noncentered_data(reduced: Reduced, guess: Pilot) -> StanData:
 
     # A trajectory's length goes with the root of the stiffness left, down to a floor.
     counts = np.arange(1, min(len(reduced.y), _MOST_STRONG_ROWS) + 1)
-    k = int(counts[np.argmin(_gradient_rows(len(y), counts) * np.sqrt(left[counts] + 40))])
+    costs = _gradient_rows(len(y), counts) * np.sqrt(left[counts] + _LEAST_STIFFNESS)
+    k = int(counts[np.argmin(costs)])
 
     strong = conditional(Reduced(x[:k], y[:k], 1.0, 1), guess.variances)
-    precision = np.clip(guess.precision - strong.precision, 0.0, (x[k:] ** 2).sum(axis=0))
+    # NUTS feels a coefficient's precision with the others held, which is more than the pilot's.
+    precision = np.clip(2 * (guess.precision - strong.precision), 0.0, (x[k:] ** 2).sum(axis=0))
     first, second = np.tril_indices(k)
     pair_of = np.empty((k, k), int)
     pair_of[first, second] = pair_of[second, first] = np.arange(len(first)) + 1
