@@ -39,6 +39,7 @@ data {
 }
 transformed data {
   matrix[p, K] strong_xt = strong_x';
+  real fade = 1;
 }
 parameters {
   real total_raw;

@@ -8,11 +8,15 @@ data {
   matrix[p, p] xtx;
   vector[p] xty;
 }
+transformed data {
+  real fade = 1;
+}
 parameters {
   #include include/prior_parameters.stan
 }
 transformed parameters {
   #include include/prior.stan
+  real sigma;
   #include include/sigma.stan
 }
 model {

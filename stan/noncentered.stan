@@ -7,6 +7,10 @@ data {
   int<lower=1> m;
   matrix[m, p] weak_x;
   vector[m] weak_y;
+  // How sigma^2 falls as the variances grow, which only changes the coordinates.
+  vector<lower=0>[p] fade_weights;
+  real<lower=0, upper=1> fade_share;
+  real<lower=0, upper=1> fade_rate;
 }
 transformed data {
   matrix[p, K] strong_xt = strong_x';
@@ -20,14 +24,19 @@ parameters {
 }
 transformed parameters {
   #include include/prior.stan
-  #include include/sigma.stan
+  real sigma;
   vector[p] b;
   real log_likelihood;
   {
     vector[p] lambda = exp(log_variances / 2);
+    // On a wide table, larger variances leave less to sigma, and less to any one column.
+    real growth = dot_product(fade_weights, square(lambda));
+    real fade = 1 - fade_share + fade_share / (1 - fade_rate + fade_rate * growth);
+    #include include/sigma.stan
     #include include/approximation.stan
     b = sigma * in_sigmas;
-    real left_out = dot_product(precision, square(in_sigmas)) - dot_product(pull, in_sigmas) * 2 / sigma
+    real left_out = fade * (dot_product(precision, square(in_sigmas))
+                            - dot_product(pull, in_sigmas) * 2 / sigma)
                     - dot_self(weak_y' / sigma - in_sigmas' * weak_xt);
     log_likelihood = (approximate + left_out - rss / square(sigma)) / 2 - dof * log(sigma);
   }

@@ -1,9 +1,9 @@
 // From z and noise to the coefficients over sigma, whose prior sds are lambda.
-// The prior times the stand-in is Normal(centre, scale).
-vector[p] spread = 1 + precision .* square(lambda);
+// The prior times the stand-in, to the power of fade, is Normal(centre, scale).
+vector[p] spread = 1 + fade * precision .* square(lambda);
 vector[p] scale = lambda ./ sqrt(spread);
 vector[p] variance = square(scale);
-vector[p] centre = variance .* pull / sigma;
+vector[p] centre = variance .* pull * (fade / sigma);
 vector[p] deviation = scale .* z;
 
 // Condition that on the strong rows (Bhattacharya, Chakraborty and Mallick, 2016).
@@ -15,5 +15,5 @@ vector[p] in_sigmas = centre + deviation
                       + variance .* (strong_xt * mdivide_right_tri_low(gap', L)');
 
 // Twice the log of the approximation's marginal likelihood.
-real approximate = dot_product(centre, pull) / sigma - sum(log(spread))
+real approximate = dot_product(centre, pull) * fade / sigma - sum(log(spread))
                    - dot_self(surprise) - 2 * sum(log(diagonal(L)));

@@ -16,6 +16,13 @@ def jacobian(function, point):
     return np.array([(function(point + step) - function(point - step)) / 2e-5 for step in steps])
 
 
+def fade(data, variances):
+    if "fade_share" not in data:
+        return 1.0
+    share, rate = data["fade_share"], data["fade_rate"]
+    return 1 - share + share / (1 - rate + rate * data["fade_weights"] @ variances)
+
+
 def natural(q, data, prior):
     """R², σ, the Gammas between groups and those within, from the programs' coordinates."""
 
@@ -27,7 +34,10 @@ def natural(q, data, prior):
     between = gammas("between", q[2 : 2 + groups])
     r2 = special.expit(data["total_shift"] + q[0] + np.log(between.sum()))
     sigma = np.exp(data["sigma_shift"] + q[1] / np.sqrt(data["dof"]))
-    return np.concatenate([[r2, sigma], between, gammas("within", q[2 + groups :][: prior.p])])
+    within = gammas("within", q[2 + groups :][: prior.p])
+    totals = r2 / (1 - r2) * between / between.sum() / np.add.reduceat(within, prior.starts)
+    sigma *= np.sqrt(fade(data, np.repeat(totals, prior.sizes) * within))
+    return np.concatenate([[r2, sigma], between, within])
 
 
 def log_prior(q, data, prior):
@@ -56,9 +66,10 @@ def log_prior(q, data, prior):
 def noncentered(q, data, design, variances, sigma):
     """The density of b, and of the spare coordinates that the program's map to b leaves."""
     p, strong = design.p, data["strong_x"]
-    tempered = np.diag(1 / (1 / variances + data["precision"]))
+    precision, pull = (fade(data, variances) * data[name] for name in ("precision", "pull"))
+    tempered = np.diag(1 / (1 / variances + precision))
     gain = tempered @ strong.T @ np.linalg.inv(np.eye(len(strong)) + strong @ tempered @ strong.T)
-    centre = tempered @ data["pull"]
+    centre = tempered @ pull
     centre += gain @ (data["strong_y"] - strong @ centre)
     spread = sigma * np.hstack([(np.eye(p) - gain @ strong) @ np.sqrt(tempered), -gain])
     normals = q[-spread.shape[1] :]

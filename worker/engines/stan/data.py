@@ -38,7 +38,7 @@ def prepare(
         program = program or "marginal"
     shared = prior_data(reduced, prior, guess)
     if program != "marginal":
-        data = noncentered_data(reduced, guess)
+        data = noncentered_data(reduced, guess) | _fade_data(reduced, guess)
         if program or not _marginal_is_cheaper(reduced, guess, data):
             return "noncentered", shared | data
     x, y = reduced.x, reduced.y
@@ -90,7 +90,8 @@ def _log_gamma_map(name: str, shape: Floats) -> StanData:
     }
 
 
-def noncentered_data(reduced: Reduced, guess: Pilot) -> StanData:
+def _directions(reduced: Reduced, guess: Pilot) -> tuple[Floats, Floats]:
+    """How hard the data pin each direction against the prior, hardest first, and the directions."""
     scaled = reduced.x * np.sqrt(guess.variances)
     if np.vdot(scaled, scaled) < 1e12:
         stiffness, rotation = (each[..., ::-1] for each in np.linalg.eigh(scaled @ scaled.T))
@@ -98,10 +99,15 @@ def noncentered_data(reduced: Reduced, guess: Pilot) -> StanData:
         # Slower, but in a far mode the product would round the weak rows away.
         rotation, roots, _ = np.linalg.svd(scaled, full_matrices=False)
         stiffness = roots**2
+    return np.maximum(stiffness, 0.0), rotation
+
+
+def noncentered_data(reduced: Reduced, guess: Pilot) -> StanData:
+    stiffness, rotation = _directions(reduced, guess)
     # A last row of zeros, so that there is always a weak one.
     x = np.vstack([rotation.T @ reduced.x, np.zeros(len(guess.b))])
     y = np.append(rotation.T @ reduced.y, 0.0)
-    left = np.append(np.maximum(stiffness, 0.0), 0.0)
+    left = np.append(stiffness, 0.0)
 
     # A trajectory's length goes with the root of the stiffness left, down to a floor.
     counts = np.arange(1, min(len(reduced.y), _MOST_STRONG_ROWS) + 1)
@@ -128,6 +134,27 @@ def noncentered_data(reduced: Reduced, guess: Pilot) -> StanData:
         # So that the stand-in has the weak rows' slope at the pilot's coefficients.
         "pull": precision * guess.b + (y[k:] - x[k:] @ guess.b) @ x[k:],
     }
+
+
+def _fade_data(reduced: Reduced, guess: Pilot) -> StanData:
+    """σ² over the pilot's is about 1 - share + share / (1 - rate + rate * growth).
+
+    The variances' growth is weighted, so that columns which the data pin hardly count. With more
+    columns than rows, σ and that growth would otherwise lie on a narrow ridge.
+    """
+    x, y = reduced.x, reduced.y
+    share, rate, weights = 0.0, 0.0, np.zeros(x.shape[1])
+    if len(y) < x.shape[1]:
+        stiffness, rotation = _directions(reduced, guess)
+        # Each direction's part of σ² has that form. One curve matches two derivatives of their sum.
+        parts = (y @ rotation) ** 2 / (1 + stiffness)
+        rates = stiffness / (1 + stiffness)
+        if (slope := parts @ rates) > 0:
+            rate = min(float(parts @ rates**2 / slope), 1.0)
+            share = min(slope / rate / (parts.sum() + reduced.rss), 1.0)
+            weights = guess.precision / (1 + guess.precision * guess.variances)
+            weights /= weights @ guess.variances
+    return {"fade_share": share, "fade_rate": rate, "fade_weights": weights}
 
 
 def _gradient_rows(rows: int, strong: Any) -> Any:
