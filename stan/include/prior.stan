@@ -13,8 +13,17 @@ real log_prior;
               + sum(log(within_scale + within_stretch - within_stretch ./ bend));
 
   vector[G] within_sum;
-  for (g in 1 : G) {
-    within_sum[g] = log_sum_exp(segment(within, starts[g], sizes[g]));
+  if (min(c) < 0.5) {
+    // Where a chain starts, all of a group's Gammas may underflow.
+    for (g in 1 : G) {
+      within_sum[g] = log_sum_exp(segment(within, starts[g], sizes[g]));
+    }
+  } else {
+    vector[p] gammas = exp(within);
+    for (g in 1 : G) {
+      within_sum[g] = sum(segment(gammas, starts[g], sizes[g]));
+    }
+    within_sum = log(within_sum);
   }
   // The parameter is tau^2 over the Gammas' sum, so one group can grow without the others shrinking.
   real between_sum = log_sum_exp(between);
