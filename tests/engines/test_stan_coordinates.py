@@ -1,0 +1,41 @@
+"""The coordinates that NUTS moves in. They never change the posterior, only what it costs."""
+
+import numpy as np
+import pytest
+import stanli
+from scipy import stats
+
+from tests.engines.test_log_density import fade
+from tests.problems import make_design, make_prior
+from worker.engines.stan.data import prepare
+from worker.engines.stan.inits import inits_near
+from worker.engines.stan.on_stanli import translate
+from worker.engines.stan.pilot import conditional, pilot
+from worker.engines.stan.runtime import PROGRAMS
+
+
+@pytest.mark.parametrize("shape", [0.5, 1, 3, 30, 1e4])
+def test_a_standard_normal_is_mapped_to_nearly_a_log_gamma(shape):
+    _, data = prepare(make_design(20, 4).reduced, make_prior([4], c=shape), "marginal")
+    shift, scale, stretch = (data[f"within_{part}"][0] for part in ("shift", "scale", "stretch"))
+    normals = np.linspace(-1.5, 3, 10)
+    gammas = np.exp(shift + scale * normals - stretch * np.logaddexp(0, -normals))
+    assert stats.norm.ppf(stats.gamma.cdf(gammas, shape)) == pytest.approx(normals, abs=0.25)
+
+
+@pytest.mark.parametrize("growth", [0.5, 1, 2])
+def test_on_a_wide_table_sigma_follows_its_conditional_estimate(growth):
+    reduced, prior = make_design(20, 200).reduced, make_prior([10] * 20)
+    guess, (_, data) = pilot(reduced, prior), prepare(reduced, prior, "noncentered")
+    variances = growth * guess.variances
+    expected = conditional(reduced, variances).sigma
+    assert guess.sigma * np.sqrt(fade(data, variances)) == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("c", [1e-4, 0.5, 1e8])
+def test_a_start_near_given_variances_has_a_finite_gradient(c):
+    reduced, prior = make_design(6, 8).reduced, make_prior([4, 4], c=c)
+    _, data = prepare(reduced, prior, "noncentered")
+    model = stanli.Model(mir=translate(PROGRAMS / "noncentered.stan"), data=data)
+    start = model.unconstrain(inits_near(np.zeros(8), data, prior, np.random.default_rng(0)))
+    assert np.isfinite(np.append(*model.log_prob_grad(start))).all()
