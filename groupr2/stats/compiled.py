@@ -29,6 +29,11 @@ def inner(function: _F) -> _F:
     return cast(_F, njit(**_OPTIONS, **_INNER)(function))
 
 
+def inlined(function: _F) -> _F:
+    """An `inner` function that is called so often that passing its arrays would outweigh it."""
+    return cast(_F, njit(**_OPTIONS, **_INNER, forceinline=True)(function))
+
+
 def in_loop(function: _F) -> _F:
     """For arithmetic whose order matters, which a vectorised loop takes in whole."""
     options: dict[str, Any] = _OPTIONS | _INNER | {"fastmath": {"contract"}, "forceinline": True}

@@ -9,13 +9,14 @@ from groupr2.stats.design import Reduced
 from groupr2.stats.prior import Prior
 from worker.engines.base import Draws, Plan, Progress, lengthened
 from worker.engines.gibbs.chain import Kept, advance
-from worker.engines.gibbs.model import build
+from worker.engines.gibbs.model import build, triangular
 from worker.engines.gibbs.warm_up import REPORT_EVERY, warmed_chains
 
 _MOST_IDLE = 400
 
 
 def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Progress) -> Draws:
+    reduced = triangular(reduced)
     model, done = build(reduced, prior), [0] * plan.chains
 
     def note(number: int, count: int) -> None:

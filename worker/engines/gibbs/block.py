@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from groupr2.stats.arrays import Floats
-from groupr2.stats.compiled import compiled, inner
+from groupr2.stats.compiled import compiled, inlined
 from worker.engines.gibbs.model import BLOCK
 
 
@@ -33,15 +33,17 @@ class Block(NamedTuple):
     move: Floats  # from the coefficient to its own
     weighted: Floats
     shares: Floats
+    # In the order of the columns: their slopes, and then their changes.
+    by_column: Floats
 
 
 @compiled
 def empty_block() -> Block:
-    s, r = np.empty((2, BLOCK, BLOCK)), np.empty((10, BLOCK))
-    return Block(s[0], r[0], r[1], s[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9])
+    s, r = np.empty((2, BLOCK, BLOCK)), np.empty((11, BLOCK))
+    return Block(s[0], r[0], r[1], s[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9], r[10])
 
 
-@inner
+@inlined
 def expose(block: Block, i: int) -> None:
     """Find coefficient i's precision and pull, with the earlier ones integrated out."""
     precision, slope = block.gram[i, i], block.slope[i]
@@ -57,7 +59,7 @@ def expose(block: Block, i: int) -> None:
     block.pull[i] = slope + block.precision[i] * block.b[i]
 
 
-@inner
+@inlined
 def eliminate(block: Block, i: int, variance: float) -> None:
     block.variance[i] = variance
     damping = 1 / (1 + variance * block.precision[i])
@@ -65,15 +67,7 @@ def eliminate(block: Block, i: int, variance: float) -> None:
     block.move[i] = (variance * block.left[i] - block.b[i]) * damping
 
 
-@inner
-def eliminate_all(block: Block, size: int, total: float) -> None:
-    """Eliminate the block afresh, with `total` divided among its variances by `shares`."""
-    for i in range(size):
-        expose(block, i)
-        eliminate(block, i, total * block.shares[i])
-
-
-@inner
+@inlined
 def log_likelihood(block: Block, size: int) -> float:
     """Of the variances, once the whole block is eliminated."""
     twice, determinant = 0.0, 1.0
@@ -87,7 +81,7 @@ def log_likelihood(block: Block, size: int) -> float:
     return (twice - math.log(determinant)) / 2
 
 
-@inner
+@inlined
 def draw(block: Block, i: int, rng: np.random.Generator) -> tuple[float, float]:
     """Draw coefficient i, the later ones having been drawn. Returns it over λ, and itself."""
     scale = math.sqrt(block.variance[i])

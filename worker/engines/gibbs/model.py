@@ -8,6 +8,7 @@ Variances stay logs throughout, since small concentrations put them far below th
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,8 @@ class Model(NamedTuple):
     first_block: Ints  # of each group
     block_edges: Ints
     block_grams: Floats
+    # Below these rows a block is zero, as half of a triangular x is.
+    block_heights: Ints
     a: Floats
     c: Floats
     # The prior's own spread of a log group variance, and of a log column variance.
@@ -49,6 +52,15 @@ class Model(NamedTuple):
     sigma_scale: float
     # Added to the log density, by `TOTALS`, to lead a chain across a valley. Empty for none.
     tilt: Floats
+
+
+def triangular(reduced: Reduced) -> Reduced:
+    """The same likelihood with zeros below the diagonal, if those would be worth the rotation."""
+    m, p = reduced.x.shape
+    if m == p or p > 2 * m:
+        return reduced
+    turned = np.linalg.qr(np.column_stack([reduced.x, reduced.y]), mode="r")
+    return replace(reduced, x=turned[:, :-1], y=turned[:, -1].copy())
 
 
 def build(reduced: Reduced, prior: Prior) -> Model:
@@ -77,6 +89,7 @@ def build(reduced: Reduced, prior: Prior) -> Model:
         np.append(0, np.cumsum(pieces)),
         edges,
         grams,
+        np.maximum.reduceat(columns.shape[1] - (columns[:, ::-1] != 0).argmax(axis=1), starts),
         prior.a,
         c,
         np.sqrt(polygamma(1, prior.a)),

@@ -10,6 +10,7 @@ import numpy as np
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.compiled import compiled, inner
+from groupr2.stats.vector_math import exp
 from worker.engines.gibbs.model import Model, log_sum, log_total_prior
 from worker.engines.gibbs.vectors import dot
 
@@ -28,7 +29,7 @@ def rescale(
     """Update log λ², z and the residual over σ in place. Returns σ."""
     p, fit = len(z), model.y - sigma * residual
     sums = dot(z, z), sigma**2 * dot(residual, residual), sigma * dot(residual, fit), dot(fit, fit)
-    start = math.log(sigma), log_sum(log_variances, -1)
+    start = math.log(sigma), _log_total(log_variances)
     # Steps are scaled by what no move changes, so that each is symmetric.
     by_rows, by_columns = 1.7 / math.sqrt(model.dof), 1.7 / math.sqrt(p)
     # Shifts of log σ, log τ and log ‖b‖.
@@ -53,6 +54,15 @@ def rescale(
     for i in range(len(fit)):
         residual[i] = (residual[i] - growth * fit[i] / sigma) / after
     return sigma * after
+
+
+@inner
+def _log_total(log_variances: Floats) -> float:
+    """`log_sum`, in vector instructions."""
+    total = 0.0
+    for j in range(len(log_variances)):
+        total += exp(log_variances[j])
+    return math.log(total) if 1e-250 < total < 1e250 else log_sum(log_variances, -1)
 
 
 @inner

@@ -6,26 +6,40 @@ from typing import NamedTuple
 import numpy as np
 
 from groupr2.stats.arrays import Floats
-from groupr2.stats.compiled import compiled, inner
+from groupr2.stats.compiled import compiled, inlined, inner
+from groupr2.stats.lanes import WIDTH
+from groupr2.stats.vector_math import exp
 from worker.engines.gibbs import block as elimination
 from worker.engines.gibbs.block import Block
 from worker.engines.gibbs.model import Model, log_add, log_rest, log_sum
+from worker.engines.gibbs.rivals import (
+    TOTAL,
+    Rivals,
+    adopt,
+    eliminate_rivals,
+    empty_rivals,
+    log_likelihood,
+)
 from worker.engines.gibbs.variance import (
     Law,
     column_law,
     group_law,
+    log_power_ratio,
     log_prior_ratio,
     propose,
     update_variance,
 )
-from worker.engines.gibbs.vectors import add_to, dot
+from worker.engines.gibbs.vectors import add_rows, add_to, dot, dots
 
-# Proposals for a group's total. Whether a group is on or off is what mixes slowest.
-_ATTEMPTS = 4
+# Proposals for the total of a group in parts. Whether a group is on or off is what mixes slowest.
+_ATTEMPTS = 12
+# A sum of variances whose log is above this has lost nothing to underflow.
+_LEAST_LOG = -600.0
 
 
 class _State(NamedTuple):
     log_variances: Floats
+    variances: Floats  # as the sweep found them
     z: Floats
     b: Floats
     residual: Floats
@@ -42,19 +56,23 @@ def sweep(
 ) -> None:
     """Update log λ², z = b / σλ and the residual in place."""
     edges, groups = model.group_edges, len(model.a)
-    b = np.exp(log_variances / 2) * z
-    state = _State(log_variances, z, b, residual, np.empty(len(residual)))
-    block, totals = elimination.empty_block(), np.empty(groups)
+    variances, b = np.empty((2, len(z)))
+    for j in range(len(z)):
+        scale = exp(log_variances[j] / 2)
+        variances[j], b[j] = scale * scale, scale * z[j]
+    state = _State(log_variances, variances, z, b, residual, np.empty(len(residual)))
+    block, rivals, totals = elimination.empty_block(), empty_rivals(), np.empty(groups)
     for g in range(groups):
-        totals[g] = log_sum(log_variances[edges[g] : edges[g + 1]], -1)
+        first, last = edges[g], edges[g + 1]
+        totals[g] = _log_total(variances[first:last], log_variances[first:last])
     total = log_sum(totals, -1)
     for g in range(groups):
         law = group_law(model, g, total, log_rest(totals, g, total), rng)
-        totals[g] = _update_group(model, g, law, totals[g], state, block, rng)
+        totals[g] = _update_group(model, g, law, totals[g], state, block, rivals, rng)
         total = log_add(totals[g], law.others)
 
 
-@inner
+@inlined
 def _update_group(
     model: Model,
     g: int,
@@ -62,6 +80,7 @@ def _update_group(
     own: float,
     state: _State,
     block: Block,
+    rivals: Rivals,
     rng: np.random.Generator,
 ) -> float:
     """Update each λ², the group's log total (`own`, returned) and the coefficients."""
@@ -73,50 +92,76 @@ def _update_group(
         size = model.block_edges[number + 1] - start
         # Later columns gain most from the elimination, so the order starts at a random one.
         turn = int(rng.random() * size)
+        columns = model.columns[start : start + size]
+        residual = state.residual[: model.block_heights[number]]
+        dots(columns, residual, block.by_column)
         for i in range(size):
             j = _wrap(i + turn, size)
             block.b[i] = state.b[start + j]
-            block.slope[i] = dot(model.columns[start + j], state.residual)
+            block.slope[i] = block.by_column[j]
             for k in range(i + 1):
                 block.gram[i, k] = model.block_grams[number, j, _wrap(k + turn, size)]
             elimination.expose(block, i)
+            place, variance = start - first + j, state.variances[start + j]
             variance, own = update_variance(
-                each, group, start - first + j, own, block.precision[i], block.pull[i], rng
+                each, group, place, own, variance, block.precision[i], block.pull[i], rng
             )
             elimination.eliminate(block, i, variance)
         if size == len(group):
-            own = _rescale_whole(law, group, turn, block, rng)
+            own = _rescale_whole(law, group, turn, block, rivals, rng)
         for i in range(size - 1, -1, -1):
             j = start + _wrap(i + turn, size)
             state.z[j], state.b[j] = elimination.draw(block, i, rng)
-            add_to(state.residual, block.b[i] - state.b[j], model.columns[j])
+            block.by_column[j - start] = block.b[i] - state.b[j]
+        add_rows(residual, block.by_column, columns)
     if model.first_block[g + 1] - model.first_block[g] > 1:
         own = _rescale_in_parts(model, first, law, group, state, rng)
     return own
 
 
-@inner
+@inlined
 def _rescale_whole(
-    law: Law, group: Floats, turn: int, block: Block, rng: np.random.Generator
+    law: Law, group: Floats, turn: int, block: Block, rivals: Rivals, rng: np.random.Generator
 ) -> float:
-    """Move the total of a group that is one eliminated block, and leave it eliminated."""
+    """Move the total of a group that is one eliminated block, and leave it eliminated.
+
+    The first rival is a step from the present total and the others are draws from its Gamma, so
+    none depends on whether an earlier one is taken.
+    """
     size = len(group)
-    own = current = log_sum(group, -1)
+    own = current = _log_total(block.variance[:size], group)
+    whole = math.exp(own)
     for i in range(size):
-        block.shares[i] = math.exp(group[_wrap(i + turn, size)] - own)
-    likelihood, stale = elimination.log_likelihood(block, size), False
-    for attempt in range(_ATTEMPTS):
-        rival, gain = propose(law, attempt, current, -math.inf, rng)
-        elimination.eliminate_all(block, size, math.exp(rival))
-        rival_likelihood = elimination.log_likelihood(block, size)
-        stale = not gain + rival_likelihood - likelihood > -rng.standard_exponential()
-        if not stale:
-            current, likelihood = rival, rival_likelihood
-    if stale:
-        elimination.eliminate_all(block, size, math.exp(current))
-    for i in range(size):
-        group[i] += current - own
+        if own > _LEAST_LOG:
+            block.shares[i] = block.variance[i] / whole
+        else:
+            block.shares[i] = math.exp(group[_wrap(i + turn, size)] - own)
+    gain = 0.0
+    for k in range(WIDTH):
+        rivals.log_totals[k], part = propose(law, 0 if k else 1, own, -math.inf, rng)
+        rivals.sums[TOTAL, k], gain = math.exp(rivals.log_totals[k]), gain if k else part
+    eliminate_rivals(rivals, block, size)
+    likelihood, chosen = elimination.log_likelihood(block, size), -1
+    for k in range(WIDTH):
+        rival, rival_likelihood = rivals.log_totals[k], log_likelihood(rivals, block, size, k)
+        gain = log_power_ratio(law, rival, current, -math.inf) if k else gain
+        if gain + rival_likelihood - likelihood > -rng.standard_exponential():
+            current, likelihood, chosen = rival, rival_likelihood, k
+    if chosen >= 0:
+        adopt(block, size, rivals, chosen)
+        for i in range(size):
+            group[i] += current - own
     return current
+
+
+@inlined
+def _log_total(variances: Floats, logs: Floats) -> float:
+    """From the variances, unless they may have underflowed."""
+    total = 0.0
+    for i in range(len(variances)):
+        total += variances[i]
+    log_total = math.log(total)
+    return log_total if log_total > _LEAST_LOG else log_sum(logs, -1)
 
 
 @inner
@@ -138,7 +183,7 @@ def _rescale_in_parts(
         z_squares += z[j] ** 2
     root, fit_squares = math.exp(own / 2), dot(fit, fit)
     overlap = dot(fit, state.residual) + root * fit_squares
-    for attempt in range(3 * _ATTEMPTS):
+    for attempt in range(_ATTEMPTS):
         rival, gain = propose(law, attempt, current, -math.inf, rng)
         rival_root = math.exp(rival / 2)
         gain += (rival_root - root) * (overlap - (rival_root + root) * fit_squares / 2)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from groupr2.stats.arrays import Floats
-from groupr2.stats.compiled import compiled, inner
+from groupr2.stats.compiled import compiled, inlined, inner
 from worker.engines.gibbs.model import Model, log_add, log_rest, tilt_at
 
 
@@ -20,6 +20,7 @@ class Law(NamedTuple):
 
     shape: float
     log_rate: float
+    scale: float  # 1 / rate
     step: float
     group_power: float
     total_power: float
@@ -35,7 +36,8 @@ def group_law(model: Model, g: int, total: float, others: float, rng: np.random.
     if model.total_power < 0:
         log_rate = log_add(log_rate, _log_gamma(-model.total_power, rng) - total)
     step = 1.5 * min(model.group_spread[g], 1.0)
-    return Law(model.a[g], log_rate, step, 0.0, max(model.total_power, 0.0), others, model.tilt)
+    power = max(model.total_power, 0.0)
+    return Law(model.a[g], log_rate, math.exp(-log_rate), step, 0.0, power, others, model.tilt)
 
 
 @inner
@@ -46,7 +48,14 @@ def column_law(model: Model, g: int, group: Law, own: float, rng: np.random.Gene
         log_rate = log_add(log_rate, _log_gamma(-power, rng) - own)
     step = 2.5 * min(model.column_spread[g], 1.0)
     return Law(
-        model.c[g], log_rate, step, max(power, 0.0), group.total_power, group.others, model.tilt
+        model.c[g],
+        log_rate,
+        math.exp(-log_rate),
+        step,
+        max(power, 0.0),
+        group.total_power,
+        group.others,
+        model.tilt,
     )
 
 
@@ -63,56 +72,97 @@ def propose(
         rival = current + law.step * rng.standard_normal()
         return rival, log_prior_ratio(law, rival, current, rest)
     rival = _log_gamma(law.shape, rng) - law.log_rate
-    return rival, _log_power_ratio(law, rival, current, rest)
+    return rival, log_power_ratio(law, rival, current, rest)
 
 
 @inner
 def log_prior_ratio(law: Law, rival: float, current: float, rest: float) -> float:
     """`rest` is the log of the group's other variances, summed."""
     rate_term = math.exp(rival + law.log_rate) - math.exp(current + law.log_rate)
-    return law.shape * (rival - current) - rate_term + _log_power_ratio(law, rival, current, rest)
+    return law.shape * (rival - current) - rate_term + log_power_ratio(law, rival, current, rest)
 
 
-@inner
+@inlined
 def update_variance(
     law: Law,
     group: Floats,
     place: int,
     own: float,
+    variance: float,
     precision: float,
     pull: float,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
-    """Update `group[place]`, whose coefficient the data would put at pull/precision ± precision^−½.
+    """Update `group[place]`, the log of `variance`.
 
+    The data would put its coefficient at pull/precision ± precision^−½.
     Returns λ², and log T_g (`own`), which is kept up only while the law has a power that needs it.
     """
     powers = _has_powers(law)
+    if not powers and law.shape >= 0.5 and abs(law.log_rate) < 200 and variance > 1e-200:
+        variance = _update_plainly(law, variance, precision, pull, rng)
+        group[place] = math.log(variance)
+        return variance, own
     rest = log_rest(group, place, own) if powers else 0.0
     current = group[place]
-    variance = math.exp(current)
-    spread = 1 + variance * precision
-    # Where the data have little to say, the first draw from the prior is nearly always taken.
-    # The number of attempts must not depend on λ² itself.
-    prior_mean = law.shape * math.exp(-law.log_rate)
-    telling = pull**2 * prior_mean > 0.5 and pull**2 > 0.5 * precision
-    poor_proposal = law.group_power + law.total_power > 0
-    for attempt in range(4 if poor_proposal or telling or precision * prior_mean > 20 else 1):
+    for attempt in range(_attempts(law, precision, pull)):
         rival, gain = propose(law, attempt, current, rest, rng)
         rival_variance = math.exp(rival)
-        rival_spread = 1 + rival_variance * precision
-        # Twice the log likelihood is pull²·λ²/spread − log spread.
-        slack = pull**2 * (rival_variance - variance) / (spread * rival_spread)
-        slack += 2 * (gain + rng.standard_exponential())
-        ratio = rival_spread / spread
-        if slack > ratio - 1 or slack > math.log(ratio):
-            current, variance, spread = rival, rival_variance, rival_spread
+        if _accepted(variance, rival_variance, gain, precision, pull, rng):
+            current, variance = rival, rival_variance
     group[place] = current
     return variance, log_add(current, rest) if powers else own
 
 
+@inlined
+def _update_plainly(
+    law: Law, variance: float, precision: float, pull: float, rng: np.random.Generator
+) -> float:
+    """The same without logs, which are most of its cost, for a Gamma that cannot underflow."""
+    for attempt in range(_attempts(law, precision, pull)):
+        if attempt % 3 == 1:
+            step = law.step * rng.standard_normal()
+            rival = variance * math.exp(step)
+            gain = law.shape * step - (rival - variance) / law.scale
+        else:
+            rival, gain = _gamma(law.shape, rng) * law.scale, 0.0
+        if _accepted(variance, rival, gain, precision, pull, rng):
+            variance = rival
+    return variance
+
+
+@inlined
+def _attempts(law: Law, precision: float, pull: float) -> int:
+    """Where the data have little to say, the first draw from the prior is nearly always taken.
+
+    The number must not depend on λ² itself.
+    """
+    prior_mean = law.shape * law.scale
+    telling = pull**2 * prior_mean > 0.5 and pull**2 > 0.5 * precision
+    poor_proposal = law.group_power + law.total_power > 0
+    return 4 if poor_proposal or telling or precision * prior_mean > 20 else 1
+
+
+@inlined
+def _accepted(
+    variance: float,
+    rival: float,
+    gain: float,
+    precision: float,
+    pull: float,
+    rng: np.random.Generator,
+) -> bool:
+    # Twice the log likelihood is pull²·λ²/spread − log spread.
+    spread, rival_spread = 1 + variance * precision, 1 + rival * precision
+    slack = pull**2 * (rival - variance) / (spread * rival_spread)
+    slack += 2 * (gain + rng.standard_exponential())
+    ratio = rival_spread / spread
+    # The log lies between these bounds, so it is seldom needed.
+    return slack > ratio - 1 or (slack * ratio > ratio - 1 and slack > math.log(ratio))
+
+
 @inner
-def _log_power_ratio(law: Law, rival: float, current: float, rest: float) -> float:
+def log_power_ratio(law: Law, rival: float, current: float, rest: float) -> float:
     if not _has_powers(law):
         return 0.0
     new, old = log_add(rival, rest), log_add(current, rest)
@@ -121,7 +171,7 @@ def _log_power_ratio(law: Law, rival: float, current: float, rest: float) -> flo
     return law.group_power * (new - old) + law.total_power * (new_total - old_total) + tilt
 
 
-@inner
+@inlined
 def _has_powers(law: Law) -> bool:
     """Whether the law is more than its Gamma."""
     return law.group_power + law.total_power > 0 or len(law.tilt) > 0
@@ -129,9 +179,14 @@ def _has_powers(law: Law) -> bool:
 
 @inner
 def _log_gamma(shape: float, rng: np.random.Generator) -> float:
+    if shape == 0.5 or shape >= 1:
+        return math.log(_gamma(shape, rng))
+    return math.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential() / shape
+
+
+@inlined
+def _gamma(shape: float, rng: np.random.Generator) -> float:
     # The presets' shapes, ½ and 1, have draws several times cheaper than the general one.
     if shape == 0.5:
-        return math.log(rng.standard_normal() ** 2 / 2)
-    if shape >= 1:
-        return math.log(rng.standard_gamma(shape))
-    return math.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential() / shape
+        return float(rng.standard_normal() ** 2 / 2)
+    return float(rng.standard_exponential() if shape == 1 else rng.standard_gamma(shape))
