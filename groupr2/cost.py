@@ -73,10 +73,10 @@ def typical_iteration_seconds(engine: EngineName, shape: Shape) -> float:
         return _GRADIENTS * (1e-6 + 1e-7 * p + n * (5 * _DENSITY + 4 * _PRODUCT * p))
     if engine == "gibbs":
         # Two sweeps and a joint step, or where that is dear about three sweeps.
-        sweep = p * (5e-7 + 4 * _PRODUCT * m)
+        sweep = p * (4e-7 + 3 * _PRODUCT * m)
         return 1e-5 + 2 * sweep + min(_PRODUCT / 2 * m * m * p, sweep)
     # Trajectories lengthen with the columns, and each step is a pass over the table.
-    return 3e-5 + 5e-6 * p + 2.5e-9 * m * p * float(p**0.5)
+    return 6.5 * float(p**0.3) * (5e-6 + 1.4e-7 * p + 4.5e-10 * m * p)
 
 
 def of_run(engine: EngineName, shape: Shape, chains: int, draws: int, iterations: int) -> Cost:

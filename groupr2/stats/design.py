@@ -1,5 +1,6 @@
 """From the caller's numbers to the small, standardised problem that an engine samples."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -102,7 +103,13 @@ class Design:
         reduced = self.reduced
         squares = reduced.rss
         if self.wide:
-            strengths, directions = np.linalg.eigh(reduced.x @ reduced.x.T)
+            kernel = reduced.x @ reduced.x.T
+            # Nearly always no direction is spare, which a factorisation shows far sooner.
+            margin = 1e-13 * max(np.trace(kernel), self.n) * np.eye(len(kernel))
+            with suppress(np.linalg.LinAlgError):
+                np.linalg.cholesky(kernel - margin)
+                return bool(reduced.y @ reduced.y < EXACT**2 * self.n)
+            strengths, directions = np.linalg.eigh(kernel)
             spare = directions[:, strengths < 1e-14 * max(strengths[-1], self.n)]
             squares = np.sum((reduced.y @ (spare if spare.size else directions)) ** 2)
         elif squares < EXACT**2 * self.n:

@@ -8,12 +8,14 @@ Arrays are shaped (variables, chains, draws), and NaN means that the draws canno
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 from scipy.special import ndtri
 
 from groupr2.stats.arrays import Floats
 
 FEWEST_DRAWS = 8
+_FEW_LAGS = 13
 
 
 def convergence(draws: Floats) -> tuple[Floats, Floats, Floats]:
@@ -74,7 +76,10 @@ def _normal_scores(draws: Floats) -> tuple[Floats, Floats]:
     for values, out, in_order in zip(flat, scores, ordered, strict=True):
         order = values.argsort()
         values.take(order, out=in_order)
-        edges = np.flatnonzero(np.concatenate([[True], in_order[1:] != in_order[:-1], [True]]))
+        if (rises := in_order[1:] != in_order[:-1]).all():
+            out[order] = table[::2]
+            continue
+        edges = np.flatnonzero(np.concatenate([[True], rises, [True]]))
         out[order] = np.repeat(table[edges[:-1] + edges[1:] - 1], np.diff(edges))
     return scores.reshape(draws.shape), ordered
 
@@ -90,18 +95,32 @@ def _rhat(chains: Floats) -> Floats:
 
 
 def _ess(chains: Floats) -> Floats:
-    """Geyer's initial monotone sequence estimator, as Stan has it."""
-    count, number, length = chains.shape
+    """Geyer's initial monotone sequence estimator, as Stan has it.
+
+    Its sum nearly always ends within a few lags, which cost far less than a Fourier transform.
+    """
+    _, number, length = chains.shape
     means = chains.mean(axis=2, keepdims=True)
+    centred, ess, unended = chains - means, np.empty(len(chains)), np.ones(len(chains), bool)
+    if length > 2 * _FEW_LAGS:
+        lags = [np.vecdot(centred[..., k:], centred[..., : length - k]) for k in range(_FEW_LAGS)]
+        ess, unended = _geyer(np.sum(lags, axis=2).T / (number * length), means, length)
     padded = fft.next_fast_len(2 * length, real=True)
-    spectrum = fft.rfft(chains - means, padded)
+    spectrum = fft.rfft(centred[unended], padded)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
     covariance = fft.irfft(power, padded)[:, :length] / length
+    ess[unended] = _geyer(covariance, means[unended], length)[0]
+    return ess
+
+
+def _geyer(covariance: Floats, means: Floats, length: int) -> tuple[Floats, NDArray[np.bool_]]:
+    """From autocovariances at the first lags: the ESS, and whether its sum needs later ones."""
+    count, number, _ = means.shape
     within = covariance[:, :1] * length / (length - 1)
     total = covariance[:, :1] + means.var(axis=1, ddof=1)
     rho = 1 - (within - covariance) / np.where(total > 0, total, np.nan)
     rho[:, 0] = 1
-    last = max((length - 3) // 2, 0)
+    last = max((covariance.shape[1] - 3) // 2, 0)
     pairs = rho[:, 0 : 2 * last + 1 : 2] + rho[:, 1 : 2 * last + 2 : 2]
     used = np.logical_and.accumulate(pairs[:, :last] > 0, axis=1)
     monotone = np.minimum.accumulate(pairs[:, :last], axis=1)
@@ -110,4 +129,5 @@ def _ess(chains: Floats) -> Floats:
     time = 2 * np.sum(monotone, axis=1, where=used) - 1
     time += np.where(pairs[each, end] >= 0, even, np.maximum(even, 0))
     size = number * length
-    return np.where(total[:, 0] > 0, size / np.maximum(time, 1 / np.log10(size)), np.nan)
+    ess = np.where(total[:, 0] > 0, size / np.maximum(time, 1 / np.log10(size)), np.nan)
+    return ess, end == last

@@ -153,8 +153,9 @@ def _sampler(fit: Fit) -> ResolvedSampler:
 def _updates(prior: Prior, posterior: NamedDraws, seed: int) -> Updates:
     rng = np.random.default_rng(seed)
     log_total = draw_log_total(prior, rng, _PRIOR_DRAWS)
-    m_eff = np.zeros(_PRIOR_DRAWS)
-    for group in draw_groups(prior, log_total, rng):
+    # Each draw of m_eff takes a variate for every column.
+    m_eff = np.zeros(min(_PRIOR_DRAWS, max(_PRIOR_DRAWS // 4, 10**6 // prior.p)))
+    for group in draw_groups(prior, log_total[: len(m_eff)], rng):
         m_eff += group.m_eff
     top = 2 * float(np.quantile(posterior["m_eff"], 0.995))
     top = min(max(top, float(np.median(m_eff))), prior.p)

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from groupr2.stats import ridge
@@ -22,9 +23,11 @@ from groupr2.stats.arrays import Floats, Ints, parallel_map
 from groupr2.stats.design import Design
 from groupr2.stats.loo import Rows
 
+_Singles = NDArray[np.float32]
+
 # Small groups are taken together up to the first number of columns, and large ones in pieces.
 _FEW_COLUMNS, _MOST_COLUMNS = 8, 32
-_TOLERANCE, _MOST_STEPS = 1e-3, 100
+_TOLERANCE, _MOST_STEPS = 3e-3, 100
 _DRAWS_AT_ONCE = 256
 # Of the data over the prior, for any coefficient. Past it rounding would matter.
 _MOST_PRECISION = 1e10
@@ -36,7 +39,7 @@ class Interpolation:
 
     sizes: Floats
     residual: Floats
-    precision: Floats
+    precision: _Singles
 
 
 def interpolate(
@@ -121,7 +124,7 @@ def _typical(x: Floats, variances: Floats) -> Floats:
     return np.asarray(np.einsum("sj,sj->j", damping, variances) / damping.sum(axis=0))
 
 
-def _solve(white: Floats, y: Floats, changes: Floats) -> Floats:
+def _solve(white: _Singles, y: _Singles, changes: _Singles) -> _Singles:
     """For each draw's Δ: Δ·W′v, where (I + WΔW′)v = y. A draw that does not converge gives NaN."""
     steps, going = np.zeros_like(changes), np.arange(len(changes))
     residual = np.tile(y, (len(changes), 1))
@@ -144,7 +147,7 @@ def _solve(white: Floats, y: Floats, changes: Floats) -> Floats:
 
 def _by_group(
     white: Floats, columns: Floats, typical: Floats, log_variances: Floats, starts: Ints
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, _Singles]:
     """Each group's κ and the leverage that it adds to each row, with the other groups at Λ₀."""
     sizes = np.empty(log_variances.shape)
     leverage = np.zeros((len(columns), len(sizes)), np.float32)
