@@ -1,6 +1,6 @@
 """Both engines against PyMC with nutpie: the smallest bulk ESS per CPU second.
 
-`python -m benchmarks.engines [gaussian] [families]` runs those tables, and by default all.
+`python -m benchmarks.engines [gaussian] [families] [large]` runs those tables, and by default all.
 """
 
 import sys
@@ -10,7 +10,14 @@ from statistics import geometric_mean, median
 import numpy as np
 
 from benchmarks import print_table
-from benchmarks.cases import FAMILY_CASES, family_regression, problem, speed_cases
+from benchmarks.cases import (
+    FAMILY_CASES,
+    family_regression,
+    heavy_tailed,
+    problem,
+    scenario_request,
+    speed_cases,
+)
 from benchmarks.peer import compile_glm_peer, compile_peer, sample_peer
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.diagnostics import convergence
@@ -33,6 +40,10 @@ def sample_ours(engine, regression, seed):
     return np.dstack([draws.b, r2, *own]), divergences, seconds
 
 
+def rate(draws, divergences, seconds):
+    return convergence(draws.transpose(2, 0, 1))[1].min() / seconds
+
+
 def measure(regression):
     """For the peer, Stan and Gibbs: the median rate over the seeds, and all their divergences."""
     glm, prior, runs = regression.glm, regression.prior, []
@@ -44,7 +55,7 @@ def measure(regression):
         runs.append([sample_peer(peer, CHAINS, seed, parameters), *ours])
     return [
         (
-            median(convergence(draws.transpose(2, 0, 1))[1].min() / cpu for draws, _, cpu in own),
+            median(rate(*run) for run in own),
             sum(divergences for _, divergences, _ in own),
         )
         for own in zip(*runs, strict=True)
@@ -62,6 +73,16 @@ def rows(cases):
     yield "Geometric mean", "", "", "", *means
 
 
+def large():
+    """Gibbs alone, on one seed: the peer takes many minutes."""
+    for n, p in ((1000, 1000), (500, 5000)):
+        request = scenario_request("distributed", p, n) | {"prior": heavy_tailed(0.5)}
+        regression = Regression(*problem(request))
+        peer = sample_peer(compile_peer(regression.design.reduced, regression.prior), CHAINS, 1)
+        theirs, ours = rate(*peer), rate(*sample_ours("gibbs", regression, 1))
+        yield f"{n:,} × {p:,}", f"{theirs:.2f} ({peer[1]})", f"{ours:.1f}", f"{ours / theirs:.0f}×"
+
+
 TABLES = {
     "gaussian": lambda: ((name, Regression(*problem(request))) for name, request in speed_cases()),
     "families": lambda: (
@@ -72,6 +93,9 @@ TABLES = {
 
 if __name__ == "__main__":
     warm_up_all()
-    for table in sys.argv[1:] or TABLES:
+    for table in sys.argv[1:] or [*TABLES, "large"]:
+        if table == "large":
+            print_table(["Case", "Peer", "Gibbs", "Gibbs / peer"], large())
+            continue
         heads = ["Case", "Peer", "Stan", "Gibbs", "Stan / peer", "Gibbs / peer"]
         print_table(heads, rows(TABLES[table]()))

@@ -26,7 +26,7 @@ from groupr2.tables.table import Column
 from tests.problems import make_prior
 from worker.engines.gibbs.chain import dispersed_chain, warm_up
 from worker.engines.gibbs.mix import ONE_SWEEP
-from worker.engines.gibbs.model import build
+from worker.engines.gibbs.model import build, triangular
 from worker.handlers import fit
 from worker.handlers.base import Task
 from worker.warm import warm_up as compile_kernels
@@ -89,7 +89,7 @@ def within_the_limits():
 def sweep_over_a_product():
     for n, p in ((200, 500), (1000, 1000), (500, 5000), (4000, 4000)):
         data, prior = table(n, p), make_prior([10] * (p // 10), a=0.5, c=0.5, a1=p / 20, a2=0.5)
-        model = build(Design(data.x, np.empty((n, 0)), data.y).reduced, prior)
+        model = build(triangular(Design(data.x, np.empty((n, 0)), data.y).reduced), prior)
         rng, b = np.random.default_rng(1), np.ones(p)
         chain = dispersed_chain(model, prior, rng)
 
