@@ -2,10 +2,13 @@
 
 import sys
 
-from groupr2.logs import configure_logging
-from groupr2.settings import Settings
-from groupr2.store.jobs import QUEUES
-from worker.app import run_worker
+from groupr2.loading import for_good
+
+with for_good():
+    from groupr2.logs import configure_logging
+    from groupr2.settings import Settings
+    from groupr2.store.jobs import QUEUES
+    from worker.app import run_worker
 
 settings = Settings()
 configure_logging(settings.log_level)

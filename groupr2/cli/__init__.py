@@ -4,7 +4,9 @@ from importlib import import_module
 
 import click
 
-# Each is imported when it is called, since those that ask need NumPy and those that serve do not.
+from groupr2.loading import for_good
+
+# Each is imported when it is called, since those that ask and those that serve share few libraries.
 _MODULES = {
     **dict.fromkeys(["serve", "api", "worker", "check-worker"], "run"),
     **dict.fromkeys(["fit", "cross-validate", "select", "prior-check"], "ask"),
@@ -19,7 +21,8 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        module = import_module(f"{__name__}.{_MODULES[cmd_name]}")
+        with for_good():
+            module = import_module(f"{__name__}.{_MODULES[cmd_name]}")
         command: click.Command = getattr(module, cmd_name.replace("-", "_"))
         return command
 
