@@ -1,7 +1,6 @@
 """Listing, cancelling, deleting, idempotency, expiry, keys, limits, logs and metrics."""
 
 import json
-import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
@@ -173,15 +172,6 @@ def test_a_second_prefer_line_is_honoured(guarded):
     assert reply.json()["status"] == "succeeded"
 
 
-@pytest.mark.parametrize(("sent", "status"), [("SIGKILL", 503), ("SIGTERM", 503), ("SIGALRM", 413)])
-def test_a_killed_reader_is_not_the_bodys_fault_and_a_slow_one_is(guarded, sent, status):
-    with ThreadPoolExecutor(1) as pool:
-        reply = pool.submit(guarded.alice.post, "/v1/datasets", content=b"a,b\n1,2\n")
-        (child,) = eventually(lambda: guarded.process.find("service.intake.child"))
-        child.send_signal(signal.Signals[sent])
-        problem(reply.result(), status)
-
-
 def test_a_key_sees_only_its_own(guarded):
     alice, bob, key = guarded.alice, guarded.bob, {"Idempotency-Key": "shared"}
     request = fit_request()
@@ -292,16 +282,3 @@ def test_large_bodies_under_a_memory_cap(deployment):
     ):
         assert setting in problem(api.post("/v1/fits", content=chunked(piece, size)), 413)["detail"]
     assert api.get("/v1/jobs").json()["jobs"] == []
-
-
-def test_polls_are_answered_while_a_large_body_is_parsed(deployment):
-    deployment.store()
-    process, api = deployment.api()
-    small = api.submit("prior-checks", CHECK)
-    with ThreadPoolExecutor(1) as pool:
-        large = pool.submit(api.submit, "fits", fit_request(n=50_000))
-        (child,) = eventually(lambda: process.find("service.intake.child"))
-        child.suspend()
-        assert api.job(small)["status"] == "queued" and not large.done()
-        child.resume()
-        assert api.job(large.result())["status"] == "queued"

@@ -1,16 +1,22 @@
 """`python -m service`, as `groupr2 api` and `groupr2 serve` run it."""
 
-import uvicorn
+from groupr2.loading import for_good
 
-from groupr2.logs import configure_logging
-from groupr2.settings import Settings
-from service.app import create_app
+with for_good():
+    import uvicorn
+
+    from groupr2.logs import configure_logging
+    from groupr2.settings import Settings
+    from service.app import create_app
+    from service.intake.children import Children
 
 settings = Settings()
 settings.check_exposure()
 configure_logging(settings.log_level)
+children = Children()
+children.fork_server()
 config = uvicorn.Config(
-    create_app(settings, lambda: server.should_exit),
+    create_app(settings, lambda: server.should_exit, children),
     host=settings.host,
     port=settings.port,
     log_config=None,

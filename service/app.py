@@ -16,16 +16,19 @@ from groupr2.store import health
 from groupr2.store.connection import Store
 from service import openapi, problems
 from service.gate import Gate
+from service.intake.children import Children
 from service.resources import resources
 from service.routes import datasets, jobs, operations, results
 
 
-def create_app(settings: Settings, stopping: Callable[[], bool] = bool) -> FastAPI:
+def create_app(
+    settings: Settings, stopping: Callable[[], bool] = bool, children: Children | None = None
+) -> FastAPI:
     """Once `stopping` is true, replies that are being held for a job's end go out as they are."""
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, object]]:
-        async with resources(settings) as held:
+        async with resources(settings, children or Children()) as held:
             store = cast(Store, held["store"])
             warning = asyncio.create_task(health.warn_of_risks(store))
             yield held | {"stopping": stopping, "blob_probe": health.BlobProbe(store)}

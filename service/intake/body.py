@@ -5,13 +5,13 @@ import json
 import logging
 import os
 import signal
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from fastapi import Request
+from starlette.requests import ClientDisconnect
 
 from groupr2.errors import Problem, Relayed, TooLarge, Unavailable, UnsupportedMedia
 from groupr2.limits import enforce
@@ -23,7 +23,6 @@ from service.intake.small_body import require_json
 from service.intake.submission import accept_job
 
 _LIGHT_BYTES = 2**20
-CHILDREN_AT_ONCE = 2
 # Sent from outside. At its own limits a child exits, aborts, crashes or gets SIGALRM.
 _KILLS = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
 
@@ -85,21 +84,21 @@ async def _in_child(request: Request, spool: IO[bytes]) -> str:
     spool.flush()
     # On the descriptor itself, since the buffered file may seek within its buffer only.
     os.lseek(descriptor, 0, os.SEEK_SET)
-    async with request.state.children:
-        child = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "service.intake.child"),
-            stdin=descriptor,
-            stdout=asyncio.subprocess.PIPE,
-            stderr=asyncio.subprocess.DEVNULL,
-        )
-        try:
-            printed, _ = await child.communicate()
-        finally:
-            with suppress(ProcessLookupError):
-                child.kill()
-    if not printed.endswith(b"\n"):
-        raise _silent_end(await child.wait())
-    answer = json.loads(printed)
+    reading = asyncio.create_task(request.state.children.run(descriptor))
+    # After the body, the only message left is that the caller has gone.
+    leaving = asyncio.ensure_future(request.receive())
+    try:
+        await asyncio.wait([reading, leaving], return_when=asyncio.FIRST_COMPLETED)
+        if not reading.done():
+            raise ClientDisconnect
+    finally:
+        reading.cancel()
+        leaving.cancel()
+    printed, exit_code = reading.result()
+    try:
+        answer = json.loads(printed)
+    except ValueError:
+        raise _silent_end(exit_code) from None
     if "log" in answer:
         log.error("accepting a body raised", extra=answer["log"])
         raise Problem("The service hit a fault, which it has logged.")

@@ -1,17 +1,17 @@
 """A process that accepts one large body or one file, and exits.
 
 Parsing holds the GIL and can take gigabytes. Here it stalls no poll, its memory is capped and all
-given back, and a parser that crashes takes nothing with it. The first line of standard input is
-the order, and the rest is the body.
+given back, and a parser that crashes takes nothing with it. The first line of its input is the
+order, and the rest is the body.
 """
 
 import asyncio
 import json
 import resource
 import signal
-import sys
 from contextlib import suppress
-from typing import Any
+from importlib import import_module
+from typing import BinaryIO
 
 from groupr2.errors import Problem
 from groupr2.logs import describe
@@ -21,31 +21,38 @@ from service.intake.caller import Caller
 from service.intake.submission import accept_dataset, accept_job
 
 _MOST_SECONDS = 600
+# Loaded once, by the fork server. List here whatever a reader imports only when it is first used,
+# as Arrow does pandas.
+_PRELOADED = ("groupr2.tables.files", "pandas")
 
 
-async def _accept(settings: Settings, order: dict[str, Any]) -> str:
-    caller = Caller(Store(settings), order.pop("owner"), isolated=True)
-    if "kind" in order:
-        return await accept_job(caller, sys.stdin.buffer.read(), **order)
-    return await accept_dataset(caller, sys.stdin.buffer.read(), **order)
+def preload() -> None:
+    """Only import here. Arrow starts its thread pools on first use, which is for each child."""
+    for name in _PRELOADED:
+        import_module(name)
 
 
-def main() -> None:
-    settings, answer = Settings(), dict[str, object]()
-    # So that a parser that never ends cannot keep its place, or outlive a killed API for long.
+def answer(source: BinaryIO) -> bytes:
+    """JSON, without a newline. A child that runs out of memory gives no answer."""
+    settings, said = Settings(), dict[str, object]()
+    # So that a parser that never ends cannot keep its place.
     signal.alarm(_MOST_SECONDS)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_DATA, (settings.intake_max_bytes,) * 2)
     try:
-        answer["id"] = asyncio.run(_accept(settings, json.loads(sys.stdin.buffer.readline())))
+        said["id"] = asyncio.run(_accept(settings, source))
     except Problem as problem:
-        answer["problem"] = problem.document()
+        said["problem"] = problem.document()
     except MemoryError:
-        sys.exit(1)
+        raise
     except Exception as error:
-        answer["log"] = describe(error)
-    print(json.dumps(answer))
+        said["log"] = describe(error)
+    return json.dumps(said).encode()
 
 
-if __name__ == "__main__":
-    main()
+async def _accept(settings: Settings, source: BinaryIO) -> str:
+    order = json.loads(source.readline())
+    caller = Caller(Store(settings), order.pop("owner"), isolated=True)
+    if "kind" in order:
+        return await accept_job(caller, source.read(), **order)
+    return await accept_dataset(caller, source.read(), **order)

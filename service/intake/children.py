@@ -1,0 +1,83 @@
+"""The API's handle on its fork server, which it replaces if it dies or freezes."""
+
+import asyncio
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+
+import psutil
+
+from service.intake import fork_server
+
+_AT_ONCE = 2
+# For a fork server to take a body up. A new one on a busy machine must first load the parsers.
+_PATIENCE_SECONDS = 60
+
+
+class Children:
+    def __init__(self) -> None:
+        self._places = asyncio.Semaphore(_AT_ONCE)
+        self._server: tuple[psutil.Process, socket.socket] | None = None
+
+    def fork_server(self) -> None:
+        """Start the server as a copy of this process, which spares it most of its imports.
+
+        Call it before this process has an event loop, a connection or a thread at work.
+        """
+        control, theirs = socket.socketpair()
+        if (pid := os.fork()) == 0:
+            control.close()
+            fork_server.serve(theirs)
+        theirs.close()
+        self._server = psutil.Process(pid), control
+
+    async def run(self, body: int) -> tuple[bytes, int]:
+        """A child's answer to this file, or none, and its exit code. Cancelling kills the child."""
+        async with self._places:
+            line, theirs = socket.socketpair()
+            with line:
+                with theirs:
+                    self._send([body, theirs.fileno()])
+                line.setblocking(False)
+                said = await self._listen(line)
+        answer, _, code = said.partition(b"\n")
+        # Without a code, the server was killed too.
+        return answer, int(code) if code else -signal.SIGKILL
+
+    def stop(self) -> None:
+        if self._server is not None:
+            (process, control), self._server = self._server, None
+            control.close()
+            with suppress(psutil.Error):
+                for each in [*process.children(), process]:
+                    with suppress(psutil.NoSuchProcess):
+                        each.kill()
+                process.wait(1)
+
+    def _send(self, descriptors: list[int]) -> None:
+        if self._server is not None:
+            with suppress(ConnectionError):
+                socket.send_fds(self._server[1], [b"."], descriptors)
+                return
+            self.stop()
+        # By now this process is not safe to copy.
+        control, theirs = socket.socketpair()
+        with theirs:
+            command = [sys.executable, "-P", "-m", fork_server.__name__]
+            self._server = psutil.Popen(command, stdin=theirs, stdout=subprocess.DEVNULL), control
+        socket.send_fds(control, [b"."], descriptors)
+
+    async def _listen(self, line: socket.socket) -> bytes:
+        loop, server, said = asyncio.get_running_loop(), self._server, b""
+        try:
+            async with asyncio.timeout(_PATIENCE_SECONDS):
+                await loop.sock_recv(line, 1)
+            while piece := await loop.sock_recv(line, 2**16):
+                said += piece
+        except TimeoutError:
+            if server is self._server:
+                self.stop()
+        return said
