@@ -10,11 +10,8 @@ from typing import Any, TypeVar, get_args
 
 import click
 
+from groupr2.choices import EngineName, FamilyName, Preset, UnseenLevels
 from groupr2.errors import quoted
-from groupr2.schemas.prior import Preset
-from groupr2.schemas.sampler import EngineName
-from groupr2.schemas.table import UnseenLevels
-from groupr2.stats.families import FamilyName
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from groupr2.choices import Preset as Preset
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.schemas.base import Name, Notice, Probability, Reply, Request
 from groupr2.schemas.family_prior import FamilyPriorSpec, ResolvedFamilyPrior, family_fields
@@ -13,7 +14,6 @@ from groupr2.stats.arrays import Floats
 from groupr2.stats.families import FAMILIES, FamilyName
 from groupr2.stats.prior import Prior
 
-Preset = Literal["uniform", "concentrated", "distributed", "heavy_tailed", "horseshoe", "sparse"]
 Coupled = Literal["coupled"]
 SMALLEST, LARGEST = 1e-6, 1e6
 _SIGMA_DF = 3.0

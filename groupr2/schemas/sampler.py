@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from groupr2.choices import EngineName as EngineName
 from groupr2.schemas.base import Reply, Request, Seed, Summary
 
-EngineName = Literal["stan", "gibbs"]
 ProgramName = Literal["noncentered", "marginal"]
 Chains = Annotated[int, Field(ge=1, le=64)]
 Warmup = Annotated[int, Field(ge=0, le=1_000_000)]

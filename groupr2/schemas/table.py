@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, WithJsonSchema, model_validator
 
+from groupr2.choices import UnseenLevels as UnseenLevels
 from groupr2.schemas.base import Id, Name, Request
 from groupr2.schemas.terms import TermSpec
 
@@ -11,7 +12,6 @@ from groupr2.schemas.terms import TermSpec
 Cell = Annotated[
     Any, WithJsonSchema({"anyOf": [{"type": t} for t in ("number", "string", "boolean", "null")]})
 ]
-UnseenLevels = Literal["refuse", "average"]
 
 
 class TableSpec(Request):

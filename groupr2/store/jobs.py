@@ -5,19 +5,18 @@ import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any, Literal
+from typing import Any
 
 from pydantic_core import to_json
 
+from groupr2.choices import QUEUES as QUEUES
+from groupr2.choices import Queue as Queue
 from groupr2.errors import BODY, Conflict, NotFound, Unavailable, invalid
 from groupr2.schemas.base import Notice
 from groupr2.schemas.job_record import JobChange, Kind, Status
 from groupr2.store import blobs, capacity
 from groupr2.store.blobs import Blob
 from groupr2.store.connection import FORMAT, PREFIX, Store, check_format, guarded, is_id, new_id
-
-Queue = Literal["sampling", "quick"]
-QUEUES: tuple[Queue, ...] = ("sampling", "quick")
 
 _TIMES = (b"created_at", b"started_at", b"finished_at", b"expires_at")
 _SINCE_FORMAT_2 = (b"keep", b"labels", b"draws_expire_at")

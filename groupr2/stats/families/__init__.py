@@ -1,5 +1,5 @@
-"""The families of responses. A new one is a module here and a line in `FAMILIES`; the engines,
-which cannot call Python, each have its density too."""
+"""The families of responses. A new one is a module here, a line in `FAMILIES` and a `FamilyName`;
+the engines, which cannot call Python, each have its density too."""
 
 from groupr2.stats.families.base import Family, FamilyName, Own
 from groupr2.stats.families.binomial import Binomial

@@ -10,9 +10,9 @@ from typing import Literal
 
 import numpy as np
 
+from groupr2.choices import FamilyName as FamilyName
 from groupr2.stats.arrays import Floats
 
-FamilyName = Literal["gaussian", "student_t", "binomial", "poisson", "negative_binomial"]
 # The family's own parameters by name. Other entries, as in a fit's draws, are ignored.
 Own = Mapping[str, Floats]
 

@@ -1,0 +1,10 @@
+"""The names that flags choose from. The command line reads them here, without loading NumPy."""
+
+from typing import Literal
+
+EngineName = Literal["stan", "gibbs"]
+FamilyName = Literal["gaussian", "student_t", "binomial", "poisson", "negative_binomial"]
+Preset = Literal["uniform", "concentrated", "distributed", "heavy_tailed", "horseshoe", "sparse"]
+UnseenLevels = Literal["refuse", "average"]
+Queue = Literal["sampling", "quick"]
+QUEUES: tuple[Queue, ...] = ("sampling", "quick")
