@@ -7,8 +7,8 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +17,14 @@ import httpx
 from rich.console import Console
 from rich.progress import Progress
 
+from groupr2.choices import QUEUES, Queue
 from groupr2.cli.display import printable
 from groupr2.cli.supervisor import dying_with_parent, python_module
 
 JOB_FAILED, BAD_INPUT, UNAVAILABLE, INTERRUPTED = 1, 2, 3, 130
 _PATIENCE_SECONDS = 60
+# Between polls: short at first, and longer once a job has proved long.
+_PAUSE_SECONDS, _LONGEST_PAUSE = 0.05, 0.15
 
 
 class Failure(click.ClickException):
@@ -31,23 +34,24 @@ class Failure(click.ClickException):
 
 
 @contextmanager
-def connect(url: str | None, api_key: str | None) -> Iterator[httpx.Client]:
+def connect(
+    url: str | None, api_key: str | None, queues: Sequence[Queue] = QUEUES
+) -> Iterator[httpx.Client]:
+    """Without a URL, to a temporary service that has workers for `queues`."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with ExitStack() as stack:
-            local = url is None
-            if url is None:
-                api_key = secrets.token_hex(16)
-                url = stack.enter_context(_temporary_service(api_key))
-            headers = {"Authorization": f"Bearer {api_key}"} if api_key else {}
-            timeout = httpx.Timeout(600, connect=10)
-            yield stack.enter_context(
-                httpx.Client(base_url=url, headers=headers, timeout=timeout, trust_env=not local)
-            )
+        with _temporary_service(queues) if url is None else _client(url, api_key) as client:
+            yield client
     except KeyboardInterrupt:
         raise Failure(INTERRUPTED, "Interrupted.") from None
     except (httpx.TransportError, httpx.InvalidURL) as error:
         raise Failure(UNAVAILABLE, f"Cannot reach the service: {error}. Check --url.") from None
+
+
+def _client(url: str, api_key: str | None, *, trust_env: bool = True) -> httpx.Client:
+    headers = {"Authorization": f"Bearer {api_key}"} if api_key else {}
+    timeout = httpx.Timeout(600, connect=10)
+    return httpx.Client(base_url=url, headers=headers, timeout=timeout, trust_env=trust_env)
 
 
 def call(client: httpx.Client, method: str, path: str, **request: Any) -> Any:
@@ -78,11 +82,12 @@ def run_job(client: httpx.Client, path: str, body: dict[str, Any]) -> dict[str, 
     console, heard = Console(stderr=True), time.monotonic()
     for warning in job.get("warnings", []):
         console.print(f"Warning: {warning['message']}", markup=False, highlight=False)
+    started = heard
     try:
         with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
             line = bar.add_task("queued", total=1)
             while job["status"] in ("queued", "running"):
-                time.sleep(0.15)
+                time.sleep(_PAUSE_SECONDS if time.monotonic() - started < 3 else _LONGEST_PAUSE)
                 try:
                     job, heard = call(client, "GET", f"/v1/jobs/{job['id']}"), time.monotonic()
                 except (httpx.TransportError, Failure):
@@ -101,19 +106,17 @@ def run_job(client: httpx.Client, path: str, body: dict[str, Any]) -> dict[str, 
 
 
 @contextmanager
-def _temporary_service(api_key: str) -> Iterator[str]:
+def _temporary_service(queues: Sequence[Queue]) -> Iterator[httpx.Client]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    url, own = (
-        f"http://127.0.0.1:{port}",
-        {
-            "GROUPR2_API_KEYS": api_key,
-        },
-    )
-    own |= dict.fromkeys(["GROUPR2_REDIS_URL", "GROUPR2_BLOB_URL", "GROUPR2_OWNERS"], "")
+    api_key = secrets.token_hex(16)
     with tempfile.TemporaryDirectory(prefix="groupr2-") as directory:
         log = Path(directory) / "log"
-        flags = "--host", "127.0.0.1", "--port", str(port), "--data-dir", directory
+        # Its processes are killed in the end, and their temporary files go with the directory.
+        own = {"GROUPR2_API_KEYS": api_key, "TMPDIR": directory}
+        own |= dict.fromkeys(["GROUPR2_REDIS_URL", "GROUPR2_BLOB_URL", "GROUPR2_OWNERS"], "")
+        flags = [f"--temporary={queue}" for queue in queues]
+        flags += "--host", "127.0.0.1", "--port", str(port), "--data-dir", directory
         with log.open("w") as stream:
             # In a session of its own, so that Ctrl-C reaches only this command.
             process = subprocess.Popen(
@@ -124,20 +127,23 @@ def _temporary_service(api_key: str) -> Iterator[str]:
                 preexec_fn=dying_with_parent(signal.SIGTERM),
             )
         try:
-            deadline = time.monotonic() + 2 * _PATIENCE_SECONDS
-            while not _ready(url):
-                if process.poll() is not None or time.monotonic() > deadline:
-                    raise Failure(
-                        UNAVAILABLE, f"The service did not start:\n{log.read_text()[-2000:]}"
-                    )
-                time.sleep(0.2)
-            yield url
+            with _client(f"http://127.0.0.1:{port}", api_key, trust_env=False) as client:
+                deadline = time.monotonic() + 2 * _PATIENCE_SECONDS
+                while not _ready(client, queues):
+                    if process.poll() is not None or time.monotonic() > deadline:
+                        raise Failure(
+                            UNAVAILABLE, f"The service did not start:\n{log.read_text()[-2000:]}"
+                        )
+                    time.sleep(_PAUSE_SECONDS)
+                yield client
         finally:
             process.terminate()
             process.wait()
 
 
-def _ready(url: str) -> bool:
+def _ready(client: httpx.Client, queues: Sequence[Queue]) -> bool:
+    """Not by /readyz, which asks for a worker on every queue."""
     with suppress(httpx.TransportError):
-        return httpx.get(f"{url}/readyz", trust_env=False).is_success
+        metrics = client.get("/metrics", timeout=5).text
+        return all(f'groupr2_workers{{queue="{queue}"}} 1' in metrics for queue in queues)
     return False

@@ -12,14 +12,12 @@ from pathlib import Path
 import click
 from pydantic import ValidationError
 
+from groupr2.choices import QUEUES
 from groupr2.cli.embedded import embedded_valkey
 from groupr2.cli.supervisor import Child, python_module, supervise
 from groupr2.errors import Unavailable
 from groupr2.logs import configure_logging
 from groupr2.settings import ONE_BLAS_THREAD, Settings
-from groupr2.store.connection import Store
-from groupr2.store.health import live_workers
-from groupr2.store.jobs import QUEUES
 
 log = logging.getLogger(__name__)
 
@@ -33,12 +31,14 @@ _redis_url = click.option("--redis-url", help="Prefer GROUPR2_REDIS_URL if it ho
 @_port
 @click.option("--data-dir", type=Path, help="Where jobs are kept.  [default: groupr2-data]")
 @_redis_url
-def serve(**flags: object) -> None:
+# For the service that one command starts and throws away: the queues that its job can be on.
+@click.option("--temporary", multiple=True, type=click.Choice(QUEUES), hidden=True)
+def serve(temporary: tuple[str, ...], **flags: object) -> None:
     """Run the API, a worker and, unless a Redis URL is set, an embedded Valkey."""
     settings = settings_from(flags)
     _check_address(settings)
     with ExitStack() as stack:
-        children = [Child("api", python_module("service")), *_workers(QUEUES)]
+        children = [Child("api", python_module("service")), *_workers(temporary or QUEUES)]
         if settings.redis_url is None:
             valkey, os.environ["GROUPR2_REDIS_URL"] = stack.enter_context(embedded_valkey(settings))
             children.insert(0, valkey)
@@ -50,7 +50,7 @@ def serve(**flags: object) -> None:
             with suppress(OSError):
                 Path(folder).mkdir(0o700, parents=True, exist_ok=True)
         log.info("starting", extra={"url": f"http://{settings.host}:{settings.port}/docs"})
-        supervise(children)
+        supervise(children, graceful=not temporary)
 
 
 @click.command()
@@ -78,6 +78,10 @@ def worker(queues: tuple[str, ...], **flags: object) -> None:
 @_redis_url
 def check_worker(**flags: object) -> None:
     """Exit with 0 if a worker on this host is alive, for a container's health check."""
+    # The other commands start sooner without Redis's client.
+    from groupr2.store.connection import Store
+    from groupr2.store.health import live_workers
+
     try:
         workers = asyncio.run(live_workers(Store(settings_from(flags))))
     except Unavailable as problem:

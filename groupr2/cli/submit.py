@@ -26,7 +26,7 @@ def fit_request(flags: dict[str, Any]) -> Iterator[tuple[httpx.Client, dict[str,
         raise click.UsageError("--auto-groups-by needs --auto-groups to name the columns.")
     if not (flags["groups"] or flags["auto_groups"]):
         raise click.UsageError("Give --group NAME=COLUMNS, or --auto-groups '*' to have them made.")
-    with connect(flags["url"], flags["api_key"]) as client, ExitStack() as uploads:
+    with connect(flags["url"], flags["api_key"], ["sampling"]) as client, ExitStack() as uploads:
         data, names = uploads.enter_context(uploaded(client, flags["file"], flags))
         body = shared_fields(flags) | roles(flags, names) | {"data": data}
         body["sampler"] = {name: flags[name] for name in _SAMPLER}

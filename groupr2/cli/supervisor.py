@@ -7,9 +7,12 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from queue import Empty, SimpleQueue
 
 import click
+import psutil
 
 _GRACE_SECONDS = 8.0
 _PR_SET_PDEATHSIG = 1
@@ -46,19 +49,27 @@ def dying_with_parent(signal_number: int) -> Callable[[], object] | None:
     return lambda: prctl(_PR_SET_PDEATHSIG, int(signal_number))
 
 
-def supervise(children: Sequence[Child]) -> None:
-    """Run until SIGTERM, SIGINT or SIGHUP, or until a child turns out unable to start."""
-    received: list[int] = []
+def supervise(children: Sequence[Child], *, graceful: bool = True) -> None:
+    """Run until SIGTERM, SIGINT or SIGHUP, or until a child turns out unable to start.
+
+    Unless `graceful`, the children are then killed, which spares seconds if their work is not kept.
+    """
+    # Unlike an event, it is safe to use in a signal handler.
+    received = SimpleQueue[int]()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         # Under nohup, a hang-up is to stay ignored.
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, lambda number, _: received.append(number))
+            signal.signal(number, lambda number, _: received.put(number))
     try:
-        while not received:
+        while True:
             for child in children:
                 _tend(child)
-            time.sleep(0.1)
+            with suppress(Empty):
+                received.get(timeout=0.1)
+                return
     finally:
+        if not graceful:
+            _kill(children)
         _stop([child for child in children if not child.essential], _GRACE_SECONDS)
         _stop([child for child in children if child.essential], 2 * _GRACE_SECONDS)
 
@@ -94,6 +105,15 @@ def _judge_failure(child: Child, code: int) -> None:
             f"The {child.name} process failed to start {child.failed_starts} times, last with exit "
             f"code {code}. Its own lines above give the cause. Correct that, and start again."
         )
+
+
+def _kill(children: Sequence[Child]) -> None:
+    for child in sorted(children, key=lambda child: child.essential):
+        if child.process and child.process.poll() is None:
+            leader = psutil.Process(child.process.pid)
+            for process in [leader, *leader.children(recursive=True)]:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
 
 
 def _stop(children: Sequence[Child], seconds: float) -> None:
