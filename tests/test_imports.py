@@ -23,8 +23,10 @@ def test_redis_py_takes_the_installed_hiredis():
 @pytest.mark.parametrize(
     ("module", "unneeded"),
     [
-        ("groupr2.cli.run", {"numpy"}),
+        ("groupr2.cli.ask", {"numpy", "pydantic"}),
+        ("groupr2.cli.run", {"numpy", "redis"}),
         ("worker.app", {"numpy"}),
+        ("worker.handlers", {"scipy.optimize"}),
         ("service.app", {"numba", "scipy.optimize", "celery"}),
         ("service.intake.child", {"numba", "scipy.optimize", "pyarrow"}),
     ],

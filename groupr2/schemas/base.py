@@ -27,6 +27,12 @@ class Reply(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True)
 
 
+def forgo_descriptions() -> None:
+    """Schemas imported after this skip parsing their source for text that only OpenAPI shows."""
+    for base in (Request, Reply):
+        base.model_config["use_attribute_docstrings"] = False
+
+
 # For a reply whose fields are all sent, whether or not they have a default.
 ALL_SENT = ConfigDict(json_schema_serialization_defaults_required=True)
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq, least_squares
 from scipy.special import betainc, expit
 
 from groupr2.stats.arrays import Floats
@@ -30,6 +29,8 @@ class Calibrated:
 
 def beta_for_interval(lower: float, upper: float, probability: float) -> Shapes | None:
     """The Beta with this central interval, if its precision is within `PRECISIONS`."""
+    from scipy.optimize import brentq
+
     outside = (1 - probability) / 2
 
     def shapes(log_precision: float) -> Shapes:
@@ -53,6 +54,7 @@ def calibrate(
     Each belief turns one knob, and m_eff rises with it. A group's knob multiplies its a_g and c_g.
     The overall knob multiplies a1 or, when R² is fixed, every concentration.
     """
+    from scipy.optimize import least_squares
 
     def solve(wanted: Mapping[Scope, float], yielding: bool = False) -> tuple[Prior, Floats]:
         """The nearest prior and what it gives. A `yielding` last belief defers to the others."""

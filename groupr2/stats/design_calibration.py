@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
 
 from groupr2.stats.calibration import CONCENTRATIONS, R2_SHAPES, TOLERANCE, Scope, calibrate
 from groupr2.stats.prior import Prior
@@ -36,6 +35,8 @@ def calibrate_on_design(
 
     `start` must meet the `others`, beliefs about m_eff, and they are restored after every move.
     """
+    from scipy.optimize import brentq
+
     tried: dict[float, tuple[Prior, float]] = {}
 
     def prior_at(position: float) -> Prior | None:

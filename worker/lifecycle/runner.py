@@ -15,12 +15,15 @@ from contextlib import suppress
 from typing import Any, BinaryIO
 
 from groupr2.errors import JobFailure, Problem
+from groupr2.loading import for_good
 from groupr2.logs import describe
 from worker.engines.cmdstan_install import CmdStanFailure
 from worker.lifecycle import frames
 from worker.lifecycle.scratch import clear_scratch
 
 _REPORT_SECONDS = 0.05
+# The kernels are loaded after this long without a job. One that comes sooner loads only its own.
+_IDLE_SECONDS = 1.0
 
 
 class _Channel:
@@ -47,16 +50,24 @@ def main() -> None:
     clear_scratch()
 
     # Imported only now, so that the lifeline is already watched while they load.
-    from worker.handlers import handle
-    from worker.handlers.base import Task
-    from worker.warm import warm_up_all
+    with for_good():
+        from groupr2.schemas.base import forgo_descriptions
+
+        forgo_descriptions()
+        from worker.handlers import handle
+        from worker.handlers.base import Task
+        from worker.warm import warm_up_all
 
     # Stan prints from C++, and can quote the data. Until here, a broken install could be heard.
     os.dup2(silence, 2)
-    if sys.argv[1] == "sampling":
-        threading.Thread(target=warm_up_all, daemon=True).start()
+    cold = sys.argv[1] == "sampling"
     while True:
-        header, inputs = orders.get()
+        try:
+            header, inputs = orders.get(timeout=_IDLE_SECONDS if cold else None)
+        except queue.Empty:
+            threading.Thread(target=warm_up_all, daemon=True).start()
+            cold = False
+            continue
         try:
             channel.send({"began": True}, {})
             channel.send({}, handle(Task(inputs=inputs, report=channel.report, **header)))

@@ -1,7 +1,6 @@
 """Whether some columns predict rows perfectly, so that the likelihood has no maximum."""
 
 import numpy as np
-from scipy.optimize import linprog
 
 from groupr2.stats.arrays import Floats
 
@@ -14,6 +13,8 @@ def separates(columns: Floats, side: Floats) -> bool:
     That is −1 for a row with no event, 1 for a row of nothing but events, and 0 for one between,
     which must not move. It is a linear programme, which is given only the rows that it has broken.
     """
+    from scipy.optimize import linprog
+
     lines = np.column_stack([np.ones(len(side)), columns])
     pulls = np.vstack([lines * np.where(side == 0, 1, side)[:, None], -lines[side == 0]])
     gain, held = side @ lines, np.zeros(len(pulls), bool)
