@@ -1,8 +1,16 @@
 """`python -m service`, as `groupr2 api` and `groupr2 serve` run it."""
 
+import sys
+
 from groupr2.loading import for_good
 
 with for_good():
+    from groupr2.schemas.base import forgo_descriptions
+
+    # Nobody reads the /docs of a service that lasts for one command.
+    if "--temporary" in sys.argv:
+        forgo_descriptions()
+
     import uvicorn
 
     from groupr2.logs import configure_logging

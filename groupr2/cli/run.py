@@ -38,7 +38,8 @@ def serve(temporary: tuple[str, ...], **flags: object) -> None:
     settings = settings_from(flags)
     _check_address(settings)
     with ExitStack() as stack:
-        children = [Child("api", python_module("service")), *_workers(temporary or QUEUES)]
+        command = python_module("service", *(["--temporary"] if temporary else []))
+        children = [Child("api", command), *_workers(temporary or QUEUES)]
         if settings.redis_url is None:
             valkey, os.environ["GROUPR2_REDIS_URL"] = stack.enter_context(embedded_valkey(settings))
             children.insert(0, valkey)
