@@ -26,7 +26,7 @@ def test_redis_py_takes_the_installed_hiredis():
         ("groupr2.cli.ask", {"numpy", "pydantic"}),
         ("groupr2.cli.run", {"numpy", "redis"}),
         ("worker.app", {"numpy"}),
-        ("worker.handlers", {"scipy.optimize"}),
+        ("worker.handlers", {"scipy.optimize", "redis"}),
         ("service.app", {"numba", "scipy.optimize", "celery"}),
         ("service.intake.child", {"numba", "scipy.optimize", "pyarrow"}),
     ],

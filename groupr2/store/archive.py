@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from groupr2.store.blobs.places import PIECE
+from groupr2.store import PIECE
 from groupr2.store.packing import read_document
 
 # The bytes from a start to an end, or as many of them as there are.

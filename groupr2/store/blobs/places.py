@@ -7,9 +7,8 @@ from contextlib import asynccontextmanager, suppress
 from typing import Protocol
 
 from groupr2.errors import Gone, Unavailable
+from groupr2.store import PIECE as PIECE
 
-# Small enough that no one read or command holds up other callers, or nears a timeout.
-PIECE = 2**21
 # An object that is always there, to tell a lost blob from a store that is not mounted.
 MARKER = "marker"
 
