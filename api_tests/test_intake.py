@@ -1,5 +1,6 @@
 """The child processes that read files and large bodies, and the server that forks them."""
 
+import asyncio
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +11,7 @@ import pytest
 
 from api_tests.harness import Deployment, eventually, gone
 from api_tests.requests import fit_request
+from service.intake import children
 
 CSV = b"a,b\n1,2\n"
 
@@ -92,6 +94,21 @@ def test_a_killed_fork_server_is_replaced_and_its_child_still_answers(service):
         child.resume()
     assert reply.result().status_code == 201
     assert service.http.upload(CSV)["rows"] == 1 and not server.is_running()
+
+
+def test_a_frozen_fork_server_is_given_up(monkeypatch, tmp_path):
+    frozen = []
+
+    def start_frozen(*arguments, start=psutil.Popen, **options):
+        frozen.append(server := start(*arguments, **options))
+        server.suspend()
+        return server
+
+    monkeypatch.setattr(psutil, "Popen", start_frozen)
+    monkeypatch.setattr(children, "_PATIENCE_SECONDS", 0.05)
+    with (tmp_path / "body").open("wb") as body:
+        assert asyncio.run(children.Children().run(body.fileno())) == (b"", -signal.SIGKILL)
+    assert frozen[0].wait(10) == -signal.SIGKILL
 
 
 def test_nothing_outlives_a_killed_api(service):

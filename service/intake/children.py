@@ -38,11 +38,9 @@ class Children:
         """A child's answer to this file, or none, and its exit code. Cancelling kills the child."""
         async with self._places:
             line, theirs = socket.socketpair()
-            with line:
-                with theirs:
-                    self._send([body, theirs.fileno()])
-                line.setblocking(False)
-                said = await self._listen(line)
+            with line, theirs:
+                self._send([body, theirs.fileno()])
+                said = await self._listen(line, theirs)
         answer, _, code = said.partition(b"\n")
         # Without a code, the server was killed too.
         return answer, int(code) if code else -signal.SIGKILL
@@ -59,7 +57,8 @@ class Children:
 
     def _send(self, descriptors: list[int]) -> None:
         if self._server is not None:
-            with suppress(ConnectionError):
+            with suppress(ConnectionError, BlockingIOError):
+                self._server[1].setblocking(False)
                 socket.send_fds(self._server[1], [b"."], descriptors)
                 return
             self.stop()
@@ -67,14 +66,20 @@ class Children:
         control, theirs = socket.socketpair()
         with theirs:
             command = [sys.executable, "-P", "-m", fork_server.__name__]
-            self._server = psutil.Popen(command, stdin=theirs, stdout=subprocess.DEVNULL), control
+            process = psutil.Popen(command, stdin=theirs.fileno(), stdout=subprocess.DEVNULL)
+        self._server = process, control
         socket.send_fds(control, [b"."], descriptors)
 
-    async def _listen(self, line: socket.socket) -> bytes:
+    async def _listen(self, line: socket.socket, theirs: socket.socket) -> bytes:
         loop, server, said = asyncio.get_running_loop(), self._server, b""
+        line.setblocking(False)
+        # macOS may shut a socket down that is closed before it arrives.
+        if sys.platform != "darwin":
+            theirs.close()
         try:
             async with asyncio.timeout(_PATIENCE_SECONDS):
                 await loop.sock_recv(line, 1)
+            theirs.close()
             while piece := await loop.sock_recv(line, 2**16):
                 said += piece
         except TimeoutError:

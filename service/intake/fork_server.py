@@ -50,7 +50,7 @@ class _Server:
     def __init__(self, control: socket.socket) -> None:
         self._control, self._children = control, set[_Child]()
         # It has no descriptor of its own for children to inherit.
-        self._selector = selectors.PollSelector()
+        self._selector = selectors.SelectSelector()
         self._selector.register(control, selectors.EVENT_READ)
 
     def run(self) -> None:
