@@ -5,11 +5,13 @@ import pty
 import signal
 import subprocess
 from contextlib import suppress
+from pathlib import Path
 
 import h5py
+import psutil
 import pytest
 
-from api_tests.harness import GROUPR2, ROOT, environment, eventually, free_port
+from api_tests.harness import GROUPR2, ROOT, environment, eventually, free_port, gone
 
 HARVEST = ROOT / "examples" / "harvest.csv"
 FIT = ["fit", HARVEST, "--response", "yield", "--group", "genes=g_*", "--group", "land=soil,rain"]
@@ -38,6 +40,18 @@ def test_without_a_url_a_temporary_service_fits_and_is_gone(tmp_path):
     assert (code, err) == (0, "") and out.startswith("Converged")
     assert "soil[loam]" in out and "g_8" in out and "LOO ELPD" in out
     assert not list(tmp_path.iterdir())
+
+
+def test_ctrl_c_leaves_nothing_of_a_temporary_service(tmp_path):
+    with start(None, *ENDLESS, env=environment() | {"TMPDIR": str(tmp_path)}) as process:
+        eventually(
+            lambda: "attempt started" in "".join(map(Path.read_text, tmp_path.glob("*/log")))
+        )
+        family = psutil.Process(process.pid).children(recursive=True)
+        process.send_signal(signal.SIGINT)
+        process.communicate(timeout=60)
+    assert process.returncode == 130 and not list(tmp_path.iterdir())
+    assert family and eventually(lambda: all(map(gone, family)))
 
 
 def test_json_and_the_flags_that_shape_a_fit(api, tmp_path):
