@@ -4,7 +4,8 @@ Numba vectorises long loops only. This is for one short computation that is want
 """
 
 import operator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
@@ -23,12 +24,16 @@ _LANES = _Lanes()
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
+def _operation(definition: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], intrinsic(definition))
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [arguments[1]])
 
 
-@intrinsic
+@_operation
 def load(_: Any, array: Any, row: Any) -> Any:
     """A row of a contiguous array shaped (rows, `WIDTH`)."""
 
@@ -38,7 +43,7 @@ def load(_: Any, array: Any, row: Any) -> Any:
     return _LANES(array, types.intp), build
 
 
-@intrinsic
+@_operation
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
@@ -46,7 +51,7 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     return types.void(array, types.intp, _LANES), build
 
 
-@intrinsic
+@_operation
 def spread(_: Any, value: Any) -> Any:
     """The same number in every lane."""
 
@@ -63,7 +68,7 @@ def _define(operation: Any, instruction: str) -> None:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return getattr(builder, instruction)(*arguments, flags=["contract"])
 
-    apply = intrinsic(lambda _, u, v: (_LANES(_LANES, _LANES), build))
+    apply = _operation(lambda _, u, v: (_LANES(_LANES, _LANES), build))
     overload(operation, inline="always")(
         lambda u, v: (lambda u, v: apply(u, v)) if u == v == _LANES else None
     )

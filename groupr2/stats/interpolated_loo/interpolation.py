@@ -81,7 +81,7 @@ def interpolate(
 def choose_anchors(found: Interpolation, count: int) -> Ints:
     """Draws that span the range of Σκ, which is what the errors depend on most."""
     order = found.sizes.sum(axis=1).argsort()
-    return order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]
+    return np.asarray(order[(2 * np.arange(count) + 1) * len(order) // (2 * count)])
 
 
 def anchored(
@@ -111,7 +111,7 @@ def anchored(
 def _whitened(x: Floats, variances: Floats) -> tuple[Floats, Floats]:
     """L with LL′ = I + xΛx′, and L⁻¹x."""
     scaled = x * np.sqrt(variances)
-    factor = np.linalg.cholesky(np.eye(len(x)) + scaled @ scaled.T)
+    factor = np.asarray(np.linalg.cholesky(np.eye(len(x)) + scaled @ scaled.T), float)
     return factor, solve_triangular(factor, x, lower=True, check_finite=False)
 
 

@@ -9,7 +9,7 @@ Variances stay logs throughout, since small concentrations put them far below th
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import polygamma
@@ -59,7 +59,7 @@ def triangular(reduced: Reduced) -> Reduced:
     m, p = reduced.x.shape
     if m == p or p > 2 * m:
         return reduced
-    turned = np.linalg.qr(np.column_stack([reduced.x, reduced.y]), mode="r")
+    turned: Any = np.linalg.qr(np.column_stack([reduced.x, reduced.y]), mode="r")
     return replace(reduced, x=turned[:, :-1], y=turned[:, -1].copy())
 
 
