@@ -25,7 +25,7 @@ from service.intake.caller import Caller
 from service.kinds.base import JobKind
 
 # Stan is worth a word when a chain takes this long, and this many times as long as Gibbs.
-_LONG_SECONDS, _FAR_LONGER = 30, 5
+_LONG_SECONDS, _FAR_LONGER = 20, 5
 
 
 async def prepare(caller: Caller, request: FitRequest) -> Submission:

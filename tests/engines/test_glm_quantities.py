@@ -64,7 +64,7 @@ def test_loo_matches_exact_refits(name):
 def test_rows_that_defeat_plain_importance_sampling_match_exact_refits(name):
     glm, prior = defined.make_glm(name, 16, 12, intercept_mean=0.0), make_prior([6, 6], a1=4, a2=2)
     # One row is far from the rest, so that the fit follows it.
-    glm.x[0] *= 4
+    glm.x[0] *= 6
     found, densities = scored(glm, prior)
     flagged = np.flatnonzero(psis_loo(densities)[1] > RELIABLE_K)
     cured = flagged[found.pareto_k[flagged] < RELIABLE_K]

@@ -49,6 +49,7 @@ def warmed_chains(
     chains = [dispersed_chain(model, prior, rng) for rng in streams]
     mix, tried, found = WITH_JOINT_STEP, 0, None
     if plan.joint_step is False or (plan.joint_step is None and joint_step_in_sweeps(model) > 1):
+        note(0, 1)
         mix, tried = _trial(model, chains[:_TRIAL_CHAINS], streams, cores, plan.joint_step is None)
     if not mix.joint:
         found = survey(model, reduced, prior, plan.seed, settled=chains[0])
