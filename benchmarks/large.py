@@ -78,7 +78,7 @@ def against_the_lasso():
 
 
 def within_the_limits():
-    for n, p in ((40_000, 400), (4000, 4000), (500, 19_000)):
+    for n, p in ((500, 19_000), (4000, 4000), (40_000, 400)):
         data, start, results = table(n, p), time.process_time(), []
         peak = megabytes(lambda data=data, results=results: results.append(job(data, {})))
         spent, loo = time.process_time() - start, results[0]["elpd"]["loo"]

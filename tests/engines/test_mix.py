@@ -7,6 +7,7 @@ import pytest
 from scipy.special import logsumexp
 
 from groupr2.stats.design import Design
+from groupr2.stats.diagnostics import ess_mean
 from groupr2.stats.simulation import Population, simulate
 from tests.problems import Z, make_prior, mcmc_mean, quiet
 from worker.engines import gibbs
@@ -69,3 +70,9 @@ def test_a_far_mode_is_found_in_a_table_that_suits_sweeps():
 def test_the_choice_and_the_draws_do_not_depend_on_the_cores():
     one, two = (sample(*table(150, 200), replace(PLAN, draws=20), cores) for cores in (1, 2))
     assert one.mix == two.mix and np.array_equal(one.b, two.b)
+
+
+def test_with_far_more_columns_than_rows_the_ridge_of_sigma_and_tau_is_still_crossed():
+    data = simulate("distributed", Population(1000), 40, np.random.default_rng(1))
+    draws = sample(data.x, data.y, make_prior([10] * 100), replace(PLAN, draws=400))
+    assert ess_mean(logsumexp(draws.log_variances, axis=2)[None])[0] > 800 / 5

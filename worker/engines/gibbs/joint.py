@@ -12,6 +12,7 @@ from worker.engines.gibbs.model import Model, log_sum, log_total_prior, tilt_at
 
 # Of the proposal for log τ²: with its current value, and its sd over the guessed one.
 _CORRELATION, _WIDENING = -0.5, 1.2
+_MOST_FURTHER_TRIES = 8
 
 
 @compiled
@@ -39,18 +40,25 @@ def joint_step(
     density, squares = _log_density(model, kernel, scales, total, 0.0, rate, factor)
     if not math.isfinite(density):
         return sigma, total
-    if len(model.tilt):
-        # Nothing is known of the range that a tilt opens, so steps are of all sizes.
-        shift = math.exp(rng.uniform(-1.5, 2.0)) * rng.standard_normal()
-        gain = tilt_at(model.tilt, total + shift) - tilt_at(model.tilt, total)
-    else:
-        shift, gain = _propose(total, guess, rng)
-    rival_density, rival_squares = _log_density(model, kernel, scales, total, shift, rate, rival)
-    if gain + rival_density - density > -rng.standard_exponential():
-        factor, squares, total = rival, rival_squares, total + shift
-        for j in range(p):
-            log_variances[j] += shift
-            scales[j] *= math.exp(shift / 2)
+    # On a wide table a further try costs little beside the kernel, and τ² has far to go.
+    moved = 0.0
+    for attempt in range(1 + min(p // (2 * m), _MOST_FURTHER_TRIES)):
+        here = total + moved
+        if len(model.tilt) or attempt:
+            # The guess knows nothing of the range that a tilt opens, so steps are of all sizes.
+            shift = (
+                math.exp(rng.uniform(-1.5, 2.0 if len(model.tilt) else 1.5)) * rng.standard_normal()
+            )
+            gain = tilt_at(model.tilt, here + shift) - tilt_at(model.tilt, here)
+        else:
+            shift, gain = _propose(here, guess, rng)
+        found = _log_density(model, kernel, scales, total, moved + shift, rate, rival)
+        if gain + found[0] - density > -rng.standard_exponential():
+            (density, squares), factor, rival, moved = found, rival, factor, moved + shift
+    total, stretch = total + moved, math.exp(moved / 2)
+    for j in range(p):
+        log_variances[j] += moved
+        scales[j] *= stretch
 
     sigma = math.sqrt((rate + squares / 2) / rng.standard_gamma((model.dof + model.sigma_df) / 2))
     _draw_coefficients(model, factor, scales, sigma, z, rng)
