@@ -1,7 +1,9 @@
 """A typed table, whatever it was read from."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 
@@ -13,7 +15,7 @@ class Column:
     """Finite numbers or, when there are `levels`, positions in those. NaN is a missing cell."""
 
     values: Floats
-    # The distinct texts in sorted order; None for a numeric column.
+    # The distinct texts, sorted unless their file orders them; None for a numeric column.
     levels: tuple[str, ...] | None = None
     # A file's numeric column as text, where reading it as numbers lost something that would
     # matter if a fit declared it categorical: 020, 1.1 against 1.10, None, TRUE.
@@ -61,3 +63,15 @@ def incomplete_rows(table: Table) -> np.ndarray:
     for column in table.values():
         incomplete |= np.isnan(column.values)
     return incomplete
+
+
+def merge_spellings(column: Column) -> Column:
+    """Levels that differ only by stray spaces, or by how an accent is encoded, as one level."""
+    if not (spellings := column.levels):
+        return column
+    plain = [normalize("NFC", level.strip()) for level in spellings]
+    if len(counts := Counter(plain)) == len(plain):
+        return column
+    merged = text_column([p if counts[p] > 1 else s for p, s in zip(plain, spellings, strict=True)])
+    places = np.nan_to_num(column.values, nan=len(plain)).astype(int)
+    return Column(np.append(merged.values, np.nan)[places], merged.levels)

@@ -21,7 +21,7 @@ _FILE = {
 
 @router.post(
     "/v1/datasets",
-    summary="Upload CSV, TSV, xlsx or Parquet as the raw body",
+    summary="Upload a file as the raw body: text, a workbook, Parquet, Feather, Stata or SAS",
     status_code=201,
     response_model=Dataset,
     responses=errors(401, 413, 415, 422, 503),

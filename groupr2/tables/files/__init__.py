@@ -1,32 +1,31 @@
 """Uploaded files to typed tables. The format is recognised by content."""
 
-from groupr2.errors import BODY, invalid
 from groupr2.limits import enforce_names
 from groupr2.schemas.dataset import ReadOptions
 from groupr2.settings import Settings
+from groupr2.tables.files.arrow import read_feather, read_parquet
+from groupr2.tables.files.compressed import expanded
 from groupr2.tables.files.delimited import read_delimited
-from groupr2.tables.files.grid import Read
-from groupr2.tables.files.parquet import read_parquet
-from groupr2.tables.files.xlsx import read_xlsx
-
-_FOREIGN = {
-    b"\x1f\x8b": "gzip",
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
-    b"%PDF-": "a PDF",
-    b"\x28\xb5\x2f\xfd": "Zstandard",
-    b"ARROW1": "Arrow",
-}
+from groupr2.tables.files.formats import recognise
+from groupr2.tables.files.read import Read
+from groupr2.tables.files.statistical import read_statistical
+from groupr2.tables.files.summary_rows import check_summary_rows
+from groupr2.tables.files.workbook import read_workbook
 
 
 def read_file(content: bytes, options: ReadOptions, settings: Settings) -> Read:
-    for magic, what in _FOREIGN.items():
-        if content.startswith(magic):
-            raise invalid(BODY, f"The file is {what}. Send plain CSV, TSV, xlsx or Parquet.")
-    if content.startswith(b"PAR1") and b"\x00" in content[:4096] + content[-8:]:
-        read = read_parquet(content, options, settings)
-    elif content.startswith(b"PK\x03\x04"):
-        read = read_xlsx(content, options, settings)
-    else:
-        read = read_delimited(content, options, settings)
+    content, wrapping = expanded(content, options, settings)
+    match kind := recognise(content):
+        case "parquet":
+            read = read_parquet(content, options, settings)
+        case "feather":
+            read = read_feather(content, options, settings)
+        case "xlsx" | "xls" | "xlsb" | "ods":
+            read = read_workbook(content, kind, options, settings)
+        case "stata" | "sas" | "xport":
+            read = read_statistical(content, kind, options, settings)
+        case _:
+            read = read_delimited(content, options, settings)
     enforce_names(settings, read.table)
-    return read
+    read = check_summary_rows(read, options)
+    return Read(read.table, read.reading.model_copy(update=wrapping), read.notices)

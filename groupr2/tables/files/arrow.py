@@ -1,69 +1,148 @@
-"""Parquet files, whose columns come already typed."""
+"""Parquet and Feather, whose columns come already typed."""
 
+import json
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from groupr2.errors import BODY, invalid, quoted
+from groupr2.errors import BODY, invalid
 from groupr2.limits import enforce, enforce_shape
-from groupr2.schemas.base import Notice
 from groupr2.schemas.dataset import Reading, ReadOptions
 from groupr2.settings import Settings
 from groupr2.tables.files.cells import blank_out, coded_column
-from groupr2.tables.files.grid import Read, check_names, clean_name
-from groupr2.tables.table import Column
+from groupr2.tables.files.read import Read, check_names, clean_name, column_notice, few
+from groupr2.tables.table import Column, as_text
+
+_NUMERIC = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean
 
 
 def read_parquet(content: bytes, options: ReadOptions, settings: Settings) -> Read:
-    try:
+    with _damage_named("Parquet"):
         file = pq.ParquetFile(pa.BufferReader(content))
         groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
         enforce_shape(settings, sum(group.num_rows for group in groups), file.metadata.num_columns)
-        size = sum(group.total_byte_size for group in groups)
-        enforce(settings, "max_body_bytes", size, "bytes once expanded", "Send fewer rows.")
+        _enforce_bytes(settings, sum(group.total_byte_size for group in groups))
         flat = [field.name for field in file.schema_arrow if _usable(field.type)]
-        names = check_names([clean_name(name) or "column" for name in flat])
-        # As dictionaries: a long text that repeats must not be copied into every row.
-        source = pq.ParquetFile(pa.BufferReader(content), read_dictionary=flat)
-        data = source.read(flat, use_threads=False)
-        if not data.num_rows:
-            raise invalid(BODY, "The file has no rows.")
-        table = {
-            name: _column(data[stored], name, options.missing)
-            for name, stored in zip(names, flat, strict=True)
-        }
+        check_names(flat)
+        # As dictionaries: a long text that repeats must not be copied into every row. Arrow cannot
+        # read delta-encoded text so, and that is held to the limit as it arrives.
+        chunks = (group.column(i) for group in groups for i in range(group.num_columns))
+        delta = {c.path_in_schema for c in chunks if any("DELTA" in e for e in c.encodings)}
+        source = pq.ParquetFile(pa.BufferReader(content), read_dictionary=list({*flat} - delta))
+        if delta:
+            data = _whole(source.iter_batches(4096, columns=flat, use_threads=False), settings)
+        else:
+            data = source.read(flat, use_threads=False)
+        read = read_arrow(data, Reading(format="parquet"), options, in_order=False)
+    for name in _categoricals(file.schema_arrow) & read.table.keys():
+        read.table[name] = as_text(read.table[name])
+    return Read(read.table, read.reading, read.notices + _skipped(file.schema_arrow))
+
+
+def read_feather(content: bytes, options: ReadOptions, settings: Settings) -> Read:
+    with _damage_named("Feather"):
+        if content.startswith(b"ARROW1"):
+            file = pa.ipc.open_file(content)
+            batches = map(file.get_batch, range(file.num_record_batches))
+        else:
+            batches = pa.ipc.open_stream(content)
+        data = _whole(batches, settings)
+        # Nothing in reading this format checks that offsets and codes stay within their arrays.
+        data.validate(full=True)
+        return read_arrow(data, Reading(format="feather"), options)
+
+
+def read_arrow(data: Any, reading: Reading, options: ReadOptions, *, in_order: bool = True) -> Read:
+    """`in_order` keeps the order of a dictionary's levels, where others are sorted."""
+    if not data.num_rows:
+        raise invalid(BODY, "The file has no rows.")
+    usable = [pair for pair in zip(data.schema, data.columns, strict=True) if _usable(pair[0].type)]
+    names = check_names([clean_name(field.name) or "column" for field, _ in usable])
+    table = {
+        name: _column(cells, options.missing, in_order)
+        for name, (_, cells) in zip(names, usable, strict=True)
+    }
+    return Read(table, reading, _skipped(data.schema))
+
+
+@contextmanager
+def _damage_named(what: str) -> Iterator[None]:
+    try:
+        yield
     except MemoryError:
         raise
+    except pa.ArrowNotImplementedError as error:
+        detail = f"The file is {what}, with a feature that cannot be read: {error}"
+        raise invalid(BODY, f"{detail} Save it with the default options.") from None
     except (pa.ArrowException, OSError, UnicodeError):
-        raise invalid(
-            BODY, "The file is Parquet, but damaged or cut short. Save it again."
-        ) from None
-    notices = [
-        Notice(
-            code="column_skipped",
-            message=f"Column {quoted(name)} is nested or binary, and was skipped.",
-        )
-        for name in sorted(set(file.schema_arrow.names) - set(flat))
-    ]
-    return Read(table, Reading(format="parquet"), notices)
+        detail = f"The file is {what}, but damaged or cut short. Save it again."
+        raise invalid(BODY, detail) from None
+
+
+def _whole(batches: Iterable[Any], settings: Settings) -> Any:
+    kept, rows, size = [], 0, 0
+    for batch in batches:
+        kept.append(batch)
+        # Batches share their dictionaries.
+        parts = (c.indices if pa.types.is_dictionary(c.type) else c for c in batch.columns)
+        rows, size = rows + batch.num_rows, size + sum(part.nbytes for part in parts)
+        enforce_shape(settings, rows, batch.num_columns)
+        _enforce_bytes(settings, size)
+    if not kept:
+        raise invalid(BODY, "The file has no rows.")
+    return pa.Table.from_batches(kept)
+
+
+def _enforce_bytes(settings: Settings, size: int) -> None:
+    enforce(settings, "max_body_bytes", size, "bytes once expanded", "Send fewer rows.")
 
 
 def _usable(kind: Any) -> bool:
-    return not pa.types.is_nested(kind) and "binary" not in str(kind)
+    plain = getattr(kind, "storage_type", kind)
+    return kind == pa.uuid() or (not pa.types.is_nested(plain) and "binary" not in str(plain))
 
 
-def _column(cells: Any, name: str, missing: list[str]) -> Column:
-    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
-    if pa.types.is_null(cells.type) or any(is_kind(cells.type) for is_kind in kinds):
-        values = cells.cast(pa.float64(), safe=False).to_numpy()
-        if np.isinf(values).any():
-            detail = f"Column {quoted(name)} holds an infinite number. Replace it, or make it null."
-            raise invalid(BODY, detail)
-        return Column(blank_out(values, missing))
+def _skipped(schema: Any) -> list[Any]:
+    names = sorted(field.name for field in schema if not _usable(field.type))
+    rest = "is nested or binary, and was skipped."
+    return few([column_notice("column_skipped", name, rest) for name in names])
+
+
+def _categoricals(schema: Any) -> set[str]:
+    """Parquet has no categories of numbers, so pandas and Arrow note them beside the data."""
+    with suppress(KeyError, TypeError, ValueError):
+        columns = json.loads(schema.metadata[b"pandas"])["columns"]
+        return {clean_name(c["field_name"]) for c in columns if c["pandas_type"] == "categorical"}
+    return set()
+
+
+def _column(cells: Any, missing: list[str], in_order: bool) -> Column:
+    if not (pa.types.is_null(cells.type) or any(is_kind(cells.type) for is_kind in _NUMERIC)):
+        return _text(cells, missing, in_order and pa.types.is_dictionary(cells.type))
+    values = blank_out(cells.cast(pa.float64(), safe=False).to_numpy(), missing)
+    if np.isinf(values).any():
+        # As in a CSV file, it is a stray word, which only a fit that uses the column is told of.
+        return _text(pa.chunked_array([pa.array(values, from_pandas=True)]), [], False)
+    # Codes this long merge as floats.
+    long = not pa.types.is_floating(cells.type) and (np.abs(values) >= 2**53).any()
+    return Column(values, spelt=_text(cells, missing, False) if long else None)
+
+
+def _text(cells: Any, missing: list[str], in_order: bool) -> Column:
+    if cells.type == pa.uuid():
+        cells = pa.chunked_array([chunk.storage for chunk in cells.chunks], pa.binary(16))
     coded = cells.dictionary_encode().combine_chunks()
-    labels = [clean_name(label or "") for label in coded.dictionary.cast(pa.string()).to_pylist()]
-    used, absent = set(coded.indices.unique().to_pylist()), {"", *missing}
+    if coded.dictionary.type == pa.binary(16):
+        texts = [str(uuid.UUID(bytes=each)) for each in coded.dictionary.to_pylist()]
+    else:
+        texts = coded.dictionary.cast(pa.string()).to_pylist()
+    used, absent = set(pc.unique(coded.indices).to_pylist()), {"", *missing}
+    labels = [clean_name(text or "") for text in texts]
     kept = [label if i in used and label not in absent else None for i, label in enumerate(labels)]
-    return coded_column(kept, coded.indices)
+    return coded_column(pa.array(kept, pa.string()), coded.indices, in_order=in_order)

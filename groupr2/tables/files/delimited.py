@@ -1,116 +1,130 @@
-"""CSV and TSV: the encoding, the delimiter and the rows."""
+"""Tables in text: CSV, TSV and those with spaces between their cells."""
 
-import codecs
-import csv
-import io
 import re
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import Any
 
-from groupr2.errors import BODY, InvalidInput, invalid
 from groupr2.schemas.base import Notice
 from groupr2.schemas.dataset import Reading, ReadOptions
 from groupr2.settings import Settings
-from groupr2.tables.files.grid import Read, Row, read_grid
+from groupr2.tables.files.dialect import Dialect, ditto_marks, find_dialect
+from groupr2.tables.files.encoding import as_utf8
+from groupr2.tables.files.grid import read_columns, read_grid
+from groupr2.tables.files.layout import Layout, find_layout, is_blank, notes_at_the_foot
+from groupr2.tables.files.lines import LINE, all_rows, first_rows
+from groupr2.tables.files.read import Read
+from groupr2.tables.files.regular import split_regular
+from groupr2.tables.table import Table
 
-# UTF-32's little-endian mark begins with UTF-16's, so it goes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-# A tie goes to the earlier one: commas turn up inside cells far more often than the others.
-_DELIMITERS = "\t;|,"
+_FOOT_BYTES, _SAMPLE_CELLS = 2**16, 40_000
+_GUESSES = {
+    "encoding_assumed": "The file is not UTF-8, and was read as Windows-1252. If names or levels "
+    "look wrong, pass encoding.",
+    "header_assumed": "Leading comments were skipped. If they are not comments, pass header_row.",
+    "ditto_marks": 'A lone " fills some cells, and was read as it stands. If it means the same as '
+    "above, write the value out. If it opens a quote, pass quotes=true.",
+    "cell_spans_rows": "A quoted cell spans lines and holds what looks like rows. If its quotes "
+    "are stray, rows were lost: remove the quotes, or pass quotes=false.",
+    "bare_na_missing": "Texts are quoted, as R writes them, so a bare NA among them was read as "
+    "missing. If it is a level, pass not_missing=NA.",
+}
 
 
 def read_delimited(content: bytes, options: ReadOptions, settings: Settings) -> Read:
-    text, encoding = _decode(content, options.encoding)
-    if re.match(r'\s*(\{\s*"|\[\s*[\[{]|<[!?a-zA-Z])|--+\w*\r\nContent-Disp', text):
-        raise invalid(
-            BODY,
-            "The body is JSON, markup or a form. Send the file itself as the raw body "
-            "(with curl, --data-binary @file).",
-        )
-    declared = None
-    if hint := re.match(r'"?sep=([,;|\t])"?(?=[\r\n])', text):
-        declared, text = hint[1], text[hint.end() :]
-    given = "\t" if options.delimiter == "tab" else options.delimiter
-    delimiter = given or declared or max(_DELIMITERS, key=lambda d: _regularity(text[: 2**22], d))
-    reading = Reading(
-        format="tsv" if delimiter == "\t" else "csv", encoding=encoding, delimiter=delimiter
+    text, encoding = as_utf8(content, options.encoding)
+    dialect = find_dialect(text, options)
+    start, delimiter = dialect.start, dialect.delimiter
+    dittos = options.quotes is None and ditto_marks(text, start, delimiter)
+    quoting = not dittos and options.quotes is not False
+    head = (row for row, _ in first_rows(text, start, dialect.row, delimiter, quoting))
+    layout = find_layout(head, options)
+    notes, end = ([], len(text)) if options.last_row else _foot(text, dialect, layout)
+    if bare_na := quoting and _written_by_r(text, dialect, layout, options):
+        options = options.model_copy(update={"missing": [*options.missing, "NA"]})
+
+    kind: Any = "tsv" if delimiter == "\t" else "csv"
+    reading = Reading(format=kind, encoding=encoding, delimiter=delimiter)
+    if quoting and (cells := _regular(text, end, dialect, layout, options, settings)):
+        read = read_columns(cells, layout, notes, reading, options)
+    else:
+        rows = all_rows(text[start:end].decode(), dialect.row, delimiter, quoting)
+        read = read_grid(rows, layout, notes, reading, options, settings)
+    said = {notice.code for notice in read.notices}
+    guessed = {
+        "encoding_assumed": encoding == "cp1252" and not options.encoding,
+        "header_assumed": dialect.commented and not options.header_row,
+        "ditto_marks": dittos,
+        "cell_spans_rows": quoting and b'"' in text and _swallows_rows(read.table, delimiter),
+        "bare_na_missing": bare_na and any(c.levels and c.missing for c in read.table.values()),
+    }
+    read.notices.extend(
+        Notice(code=code, message=_GUESSES[code])
+        for code in guessed
+        if guessed[code] > (code in said)
     )
-    read = read_grid(_rows(text, delimiter), reading, options, settings)
-    if encoding == "cp1252" and not options.encoding:
-        message = (
-            "The file is not UTF-8, and was read as Windows-1252. If names or levels look wrong, "
-            "pass encoding."
-        )
-        read.notices.append(Notice(code="encoding_assumed", message=message))
     return read
 
 
-def _decode(content: bytes, given: str | None) -> tuple[str, str]:
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    even, odd = content[:4096:2].count(0), content[1:4096:2].count(0)
-    if known := marked or given:
-        candidates = [known]
-    elif 8 * abs(even - odd) > len(content[:4096]):
-        candidates = ["utf-16-be" if even > odd else "utf-16-le"]
-    else:
-        candidates = ["utf-8", "cp1252"]
-    for encoding in candidates:
-        if encoding == "cp1252" and not known and b"\0" not in content:
-            _refuse_damaged_utf8(content)
-        with suppress(UnicodeError, LookupError):
-            text = content.decode(encoding)
-            # Some of Python's codecs can yield lone surrogates, which encoding refuses.
-            if "\x00" not in text and text.encode() is not None:
-                return text.lstrip("\ufeff").rstrip("\x1a"), encoding
-    raise invalid(
-        "/query/encoding" if given else BODY,
-        f"The file is not text in {' or '.join(candidates)}. Send CSV, TSV, xlsx or Parquet, and "
-        "for text in another code page pass encoding.",
+def _swallows_rows(table: Table, delimiter: str) -> bool:
+    levels = (level for column in table.values() for level in column.levels or ())
+    least = max(len(table) - 1, 1)
+    return any("\n" in level and level.count(delimiter) >= least for level in levels)
+
+
+def _foot(text: bytes, dialect: Dialect, layout: Layout) -> tuple[list[Sequence[str]], int]:
+    """The notes under the table, and the byte at which they begin."""
+    window = max(dialect.start, len(text) - _FOOT_BYTES)
+    # The first line in view is cut, or else is above the data.
+    lines = list(LINE.finditer(text, window))[:0:-1]
+
+    def from_the_end() -> Iterator[Sequence[str]]:
+        for line in lines:
+            # It may be the end of a cell that spans lines.
+            if line[0].count(b'"') % 2:
+                yield ["0"]
+            (_, cells), _ = next(first_rows(line[0], 0, 1, dialect.delimiter, True), ((1, "00"), 0))
+            yield cells
+        yield ["0"]
+
+    notes = notes_at_the_foot(from_the_end(), layout)
+    return notes, lines[len(notes) - 1].start() if notes else len(text)
+
+
+def _written_by_r(text: bytes, dialect: Dialect, layout: Layout, options: ReadOptions) -> bool:
+    """Whether names and texts are all quoted, and NA never is."""
+    if "NA" in options.not_missing or layout.header_row != dialect.row:
+        return False
+    header, gap = LINE.match(text, dialect.start), re.escape(dialect.delimiter).encode()
+    if not (header and re.fullmatch(rb'("[^"]*+"%s?)++\s*' % gap, header[0])):
+        return False
+    first = text[header.end() : header.end() + 2**16].splitlines()[:-1] or [text[header.end() :]]
+    bare = re.sub(rb'"[^"]*"', b"", b"\n".join(first))
+    words = set(re.findall(rb"[A-Za-z]{2,}", bare)) - {b"NA", b"NaN", b"Inf", b"TRUE", b"FALSE"}
+    return not words and b"NA" in text and b'"NA"' not in text
+
+
+def _regular(
+    text: bytes, end: int, dialect: Dialect, layout: Layout, options: ReadOptions, limits: Settings
+) -> list[Any] | None:
+    """The columns by the quick way, unless the file has what only the careful one reads rightly."""
+    delimiter, width = dialect.delimiter, len(layout.names)
+    rows = (
+        (cells, at)
+        for (number, cells), at in first_rows(text, dialect.start, dialect.row, delimiter, True)
+        if number >= layout.first_row and at < end and not is_blank(cells)
     )
-
-
-def _refuse_damaged_utf8(content: bytes) -> None:
-    """Windows-1252 hardly ever forms UTF-8's sequences, and would garble every one of them."""
-    text = content.decode(errors="replace")
-    damaged = text.count("\ufffd")
-    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * damaged:
-        line = text.count("\n", 0, text.index("\ufffd")) + 1
-        detail = f"The file is UTF-8 but for a byte in line {line}. Correct it, or pass encoding."
-        raise invalid(BODY, detail)
-
-
-def _rows(text: str, delimiter: str, *, strict: bool = True) -> Iterator[Row]:
-    # Spaces after a closing quote are stray too, but would stop the strict reader.
-    if strict and '" ' in text:
-        cell = rf'(?<![^{delimiter}\r\n])( *"(?:[^"]|"")*+") *(?=[{delimiter}\r\n]|$)'
-        text = re.sub(cell, r"\1", text)
-    lines = io.StringIO(text, newline="")
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    number = 0
-    try:
-        for number, cells in enumerate(reader, 1):
-            yield number, cells
-    except csv.Error:
-        raise invalid(
-            BODY,
-            f"Row {number + 1} has a quote that is not closed, or a cell too long to be one. "
-            'Close the quote, and double each " inside a quoted cell.',
-        ) from None
-
-
-def _regularity(text: str, delimiter: str) -> int:
-    """How many of the first rows this delimiter cuts into the same number of cells."""
-    widths: Counter[int] = Counter()
-    with suppress(InvalidInput):
-        rows = islice(_rows(text, delimiter, strict=False), 200)
-        widths.update(len(cells) for _, cells in rows if len(cells) > 1)
-    # With one column there is no delimiter to find, and the file is plain CSV.
-    return max(widths.values(), default=int(delimiter == ","))
+    first = list(islice(rows, min(100, max(3, _SAMPLE_CELLS // width))))
+    sample = [cells for cells, _ in first if len(cells) == width]
+    if options.last_row or options.comment or not sample:
+        return None
+    start, gap = first[0][1], re.escape(delimiter).encode()
+    if text.find(b'"', start, end) >= 0:
+        # Arrow takes a quote that is not closed, or that spaces precede, without complaint.
+        spaced = rb'"(?<= ")(?<![^%s\r\n ] ")' % gap if delimiter != " " else rb'"(?<=  ")'
+        if text.count(b'"', start, end) % 2 or re.compile(spaced).search(text, start, end):
+            return None
+    if delimiter == " " and (b"  " in text or re.search(rb"(?m)^ | \r?$", text)):
+        return None
+    lines = 1 + text.count(b"\n", start, end) + text.count(b"\r", start, end)
+    return split_regular(memoryview(text)[start:end], delimiter, sample, options, limits, lines)

@@ -1,0 +1,101 @@
+"""How a text table is written: where it starts, its delimiter, and what its quotes mean."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+
+from groupr2.errors import BODY, invalid
+from groupr2.schemas.dataset import ReadOptions
+from groupr2.tables.files.layout import COMMENT_MARKS, LOOK_AHEAD, NUMBER_START
+from groupr2.tables.files.lines import LINE, first_rows
+
+# A tie goes to the earlier one: commas turn up inside cells far more often than the others.
+_DELIMITERS = "\t;|,"
+_NAMED = {"tab": "\t", "space": " "}
+_NO_TABLE = re.compile(
+    rb'\s*(\{\s*"|\[\s*[\[{]|<[!?]|<[a-zA-Z][^<>]*>(?![,;|\t]))|--+\w*\r\nContent-Disp'
+)
+_MARKS = tuple(mark.encode() for mark in COMMENT_MARKS)
+# Of the start of a file, what is enough to go by once it holds a few rows.
+_ENOUGH_BYTES, _FEW_ROWS = 2**18, 6
+
+
+@dataclass(frozen=True)
+class Dialect:
+    # The byte and the row at which the leading comments end, and whether there were any.
+    start: int
+    row: int
+    commented: bool
+    delimiter: str
+
+
+def find_dialect(text: bytes, options: ReadOptions) -> Dialect:
+    start = re.match(rb"(\xef\xbb\xbf)*", text).end()  # type: ignore[union-attr]
+    if _NO_TABLE.match(text, start, start + 4096):
+        raise invalid(
+            BODY,
+            "The body is JSON, markup or a form. Send the file itself as the raw body "
+            "(with curl, --data-binary @file).",
+        )
+    declared = None
+    if hint := re.compile(rb'"?sep=([,;|\t])"?(?=[\r\n])').match(text, start):
+        declared, start = hint[1].decode(), hint.end()
+    after, row = _last_comment(text, start, options.header_row)
+    given = _NAMED.get(options.delimiter or "", options.delimiter)
+    delimiter = given or declared or _guess_delimiter(text, after)
+    return Dialect(after, row, bool(text[start:after].strip()), delimiter)
+
+
+def ditto_marks(text: bytes, start: int, delimiter: str) -> bool:
+    """Whether a lone quote fills a cell, in a table that is regular if quotes mean nothing."""
+    edge = re.escape(delimiter).encode() + rb"\r\n"
+    if not re.compile(rb'"(?<![^%s]")(?![^%s])' % (edge, edge)).search(text, start):
+        return False
+    lines = [line[0] for line in LINE.finditer(text, start) if line[0].strip()]
+    cells = [line.rstrip(b"\r\n").split(delimiter.encode()) for line in lines]
+    lone = all(cell == b'"' or not cell.startswith(b'"') for row in cells for cell in row)
+    return lone and len(set(map(len, cells))) == 1
+
+
+def _last_comment(text: bytes, start: int, header_row: int | None) -> tuple[int, int]:
+    """The byte and row of the last leading comment, which may be the header itself."""
+    last = start, 1
+    for number, line in enumerate(LINE.finditer(text, start), 1):
+        if number == header_row or (line[0].strip() and not line[0].startswith(_MARKS)):
+            return last
+        if line[0].strip():
+            last = line.start(), number
+    # They were not comments, but a table whose first column begins so.
+    return start, 1
+
+
+def _guess_delimiter(text: bytes, start: int) -> str:
+    def rows(delimiter: str) -> list[list[str]]:
+        found: list[list[str]] = []
+        for (_, cells), at in islice(first_rows(text, start, 1, delimiter, True), LOOK_AHEAD):
+            if at - start > _ENOUGH_BYTES and len(found) > _FEW_ROWS:
+                break
+            found.append(list(cells))
+        return found
+
+    def regularity(cut: list[list[str]]) -> int:
+        """How many of the first rows have the same number of cells."""
+        return max(Counter(len(cells) for cells in cut if len(cells) > 1).values(), default=0)
+
+    present = [d for d in _DELIMITERS + " " if text.find(d.encode(), start, start + 2**22) >= 0]
+    scores = {d: regularity(rows(d)) for d in present if d != " "}
+    # With one column there is no delimiter to find, and the file is plain CSV.
+    best = max(scores, key=scores.__getitem__) if any(scores.values()) else ","
+    # Spaces are in most sentences, so they must cut a header and columns of numbers, and do better.
+    if " " in present and regularity(spaced := [c for c in rows(" ") if c]) > scores.get(best, 0):
+        width = len(spaced[-1])
+        body = [cells for cells in spaced if len(cells) == width][1:]
+        numeric = any(all(map(NUMBER_START.match, c)) for c in zip(*body, strict=True))
+        above = spaced[: next(i for i, cells in enumerate(spaced) if len(cells) == width) + 1]
+        headed = (
+            len(above) == 1 or len(above[-2]) > 1 or not any(map(NUMBER_START.match, above[-1]))
+        )
+        if numeric and headed and 2 * len(body) >= len(spaced) - 1 > scores.get(best, 0) / 2:
+            return " "
+    return best
