@@ -133,3 +133,10 @@ def test_json_booleans_find_a_files_levels(api):
     assert fit["reference_levels"] == {"b": "True"}
     true, false = means(predict(api, job, {"b": [True, False]}))
     assert true > 4 > 1 > false
+
+
+def test_levels_of_json_are_trimmed_and_normalised_as_a_files_are(api):
+    towns = ["Bern", "Bern ", "Zürich", "Zu\u0308rich"] * 3
+    body = {"data": {"columns": {"y": list(range(12)), "town": towns}}, "response": "y"}
+    result = api.run("fits", body | {"groups": {"g": ["town"]}, "sampler": {"engine": "gibbs"}})
+    assert [each["name"] for each in result["coefficients"]] == ["town[Zürich]"]

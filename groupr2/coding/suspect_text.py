@@ -10,7 +10,7 @@ from groupr2.errors import invalid, quoted
 from groupr2.schemas.base import Notice
 from groupr2.stats.arrays import Ints
 from groupr2.tables.place import Place, row_name
-from groupr2.tables.table import Column
+from groupr2.tables.table import Column, Table, merge_spellings
 
 _NUMBER_LIKE = re.compile(r"\s*[-+−(]?[$€£]?\s?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s?[%$€£)]?\s*")
 _MEASUREMENT = re.compile(r"[<>≤≥]?\s?-?\d[\d.,]*\s?([^\W\d]{0,4})")
@@ -66,6 +66,17 @@ def _measurement(labels: tuple[str, ...]) -> str | None:
     if len(amounts) > 1 and (fractions or len(amounts) > len(labels) / 2):
         return amounts[-1]
     return None
+
+
+def with_one_spelling(given: Table) -> tuple[Table, list[Notice]]:
+    """A file's levels are trimmed and normalised as it is read, and those of JSON here."""
+    table = {name: merge_spellings(column) for name, column in given.items()}
+    said = "has levels that differ only by spaces or by how an accent is encoded, taken as one."
+    return table, [
+        Notice(code="similar_levels", message=f"Column {quoted(name)} {said}")
+        for name in table
+        if table[name] is not given[name]
+    ]
 
 
 def level_warnings(name: str, levels: list[str], rows: int) -> list[Notice]:

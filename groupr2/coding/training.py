@@ -6,6 +6,7 @@ from groupr2.coding.constant import without_constant
 from groupr2.coding.grouping import in_parts, with_clusters
 from groupr2.coding.learn import learn_coding
 from groupr2.coding.roles import Roles
+from groupr2.coding.suspect_text import with_one_spelling
 from groupr2.coding.terms.expand import expand
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
@@ -20,6 +21,7 @@ def learn_training(
     table: Table, roles: Roles, place: Place, check_size: SizeCheck = lambda rows, columns: None
 ) -> tuple[Table, Coding, list[Notice]]:
     """`table` has the columns that `roles` name. What comes back is what the coding encodes."""
+    table, merged = with_one_spelling(table)
     if roles.terms:
         plain = expand(table, roles, place, check_size)
         table = without_constant(plain.table, plain.roles)
@@ -31,4 +33,4 @@ def learn_training(
         coding, notices = learn_coding(table, roles, place)
     coding = in_parts(coding, roles)
     check_size(row_count(table), len(coding.terms))
-    return table, with_clusters(coding, table, roles), notices
+    return table, with_clusters(coding, table, roles), merged + notices
