@@ -30,6 +30,7 @@ from service.intake.term_columns import (
     sent_rows,
     text_columns,
 )
+from service.intake.upload_warnings import passed_on
 
 # About 20 ms of work.
 _LIGHT_CELLS = 150_000
@@ -80,7 +81,7 @@ class Caller:
         enforce_names(
             self.store.settings, [level for v in row_variables(coding) for level in v.levels or ()]
         )
-        return table, coding, notices
+        return table, coding, await self.upload_warnings(place, coding, roles.pointers) + notices
 
     async def new_rows(
         self,
@@ -93,9 +94,22 @@ class Caller:
         history: TableSpec | None = None,
     ) -> tuple[Table, list[Notice]]:
         stored, earlier = await self.dataset(place), await self.history(history, coding)
-        return self.checked_rows(
+        table, notices = self.checked_rows(
             place, stored, coding, scored=scored, drop=drop, unseen=unseen, history=earlier
         )
+        return table, await self.upload_warnings(place, coding) + notices
+
+    async def upload_warnings(
+        self, place: Place, coding: Coding, used: Collection[str] = ()
+    ) -> list[Notice]:
+        """What was guessed in reading the file, as far as it bears on the columns in use."""
+        if not place.spec.dataset:
+            return []
+        about = await self._about(place, place.spec.dataset)
+        variables = row_variables(coding)
+        used = {*used, *(v.name for v in variables), coding.response or "", coding.size or ""}
+        codes = {v.name for v in variables if v.levels}
+        return passed_on(about, place.field, used, codes)
 
     async def history(self, spec: TableSpec | None, coding: Coding) -> Unread | None:
         if spec is None:

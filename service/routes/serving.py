@@ -53,12 +53,13 @@ async def predict(request: Request, job_id: JobId) -> Response:
         raise TooLarge(f"This route takes at most {most_rows:,} rows, not {rows:,}. {_REMEDY}")
     stored, coding = await caller.dataset(place), fit.predictor.coding
     history = await caller.history(asked.history, coding)
+    guesses = await caller.upload_warnings(place, coding)
 
     def answer() -> bytes:
         table, notices = caller.checked_rows(
             place, stored, coding, scored=False, unseen=asked.unseen_levels, history=history
         )
-        warnings = notices + fit.warnings
+        warnings = guesses + notices + fit.warnings
         order = PredictionOrder(fit=job_id, interval=asked.interval, warnings=warnings)
         return predict_table(fit.predictor, table, order, 1).json()
 
