@@ -23,6 +23,8 @@ def test_redis_py_takes_the_installed_hiredis():
 @pytest.mark.parametrize(
     ("module", "unneeded"),
     [
+        ("groupr2", {"numpy", "httpx", "fastapi", "celery"}),
+        ("groupr2.client.fit", {"numba", "stanli", "cmdstanpy", "fastapi", "celery", "redis"}),
         ("groupr2.cli.ask", {"numpy", "pydantic"}),
         ("groupr2.cli.run", {"numpy", "redis"}),
         ("worker.app", {"numpy"}),

@@ -1,0 +1,104 @@
+"""A job that has been accepted: waiting for it, and stopping it."""
+
+import secrets
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, Generic, TypeVar
+
+from rich.console import Console
+from rich.progress import Progress
+
+from groupr2.client.errors import JobFailed, ServiceError, warn
+from groupr2.client.session import Session
+
+_Result = TypeVar("_Result")
+_ACTIVE = ("queued", "running")
+
+
+class Job(Generic[_Result]):
+    """A handle. `document` is the job as the service last showed it."""
+
+    def __init__(
+        self,
+        session: Session,
+        document: dict[str, Any],
+        build: Callable[[dict[str, Any]], _Result],
+        progress: bool | None = None,
+    ) -> None:
+        self.id: str = document["id"]
+        self.kind: str = document["kind"]
+        self.document = document
+        self._session, self._build, self._progress = session, build, progress
+
+    def __repr__(self) -> str:
+        return f"<Job {self.id}: {self.kind}, {self.document['status']} when last seen>"
+
+    @property
+    def status(self) -> str:
+        """Asked of the service: queued, running, succeeded, failed or canceled."""
+        if self.document["status"] in _ACTIVE:
+            self._poll(0)
+        return str(self.document["status"])
+
+    def result(self, timeout: float | None = None) -> _Result:
+        """Wait for the result, and raise its warnings as Python's."""
+        warn(self.wait(timeout)["result"]["warnings"])
+        return self._build(self.document)
+
+    def wait(self, timeout: float | None = None) -> dict[str, Any]:
+        """The document of the job once it has succeeded.
+
+        Ctrl-C cancels the job. A `TimeoutError` leaves it running.
+        """
+        started, in_notebook = time.monotonic(), "ipykernel" in sys.modules
+        forced = True if self._progress or in_notebook else None
+        console = Console(stderr=True, force_jupyter=False, force_terminal=forced)
+        hidden = self._progress is False or not console.is_terminal
+        own_streams = {"redirect_stdout": False, "redirect_stderr": False}
+        try:
+            with Progress(console=console, transient=True, disable=hidden, **own_streams) as bar:  # type: ignore[arg-type]
+                line = bar.add_task("queued", total=1)
+                while self.document["status"] in _ACTIVE:
+                    self._poll(1)
+                    progress = self.document["progress"]
+                    bar.update(line, description=progress["phase"], completed=progress["fraction"])
+                    late = timeout is not None and time.monotonic() - started > timeout
+                    if late and self.document["status"] in _ACTIVE:
+                        raise TimeoutError(f"Job {self.id} is still {self.document['status']}.")
+        except KeyboardInterrupt as interrupt:
+            with suppress(ServiceError):
+                self.cancel(retry=False)
+                interrupt.add_note(f"Job {self.id} was cancelled.")
+            raise
+        if self.document["status"] != "succeeded":
+            problem = self.document["error"] or {"code": "canceled", "detail": "It was cancelled."}
+            error = JobFailed(problem)
+            error.detail = f"Job {self.id} did not succeed. {error.detail}"
+            raise error
+        return self.document
+
+    def cancel(self, *, retry: bool = True) -> None:
+        self.document = self._session.call("POST", f"/v1/jobs/{self.id}/cancel", retry=retry)
+
+    def _poll(self, seconds: int) -> None:
+        headers = {"Prefer": f"wait={seconds}"} if seconds else {}
+        started = time.monotonic()
+        self.document = self._session.call("GET", f"/v1/jobs/{self.id}", headers=headers)
+        # A proxy may drop the preference, and a service that is stopping ignores it.
+        if seconds and self.document["status"] in _ACTIVE:
+            time.sleep(max(0.0, 0.2 - (time.monotonic() - started)))
+
+
+def submit(session: Session, path: str, body: dict[str, Any]) -> dict[str, Any]:
+    """However often it is retried, the key makes it one job."""
+    request = {"json": body, "headers": {"Idempotency-Key": secrets.token_urlsafe(24)}}
+    try:
+        return dict(session.call("POST", path, **request))
+    except KeyboardInterrupt:
+        # It may have been accepted, and only sending it again tells as which job.
+        with suppress(ServiceError):
+            job = session.call("POST", path, retry=False, timeout=10, **request)
+            session.call("POST", f"/v1/jobs/{job['id']}/cancel", retry=False, timeout=10)
+        raise

@@ -1,0 +1,88 @@
+"""From a caller's table and keywords to a request's body."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from groupr2.client.patterns import with_columns
+from groupr2.client.session import Session
+from groupr2.client.tables import Data, Dataset, is_frame, uploaded
+
+# These are the sampler's, and may be given beside the other fields.
+_SAMPLER = ("engine", "chains", "warmup", "draws", "thin", "seed", "target_ess")
+_ONE_COLUMN = ("response", "trials", "exposure", "cluster", "time")
+
+
+def with_sampler(fields: Mapping[str, Any]) -> dict[str, Any]:
+    loose = {name: fields[name] for name in _SAMPLER if name in fields}
+    rest = {name: value for name, value in fields.items() if name not in loose}
+    return rest | {"sampler": {**fields.get("sampler", {}), **loose}}
+
+
+@contextmanager
+def with_table(
+    session: Session, data: Data | None, given: Mapping[str, Any]
+) -> Iterator[tuple[dict[str, Any], Dataset | None]]:
+    """The body, for as long as its uploads are needed. `read` has options for reading files."""
+    fields = {name: value for name, value in given.items() if value is not None}
+    options = fields.pop("read", {})
+    if isinstance(fields.get("prior"), str):
+        fields["prior"] = {"preset": fields["prior"]}
+    if data is None:
+        yield fields, None
+        return
+    fields |= {name: str(fields[name]) for name in _ONE_COLUMN if name in fields}
+    with ExitStack() as uploads:
+        only = None
+        if is_frame(data):
+            fields, only = _for_frame(fields, data)
+        dataset = uploads.enter_context(uploaded(session, data, options, only))
+        fields = fields if is_frame(data) else with_columns(fields, dataset.columns)
+        if "test_data" in fields:
+            test = uploads.enter_context(uploaded(session, fields["test_data"], options, only))
+            fields["test_data"] = {"dataset": test.id}
+        yield _with_categories(fields, dataset) | {"data": {"dataset": dataset.id}}, dataset
+
+
+def _for_frame(fields: dict[str, Any], frame: Any) -> tuple[dict[str, Any], set[str] | None]:
+    """The fields in the service's names for the columns, and the columns to send."""
+    from groupr2.client.frames import column_names
+
+    names = column_names(frame)
+    fields = with_columns(fields, [str(name) for name in frame.columns])
+    tables = {name: fields.pop(name) for name in ("test_data", "labels") if name in fields}
+    fields = _renamed(fields, {old: new for old, new in names.items() if old != new})
+    known = {*names.values(), *fields.get("terms", ())}
+    listed = [fields.get(name) for name in (*_ONE_COLUMN, "groups", "controls")]
+    # With every column in view, the service can suggest one for a mistyped name.
+    only = {*_texts(fields)} if known >= {*_texts(listed)} else None
+    return fields | tables, only
+
+
+def _renamed(value: Any, names: Mapping[str, str]) -> Any:
+    if isinstance(value, Mapping):
+        return {names.get(key, key): _renamed(each, names) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_renamed(each, names) for each in value]
+    return names.get(value, value) if isinstance(value, str) else value
+
+
+def _texts(value: Any) -> Iterable[str]:
+    if isinstance(value, Mapping | list | tuple):
+        for each in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(each)
+    elif isinstance(value, str):
+        yield value
+
+
+def _with_categories(fields: dict[str, Any], dataset: Dataset) -> dict[str, Any]:
+    """A categorical is one even if its levels are numbers, and its second level is the event."""
+    terms = [(t.get("interaction"), t.get("lags")) for t in fields.get("terms", {}).values()]
+    used = _texts([terms, *(fields.get(name) for name in ("groups", "controls", "auto_groups"))])
+    response = fields.get("response", "")
+    if declared := [name for name in used if name in dataset.categories and name != response]:
+        fields["categorical"] = list(dict.fromkeys([*fields.get("categorical", ()), *declared]))
+    binary = fields.get("family") == "binomial" and "trials" not in fields
+    if binary and len(classes := dataset.categories.get(response, ())) == 2:
+        fields.setdefault("event", list(classes)[1])
+    return fields

@@ -1,0 +1,86 @@
+"""HTTP to one service, with retries."""
+
+import json
+import time
+from typing import Any
+
+import httpx
+
+from groupr2.client.errors import ServiceError, Unavailable, from_problem, invalid
+
+# A service that has never answered is more likely mistyped than restarting.
+_FIRST_CONTACT_SECONDS = 1.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 5.0
+
+
+class Session:
+    def __init__(
+        self, url: str, api_key: str | None, retry_seconds: float, *, trust_env: bool = True
+    ) -> None:
+        headers = {"Authorization": f"Bearer {api_key}"} if api_key else {}
+        timeout = httpx.Timeout(600, connect=10)
+        try:
+            self.http = httpx.Client(
+                base_url=url, headers=headers, timeout=timeout, trust_env=trust_env
+            )
+        except httpx.InvalidURL as error:
+            raise _unreachable(error) from None
+        self.retry_seconds, self._heard = retry_seconds, False
+
+    def send(self, method: str, path: str, *, retry: bool = True, **request: Any) -> httpx.Response:
+        """Whatever is retried must be safe to do twice, as a submission is under its key."""
+        if "json" in request:
+            request["content"] = _as_json(request.pop("json"))
+            request["headers"] = {"Content-Type": "application/json", **request.get("headers", {})}
+        failed_at, pause = None, _FIRST_PAUSE
+        while True:
+            error: ServiceError
+            try:
+                reply = self.http.request(method, path, **request)
+            except httpx.TransportError as cause:
+                error, asked = _unreachable(cause), ""
+            else:
+                self._heard = True
+                if reply.is_success:
+                    return reply
+                error = from_problem(document(reply, strict=False), reply.status_code)
+                asked = reply.headers.get("Retry-After", "")
+            failed_at = failed_at or time.monotonic()
+            patience = self.retry_seconds if self._heard else _FIRST_CONTACT_SECONDS
+            left = min(patience, self.retry_seconds) - (time.monotonic() - failed_at)
+            if not (retry and isinstance(error, Unavailable)) or left <= 0:
+                raise error
+            time.sleep(min(max(pause, int(asked) if asked.isdecimal() else 0), left))
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+    def call(self, method: str, path: str, **request: Any) -> Any:
+        return document(self.send(method, path, **request))
+
+
+def document(reply: httpx.Response, *, strict: bool = True) -> Any:
+    if "json" in reply.headers.get("content-type", ""):
+        return reply.json()
+    detail = f"The reply ({reply.status_code}) is not groupr2's. Check the URL."
+    if strict:
+        raise ServiceError({"code": "foreign_reply", "detail": detail})
+    return {"code": "foreign_reply", "detail": detail}
+
+
+def _unreachable(cause: Exception) -> Unavailable:
+    detail = f"Cannot reach the service: {str(cause).rstrip('.') or 'no answer'}. Check the URL."
+    return Unavailable({"code": "unreachable", "detail": detail})
+
+
+def _as_json(body: Any) -> bytes:
+    def plain(value: Any) -> Any:
+        """NumPy's and pandas' values, and the parts of an earlier result."""
+        for method in ("model_dump", "tolist"):
+            if hasattr(value, method):
+                return getattr(value, method)()
+        return list(value)
+
+    try:
+        return json.dumps(body, default=plain, allow_nan=False).encode()
+    except (TypeError, ValueError) as error:
+        detail = f"The request cannot be sent as JSON: {error}. Use finite numbers, text and lists."
+        raise invalid(detail) from None

@@ -1,0 +1,73 @@
+"""Getting a caller's table to the service: a DataFrame, a file, or an earlier upload."""
+
+import os
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any, Union
+
+from groupr2.client.errors import ServiceError, invalid
+from groupr2.client.session import Session
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """An upload. `document` is the service's account of how it was read."""
+
+    id: str
+    document: dict[str, Any] = field(repr=False)
+    # Of a DataFrame: its index, and the levels of its categoricals.
+    index: Any = field(default=None, repr=False)
+    categories: dict[str, list[str]] = field(default_factory=dict, repr=False)
+
+    @property
+    def columns(self) -> list[str]:
+        return [column["name"] for column in self.document["columns"]]
+
+
+Data = Union["pd.DataFrame", Dataset, str, os.PathLike[str], IO[bytes]]
+
+
+def is_frame(data: object) -> bool:
+    """Without importing pandas, which the command line does not need."""
+    return hasattr(data, "iloc") and hasattr(data, "columns")
+
+
+def upload(
+    session: Session, data: Any, options: Mapping[str, Any], only: Collection[str] | None = None
+) -> Dataset:
+    """Of a DataFrame, `only` those columns are sent."""
+    index, categories = None, dict[str, list[str]]()
+    if is_frame(data):
+        from groupr2.client.frames import as_feather
+
+        index, (content, categories) = data.index, as_feather(data, only)
+    elif isinstance(data, str | os.PathLike):
+        content = Path(data).expanduser().read_bytes()
+    elif hasattr(data, "read"):
+        content = data.read()
+    else:
+        raise invalid(f"The table is a {type(data).__name__}. Give a pandas DataFrame or a path.")
+    given = {name: value for name, value in options.items() if value is not None}
+    document = session.call("POST", "/v1/datasets", content=content, params=given)
+    return Dataset(document["id"], document, index, categories)
+
+
+@contextmanager
+def uploaded(
+    session: Session, data: Data, options: Mapping[str, Any], only: Collection[str] | None = None
+) -> Iterator[Dataset]:
+    """For one request, which takes its own copy. The caller's own `Dataset` stays."""
+    if isinstance(data, Dataset):
+        yield data
+        return
+    dataset = upload(session, data, options, only)
+    try:
+        yield dataset
+    finally:
+        with suppress(ServiceError):
+            session.send("DELETE", f"/v1/datasets/{dataset.id}", retry=False)
