@@ -2,8 +2,8 @@ import pytest
 from click.testing import CliRunner
 
 from groupr2.cli import main
-from groupr2.cli.client import Failure
 from groupr2.cli.columns import roles
+from groupr2.client.errors import InvalidRequest
 
 COLUMNS = ["y", "id", "day", "age", "a:b", "a,b", "g_1", "g_2"]
 
@@ -40,7 +40,7 @@ def test_a_flag_becomes_a_term(flag, value, term):
     ],
 )
 def test_a_flag_that_cannot_be_read_says_why(flags, said):
-    with pytest.raises(Failure, match=said):
+    with pytest.raises(InvalidRequest, match=said):
         asked(**flags)
 
 

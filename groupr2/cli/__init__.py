@@ -10,6 +10,7 @@ from groupr2.loading import for_good
 _MODULES = {
     **dict.fromkeys(["serve", "api", "worker", "check-worker"], "run"),
     **dict.fromkeys(["fit", "cross-validate", "select", "prior-check"], "ask"),
+    **dict.fromkeys(["predict", "compare", "jobs"], "stored"),
     "admin": "admin",
 }
 

@@ -6,21 +6,21 @@ from typing import IO, Any
 import click
 
 from groupr2.cli import display, display_folds, options
-from groupr2.cli.client import connect, run_job
 from groupr2.cli.columns import roles
-from groupr2.cli.submit import finish, fit_request, given, shared_fields, uploaded
+from groupr2.cli.connection import connect
+from groupr2.cli.submit import finish, fit_request, given, run_job, shared_fields, uploaded
 
 
 @click.command()
 @options.apply(*options.MODEL, *options.ONE_FIT, *options.SHARED, options.REPORT)
 def fit(**flags: Any) -> None:
-    """Fit FILE, which is CSV, TSV, xlsx or Parquet.
+    """Fit FILE, which is CSV, a workbook, Parquet or any other table that the service reads.
 
     Exits with 1 if the job failed, 2 for bad input, 3 if the service cannot be used, and 130 on
     Ctrl-C, which cancels the job.
     """
     with fit_request(flags) as (client, body):
-        finish(client, run_job(client, "/v1/fits", body), flags, display.show_fit)
+        finish(client, run_job(client, "fits", body), flags, display.show_fit)
 
 
 @click.command()
@@ -31,7 +31,7 @@ def cross_validate(**flags: Any) -> None:
     Exit codes are those of fit.
     """
     with fit_request(flags) as (client, body):
-        job = run_job(client, "/v1/cross-validations", _in_folds(body, flags))
+        job = run_job(client, "cross-validations", _in_folds(body, flags))
         finish(client, job, flags, display_folds.show_cross_validation)
 
 
@@ -43,7 +43,7 @@ def select(**flags: Any) -> None:
     Exit codes are those of fit.
     """
     with fit_request(flags) as (client, body):
-        job = run_job(client, "/v1/selections", _in_folds(body, flags))
+        job = run_job(client, "selections", _in_folds(body, flags))
         finish(client, job, flags, display_folds.show_selection)
 
 
@@ -77,4 +77,4 @@ def prior_check(file: IO[bytes] | None, **flags: Any) -> None:
         else:
             body["data"], names = uploads.enter_context(uploaded(client, file, flags))
             body |= roles(flags, names)
-        finish(client, run_job(client, "/v1/prior-checks", body), flags, display.show_prior_check)
+        finish(client, run_job(client, "prior-checks", body), flags, display.show_prior_check)

@@ -50,6 +50,36 @@ def apply(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
 
 
 FILE = click.File("rb")
+_HOW_TO_READ: dict[str, dict[str, Any]] = {
+    "delimiter": {"help": "How to read the file, like those down to --member."},
+    "decimal": {},
+    "encoding": {},
+    "header_row": {"type": int, "help": "0 for none."},
+    "first_row": {"type": int},
+    "last_row": {"type": int},
+    "row_names": {"type": bool},
+    "comment": {},
+    "quotes": {"type": bool},
+    "missing": {"multiple": True},
+    "not_missing": {"multiple": True},
+    "summary_rows": {"type": click.Choice(["keep", "drop"])},
+    "sheet": {},
+    "merged_cells": {"type": click.Choice(["fill", "blank"])},
+    "value_labels": {"type": bool},
+    "member": {},
+}
+READING_NAMES = tuple(_HOW_TO_READ)
+READING = [click.option(f"--{name.replace('_', '-')}", **how) for name, how in _HOW_TO_READ.items()]
+INTERVAL = click.option("--interval", type=click.FloatRange(0, 1), default=0.95, show_default=True)
+UNSEEN_LEVELS = click.option(
+    "--unseen-levels",
+    type=click.Choice(get_args(UnseenLevels)),
+    help="For a level that only new or held-out rows have.  [default: refuse]",
+)
+_JSON = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+_API_KEY = click.option(
+    "--api-key", envvar="GROUPR2_API_KEY", help="Better set as GROUPR2_API_KEY."
+)
 FAMILY = [
     click.option("--family", type=click.Choice(get_args(FamilyName)),
                  help="Of the response.  [default: gaussian]"),
@@ -79,14 +109,13 @@ MODEL = [
     click.option("--overlap", is_flag=True, help="Let a column be in several groups."),
     click.option("--engine", type=click.Choice(get_args(EngineName)), default="stan",
                  show_default=True),
-    click.option("--unseen-levels", type=click.Choice(get_args(UnseenLevels)),
-                 help="For a level that only held-out rows have.  [default: refuse]"),
+    UNSEEN_LEVELS,
     click.option("--chains", type=int),
     click.option("--warmup", type=int),
+    click.option("--target-ess", type=int, help="Stop once converged with this least ESS."),
 ]  # fmt: skip
 ONE_FIT = [
     click.option("--test", type=FILE, help="A file of held-out rows."),
-    click.option("--target-ess", type=int, help="Stop once converged with this least ESS."),
     click.option("--keep-data", is_flag=True, help="Keep the table with the draws, for ArviZ."),
 ]
 FOLDS = [
@@ -112,20 +141,14 @@ SHARED = [
     click.option("--ungrouped", is_flag=True, help="Use the prior's ungrouped twin."),
     click.option("--draws", type=int),
     click.option("--seed", type=int),
-    click.option("--interval", type=click.FloatRange(0, 1), default=0.95, show_default=True),
-    click.option("--delimiter", help="How to read the file, like the next five."),
-    click.option("--decimal"),
-    click.option("--encoding"),
-    click.option("--header-row", type=int),
-    click.option("--sheet"),
-    click.option("--missing", multiple=True),
-    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+    INTERVAL,
+    *READING,
+    _JSON,
     click.option("--url", envvar="GROUPR2_URL", help="Without it, a temporary service starts."),
-    click.option("--api-key", envvar="GROUPR2_API_KEY", help="Better set as GROUPR2_API_KEY."),
+    _API_KEY,
 ]  # fmt: skip
-REPORT = click.option(
-    "--report",
-    type=click.Path(dir_okay=False, writable=True, path_type=Path),
-    callback=_writable,
-    help="Save the HTML report.",
-)
+RUNNING_SERVICE = [_JSON, click.option("--url", envvar="GROUPR2_URL", required=True), _API_KEY]
+LABELS = click.option("--label", "labels", multiple=True, callback=_pairs, metavar="NAME=VALUE")
+_TO_WRITE = click.Path(dir_okay=False, writable=True, path_type=Path)
+REPORT = click.option("--report", type=_TO_WRITE, callback=_writable, help="Save the HTML report.")
+OUTPUT = click.option("--output", type=_TO_WRITE, callback=_writable, help="Save the CSV here.")

@@ -14,9 +14,10 @@ from pydantic import ValidationError
 
 from groupr2.choices import QUEUES
 from groupr2.cli.embedded import embedded_valkey
-from groupr2.cli.supervisor import Child, python_module, supervise
+from groupr2.cli.supervisor import Child, supervise
 from groupr2.errors import Unavailable
 from groupr2.logs import configure_logging
+from groupr2.processes import python_module
 from groupr2.settings import ONE_BLAS_THREAD, Settings
 
 log = logging.getLogger(__name__)

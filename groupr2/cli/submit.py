@@ -3,24 +3,24 @@
 import json
 import os
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import click
-import httpx
 
 from groupr2.cli import display
-from groupr2.cli.client import BAD_INPUT, Failure, call, connect, send
 from groupr2.cli.columns import roles
+from groupr2.cli.connection import BAD_INPUT, Failure, connect
+from groupr2.cli.options import READING_NAMES
+from groupr2.client import Client, tables
 from groupr2.errors import quoted
 
-_READING = ("delimiter", "decimal", "encoding", "header_row", "sheet", "missing")
-_SAMPLER = ("engine", "chains", "warmup", "draws", "target_ess", "seed")
+_SAMPLER = ("engine", "chains", "warmup", "draws", "seed")
 
 
 @contextmanager
-def fit_request(flags: dict[str, Any]) -> Iterator[tuple[httpx.Client, dict[str, Any]]]:
+def fit_request(flags: dict[str, Any]) -> Iterator[tuple[Client, dict[str, Any]]]:
     """A service that has the files, and the fit that the flags ask of it."""
     if flags["auto_groups_by"] and not flags["auto_groups"]:
         raise click.UsageError("--auto-groups-by needs --auto-groups to name the columns.")
@@ -29,7 +29,7 @@ def fit_request(flags: dict[str, Any]) -> Iterator[tuple[httpx.Client, dict[str,
     with connect(flags["url"], flags["api_key"], ["sampling"]) as client, ExitStack() as uploads:
         data, names = uploads.enter_context(uploaded(client, flags["file"], flags))
         body = shared_fields(flags) | roles(flags, names) | {"data": data}
-        body["sampler"] = {name: flags[name] for name in _SAMPLER}
+        body["sampler"] = {name: flags[name] for name in _SAMPLER} | given(flags, "target_ess")
         if test := flags.get("test"):
             body["test_data"] = uploads.enter_context(uploaded(client, test, flags))[0]
         yield client, body | given(flags, "unseen_levels", "keep_data", "event", "overlap")
@@ -52,24 +52,30 @@ def given(flags: dict[str, Any], *names: str) -> dict[str, Any]:
 
 @contextmanager
 def uploaded(
-    client: httpx.Client, file: IO[bytes], flags: dict[str, Any]
+    client: Client, file: IO[bytes], flags: dict[str, Any]
 ) -> Iterator[tuple[dict[str, str], list[str]]]:
     """The table to name in a request, and its columns. It is deleted afterwards."""
-    report = flags.get("report")
-    if report and report.exists() and os.path.samestat(report.stat(), os.fstat(file.fileno())):
-        raise click.UsageError("--report names a file of data. Give it another name.")
-    options = {name: flags[name] for name in _READING if flags[name] is not None}
-    dataset = call(client, "POST", "/v1/datasets", content=file.read(), params=options)
-    display.show_warnings(dataset["warnings"])
-    try:
-        yield {"dataset": dataset["id"]}, [column["name"] for column in dataset["columns"]]
-    finally:
-        with suppress(httpx.TransportError):
-            client.delete(f"/v1/datasets/{dataset['id']}")
+    for flag in ("report", "output"):
+        path = flags.get(flag)
+        if path and path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno())):
+            raise click.UsageError(f"--{flag} names a file of data. Give it another name.")
+    options = {name: flags[name] for name in READING_NAMES}
+    with tables.uploaded(client.session, file, options) as dataset:
+        # At once, since they may be why the request is refused.
+        display.show_warnings(dataset.document["warnings"])
+        flags.setdefault("shown", []).extend(w["message"] for w in dataset.document["warnings"])
+        yield {"dataset": dataset.id}, dataset.columns
+
+
+def run_job(client: Client, route: str, body: dict[str, Any]) -> dict[str, Any]:
+    """Submit, show progress until the job ends, and return it. Ctrl-C cancels it."""
+    job = client.submit(route, body)
+    display.show_warnings(job.document.get("warnings", []))
+    return job.wait()
 
 
 def finish(
-    client: httpx.Client, job: dict[str, Any], flags: dict[str, Any], show: Callable[[Any], None]
+    client: Client, job: dict[str, Any], flags: dict[str, Any], show: Callable[[Any], None]
 ) -> None:
     # A closed pipe must not cost the report, nor a full disk the printed result.
     try:
@@ -77,15 +83,20 @@ def finish(
             click.echo(json.dumps(job["result"], indent=2))
         else:
             show(job["result"])
-        display.show_warnings(job["result"]["warnings"])
+        shown = tuple(flags.get("shown", ()))
+        display.show_warnings(
+            w for w in job["result"]["warnings"] if not w["message"].endswith(shown)
+        )
         if flags["url"]:
             click.echo(f"Job {job['id']}", err=True)
     finally:
         if flags.get("report"):
-            _save(flags["report"], send(client, "GET", f"/v1/jobs/{job['id']}/report").content)
+            save(
+                flags["report"], client.session.send("GET", f"/v1/jobs/{job['id']}/report").content
+            )
 
 
-def _save(path: Path, content: bytes) -> None:
+def save(path: Path, content: bytes) -> None:
     try:
         path.write_bytes(content)
     except OSError as error:

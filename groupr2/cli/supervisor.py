@@ -1,6 +1,5 @@
 """Keeping child processes alive, and leaving none behind."""
 
-import ctypes
 import logging
 import signal
 import subprocess
@@ -14,8 +13,9 @@ from queue import Empty, SimpleQueue
 import click
 import psutil
 
+from groupr2.processes import dying_with_parent
+
 _GRACE_SECONDS = 8.0
-_PR_SET_PDEATHSIG = 1
 # A child that has once lived this long can start, and whatever stops it later may pass.
 _PROVEN_SECONDS = 20.0
 _MOST_FAILED_STARTS = 3
@@ -39,14 +39,6 @@ class Child:
     spacing: float = 0.5
     proven: bool = False
     failed_starts: int = 0
-
-
-def dying_with_parent(signal_number: int) -> Callable[[], object] | None:
-    """A `preexec_fn` by which Linux signals the child even if its parent gets kill -9."""
-    if sys.platform != "linux":
-        return None
-    prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(_PR_SET_PDEATHSIG, int(signal_number))
 
 
 def supervise(children: Sequence[Child], *, graceful: bool = True) -> None:
@@ -127,8 +119,3 @@ def _stop(children: Sequence[Child], seconds: float) -> None:
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
-
-
-def python_module(*arguments: str) -> list[str]:
-    # -P: a `service` or `worker` folder in the caller's directory must not be taken for ours.
-    return [sys.executable, "-P", "-m", *arguments]
