@@ -1,6 +1,8 @@
 """Draw the docs' pictures from the service's own output: `make figures`."""
 
+import re
 import tempfile
+from contextlib import chdir
 from itertools import product
 from pathlib import Path
 
@@ -78,9 +80,19 @@ def report(api):
         page.screenshot(path=IMAGES / "report.png", full_page=True)
 
 
+def tutorial(api):
+    """Its own code saves its pictures, and prints what it quotes."""
+    blocks = re.findall(
+        r"^```python\n(.*?)^```", (IMAGES.parent / "tutorial.md").read_text(), re.S | re.M
+    )
+    code = "".join(blocks).replace("http://localhost:8000", str(api.base_url))
+    with chdir(IMAGES), plt.rc_context({"figure.figsize": (6, 3.2)}):
+        exec(code.replace("examples/", f"{ROOT}/examples/"), {})
+
+
 if __name__ == "__main__":
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as directory, Deployment(Path(directory)) as deployment:
         _, api = deployment.serve()
-        for draw in (m_eff_grid, correlation, gigg, report):
+        for draw in (m_eff_grid, correlation, gigg, report, tutorial):
             draw(api)
