@@ -3,26 +3,26 @@
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 from groupr2.coding.checks import check_new_rows
 from groupr2.coding.roles import Roles
 from groupr2.coding.terms.new_rows import checked_with_terms, row_variables
 from groupr2.coding.training import learn_training
-from groupr2.errors import Conflict, InvalidInput, NotFound, invalid, quoted
+from groupr2.errors import Conflict, NotFound, invalid, quoted
 from groupr2.limits import enforce, enforce_design, enforce_names
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.dataset import Dataset
 from groupr2.schemas.fit import FitResult
 from groupr2.schemas.table import TableSpec, UnseenLevels
-from groupr2.stats.families import FAMILIES
 from groupr2.store import datasets, jobs
 from groupr2.store.blobs import Blob
 from groupr2.store.connection import Store
 from groupr2.store.tables import unpack_table
-from groupr2.tables.from_json import column_names, read_json
-from groupr2.tables.place import Place, suggestion
-from groupr2.tables.table import Table, as_text, row_count
+from groupr2.tables.place import Place
+from groupr2.tables.table import Table, row_count
+from service.intake.columns import check_has_size, read_columns
 from service.intake.term_columns import (
     Unread,
     check_term_names,
@@ -70,7 +70,7 @@ class Caller:
         }
         stored = await self.dataset(place)
         check_term_names(roles, (place, stored))
-        table = self._table(place, stored, wanted, text_columns(roles))
+        table = read_columns(self._check_cells, place, stored, wanted, text_columns(roles))
         if roles.terms:
             self.check_design(row_count(table), width)
         return table
@@ -132,9 +132,10 @@ class Caller:
     ) -> tuple[Table, list[Notice]]:
         """Rows to code like the training data. Unless `scored`, they may lack the response."""
         if coding.size is not None:
-            _check_has_size(place, stored, coding)
+            check_has_size(place, stored, coding)
         if coding.derived:
-            rows, earlier = read_new_rows(self._table, (place, stored), history, coding, scored)
+            read = partial(read_columns, self._check_cells)
+            rows, earlier = read_new_rows(read, (place, stored), history, coding, scored)
             built = sum(len(term.columns) for term in coding.derived)
             self.check_design(row_count(rows[1]), max(len(coding.terms), built))
             self.check_design(row_count(earlier[1]) if earlier else 0, len(coding.lag_columns))
@@ -144,7 +145,9 @@ class Caller:
         names = [coding.response, *(v.name for v in coding.variables), coding.size]
         wanted = dict.fromkeys(filter(None, names), place.table)
         optional = None if scored else coding.response
-        table = self._table(place, stored, wanted, coding.categorical, [optional])
+        table = read_columns(
+            self._check_cells, place, stored, wanted, coding.categorical, [optional]
+        )
         if optional in table and table[optional].missing == row_count(table):
             del table[optional]
         self.check_design(row_count(table), len(coding.terms))
@@ -179,37 +182,9 @@ class Caller:
         enforce_design(self.store.settings, rows, columns)
         self.weigh(rows * columns)
 
-    def _table(
-        self,
-        place: Place,
-        stored: Table | None,
-        wanted: Mapping[str, str],
-        categorical: Collection[str],
-        optional: Collection[str | None] = (),
-    ) -> Table:
-        """The `wanted` columns, each given with the pointer at which to report its absence."""
-        present = column_names(place) if stored is None else stored
-        if not present:
-            raise invalid(place.table, "The table is empty. Give it columns and rows.")
-        if absent := [name for name in wanted if name not in present and name not in optional]:
-            raise InvalidInput(
-                [
-                    (
-                        wanted[name],
-                        f"There is no column {quoted(name)} in {place.field}."
-                        + (suggestion(name, present) or " Add it, or use one that it has."),
-                    )
-                    for name in absent[:20]
-                ]
-            )
-        names = [name for name in wanted if name in present]
-        if stored is not None:
-            return {n: as_text(stored[n]) if n in categorical else stored[n] for n in names}
-        # Rows may leave their cells out, so a small body can still make a large table.
-        cells = len(place.spec.rows or ()) * len(names)
+    def _check_cells(self, cells: int) -> None:
         enforce(self.store.settings, "max_cells", cells, "cells", "Send fewer rows or columns.")
         self.weigh(cells)
-        return read_json(place, names, set(categorical))
 
     async def count_rows(self, place: Place) -> int:
         """Without reading the table. Of ragged columns, the longest counts."""
@@ -230,19 +205,6 @@ class Caller:
         with _naming_dataset(place):
             about = await datasets.about(self.store, self.owner, dataset_id)
         return Dataset.model_validate_json(about)
-
-
-def _check_has_size(place: Place, stored: Table | None, coding: Coding) -> None:
-    present = column_names(place) if stored is None else stored
-    if present and coding.size not in present:
-        field = FAMILIES[coding.family].size_field
-        one = "a probability" if field == "trials" else "a rate"
-        raise invalid(
-            place.table,
-            f"There is no column {quoted(coding.size)} in {place.field}, and the fit takes its "
-            f"{field} from it. Give it in every row: a value of 1 predicts {one}."
-            + suggestion(coding.size or "", present),
-        )
 
 
 @contextmanager

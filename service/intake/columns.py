@@ -1,0 +1,54 @@
+"""Taking the columns that a request names from its table, whether that is JSON or an upload."""
+
+from collections.abc import Callable, Collection, Mapping
+
+from groupr2.errors import InvalidInput, invalid, quoted
+from groupr2.schemas.coding import Coding
+from groupr2.stats.families import FAMILIES
+from groupr2.tables.from_json import column_names, read_json
+from groupr2.tables.place import Place, suggestion
+from groupr2.tables.table import Table, as_text
+
+
+def read_columns(
+    check_cells: Callable[[int], None],
+    place: Place,
+    stored: Table | None,
+    wanted: Mapping[str, str],
+    categorical: Collection[str],
+    optional: Collection[str | None] = (),
+) -> Table:
+    """The `wanted` columns, each given with the pointer at which to report its absence."""
+    present = column_names(place) if stored is None else stored
+    if not present:
+        raise invalid(place.table, "The table is empty. Give it columns and rows.")
+    if absent := [name for name in wanted if name not in present and name not in optional]:
+        raise InvalidInput(
+            [
+                (
+                    wanted[name],
+                    f"There is no column {quoted(name)} in {place.field}."
+                    + (suggestion(name, present) or " Add it, or use one that it has."),
+                )
+                for name in absent[:20]
+            ]
+        )
+    names = [name for name in wanted if name in present]
+    if stored is not None:
+        return {n: as_text(stored[n]) if n in categorical else stored[n] for n in names}
+    # Rows may leave their cells out, so a small body can still make a large table.
+    check_cells(len(place.spec.rows or ()) * len(names))
+    return read_json(place, names, set(categorical))
+
+
+def check_has_size(place: Place, stored: Table | None, coding: Coding) -> None:
+    present = column_names(place) if stored is None else stored
+    if present and coding.size not in present:
+        field = FAMILIES[coding.family].size_field
+        one = "a probability" if field == "trials" else "a rate"
+        raise invalid(
+            place.table,
+            f"There is no column {quoted(coding.size)} in {place.field}, and the fit takes its "
+            f"{field} from it. Give it in every row: a value of 1 predicts {one}."
+            + suggestion(coding.size or "", present),
+        )
