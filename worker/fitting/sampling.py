@@ -1,11 +1,10 @@
-"""Running an engine, judging the run, and trying again with what should cure it."""
+"""Running an engine, judging the run, and trying again with a remedy."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,16 +18,10 @@ from worker.engines.base import Draws, Plan, Progress, Runtime, SamplerFailure
 from worker.fitting import verdict
 from worker.fitting.length import first_length, next_length
 from worker.fitting.regression import Regression
+from worker.fitting.remedies import remedy_for
 
 # The share of a fit's progress at which each of its runs starts and ends.
 _MILESTONES = (0.02, 0.8, 0.87, 0.9)
-# The marginal program's cubic cost is bearable up to here.
-_MARGINAL_MOST_COLUMNS = 60
-# Under smaller concentrations a variance is either on or off, and NUTS that has failed to switch
-# them fails again, a hundred times more slowly.
-_LEAST_STAN_SHAPE = 0.015
-# For a last run on Gibbs: as much as its own two repeats could have come to.
-_LAST_THIN = 25
 
 
 @dataclass(frozen=True)
@@ -135,14 +128,18 @@ def run_until_converged(
         seconds.append(run.seconds)
         if run.diagnostics.converged or len(seconds) == len(_MILESTONES) - 1:
             return run, seconds, notices
-        if (cure := _cure(run, regression, retried=bool(notices))) is None:
+        remedy = remedy_for(engine, run.plan, run.draws, run.diagnostics, regression, bool(notices))
+        if remedy is None:
             return run, seconds, notices
         # With a margin, since overrunning the deadline would lose this run too.
-        if time.time() + 2 * cure.cost * run.seconds > budget.deadline:
+        if time.time() + 2 * remedy.cost * run.seconds > budget.deadline:
             return run, seconds, notices
-        switched = None if cure.engine == engine else cure.engine
-        notices.append(verdict.retry_notice(run.diagnostics, run.plan, cure.plan, switched))
-        engine, plan = cure.engine, replace(cure.plan, draws=plan.draws, target_ess=plan.target_ess)
+        switched = None if remedy.engine == engine else remedy.engine
+        notices.append(verdict.retry_notice(run.diagnostics, run.plan, remedy.plan, switched))
+        engine, plan = (
+            remedy.engine,
+            replace(remedy.plan, draws=plan.draws, target_ess=plan.target_ess),
+        )
         del run
 
 
@@ -170,49 +167,3 @@ def _diagnose(plan: Plan, draws: Draws, figures: dict[str, Figures]) -> Diagnost
         missed_mass=draws.missed is not None,
     )
     return found.model_copy(update={"converged": not verdict.failures(found, plan)})
-
-
-class _Cure(NamedTuple):
-    engine: EngineName
-    plan: Plan
-    # About how many times longer it will take.
-    cost: float
-
-
-def _cure(run: Run, regression: Regression, retried: bool) -> _Cure | None:
-    """What to try next, unless nothing would help."""
-    if run.draws.missed and run.draws.missed.columns:
-        return None
-    if regression.glm and (run.draws.missed or run.draws.modes > 1):
-        # Only the Gaussian's Gibbs sampler crosses valleys.
-        return None
-    on_gibbs = plan_from(SamplerSpec(engine="gibbs"), run.plan.seed, "auto")
-    if run.engine == "stan" and (run.draws.missed or run.draws.modes > 1):
-        # No setting takes NUTS across a valley.
-        return _Cure("gibbs", on_gibbs, 3.0)
-    design, prior = regression.design, regression.prior
-    failed = verdict.failures(run.diagnostics, run.plan)
-    if regression.glm and retried and "divergences" in failed:
-        # Separable classes make a wall, on which no step is small enough.
-        return _Cure("gibbs", replace(on_gibbs, thin=_LAST_THIN), 1.0)
-    shapes = np.append(prior.a if len(prior.a) > 1 else 1.0, prior.c[prior.sizes > 1])
-    if (
-        run.engine == "stan"
-        and shapes.min() < _LEAST_STAN_SHAPE
-        and failed.keys() - {"divergences"}
-    ):
-        return None
-    plan, cost = replace(run.plan, warmup=2 * run.plan.warmup), 1.2
-    if "divergences" in failed:
-        plan, cost = replace(plan, target_accept=round(1 - (1 - plan.target_accept) / 5, 4)), 2.5
-    if failed.keys() - {"divergences"}:
-        # Thinning gives more iterations in the storage that the job reserved.
-        thin = 3 if (run.diagnostics.max_rhat or 1) < 1.03 else 5
-        plan, cost = replace(plan, thin=plan.thin * thin), cost * thin
-    if (run.diagnostics.tree_depth_hits or 0) > 0.05 * plan.chains * plan.draws:
-        plan, cost = replace(plan, max_tree_depth=plan.max_tree_depth + 1), cost * 2
-    hard = "divergences" in failed or plan.max_tree_depth > run.plan.max_tree_depth
-    small = not regression.glm and not design.wide and design.p <= _MARGINAL_MOST_COLUMNS
-    if hard and small and run.draws.program == "noncentered":
-        plan, cost = replace(plan, program="marginal"), cost * 10
-    return _Cure(run.engine, plan, cost)
