@@ -6,7 +6,7 @@ from groupr2.coding.checks import check_numeric, check_seen
 from groupr2.coding.extent import range_warnings
 from groupr2.coding.levels import level_finder
 from groupr2.coding.terms.lags import check_placed, shifted
-from groupr2.coding.terms.series import earlier_rows
+from groupr2.coding.terms.series import earlier_rows, uneven_dates
 from groupr2.errors import invalid, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding, Lags, Variable
@@ -32,7 +32,7 @@ def new_lags(
         return (parts[0][0], row) if row < before else (rows[0], row - before)
 
     earlier = earlier_rows(spec, joined, locate)[:, before:]
-    read, notices = np.unique(earlier[earlier >= 0]), []
+    read, notices = np.unique(earlier[earlier >= 0]), uneven_dates(spec, joined, locate)
     read = read[~np.isnan(joined[spec.lags].values[read])]
     for part, start in zip(parts, (0, before), strict=False):
         own = read[(read >= start) & (read < start + row_count(part[1]))] - start

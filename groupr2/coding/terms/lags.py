@@ -5,7 +5,7 @@ import numpy as np
 from groupr2.coding.checks import complete_rows
 from groupr2.coding.roles import Roles
 from groupr2.coding.terms.learning import DoesNotVary, Learning
-from groupr2.coding.terms.series import earlier_rows, step_of
+from groupr2.coding.terms.series import earlier_rows, step_of, uneven_dates
 from groupr2.coding.wording import listed
 from groupr2.errors import invalid, quoted
 from groupr2.schemas.base import Notice
@@ -19,14 +19,16 @@ from groupr2.tables.table import Column, Table, as_text, incomplete_rows, row_co
 def with_lags(table: Table, roles: Roles, place: Place) -> tuple[Table, list[Notice]]:
     """With the lag columns that it lacks. A row without its history has gaps in them."""
     added: Table = {}
+    notices = []
     for name, spec in roles.terms.items():
         if isinstance(spec, LagsSpec) and spec.columns(name)[0] not in table:
             check_placed(spec, table, place, drop=roles.options.drop_incomplete)
             earlier = lagged_rows(spec, table, place)
+            notices += uneven_dates(_resolved(spec, table, place), table, lambda row: (place, row))
             column = table[spec.lags]
             column = as_text(column) if spec.lags in roles.options.categorical else column
             added |= shifted(spec.columns(name), column, earlier)
-    return table | added, history_notices(added, place)
+    return table | added, notices + history_notices(added, place)
 
 
 def lagged_rows(spec: LagsSpec, table: Table, place: Place) -> Ints:

@@ -6,6 +6,7 @@ import numpy as np
 
 from groupr2.coding.times import TIME_REMEDY, as_numbers, in_time_order
 from groupr2.errors import InvalidInput, invalid, quoted
+from groupr2.schemas.base import Notice
 from groupr2.schemas.terms import LagsSpec
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.tables.place import Place, row_name
@@ -13,6 +14,7 @@ from groupr2.tables.table import Column, Table, as_text, row_count
 
 # The table that a row was sent in, and its position there.
 Locate = Callable[[int], tuple[Place, int]]
+_DAY = 86_400
 
 
 def step_of(spec: LagsSpec, table: Table, locate: Locate) -> float | None:
@@ -34,6 +36,26 @@ def earlier_rows(spec: LagsSpec, table: Table, locate: Locate) -> Ints:
         at = np.searchsorted(period, period - lag)
         found[order] = np.where(period[at] == period - lag, order[at], -1)
     return earlier
+
+
+def uneven_dates(spec: LagsSpec, table: Table, locate: Locate) -> list[Notice]:
+    """Dates give only an order, so a lag across a gap in them is older than it seems."""
+    if spec.time is None or spec.step:
+        return []
+    order, gaps = _in_order(spec, table, locate)
+    if not len(known := gaps[np.isfinite(gaps)]):
+        return []
+    usual = np.sort(known)[(len(known) - 1) // 2]
+    weekend = (usual == _DAY) & (gaps == 3 * _DAY)
+    if not len(long := np.flatnonzero(np.isfinite(gaps) & (gaps > 1.5 * usual) & ~weekend)):
+        return []
+    place, row = locate(int(order[long[0] + 1]))
+    message = (
+        f"The dates in {quoted(spec.time)} have {len(long)} gap(s), first before {row_name(row)} "
+        f"of {place.field}, and the row before a gap was taken as one step back. To have gaps "
+        "count as missing periods, give the time as a number, such as days since the start."
+    )
+    return [Notice(code="uneven_dates", message=message)]
 
 
 def _in_order(spec: LagsSpec, table: Table, locate: Locate) -> tuple[Ints, Floats]:
