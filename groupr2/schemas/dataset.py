@@ -58,6 +58,10 @@ class ColumnReading(Reply):
     """The first 100, sorted, or in the order that a Feather or Stata file gives them."""
 
 
+# So that a dataset that was stored without these is listed as it was stored.
+_IF_ANY = Field(exclude_if=lambda value: value is None)
+
+
 def _always_sent(schema: dict[str, Any]) -> None:
     schema["required"] += ["encoding", "delimiter", "decimal", "header_row", "sheet"]
 
@@ -71,10 +75,10 @@ class Reading(Reply):
     decimal: str | None = None
     header_row: int | None = None
     sheet: str | None = None
-    first_row: int | None = None
-    row_names: bool | None = None
-    compression: str | None = None
-    member: str | None = None
+    first_row: Annotated[int | None, _IF_ANY] = None
+    row_names: Annotated[bool | None, _IF_ANY] = None
+    compression: Annotated[str | None, _IF_ANY] = None
+    member: Annotated[str | None, _IF_ANY] = None
 
 
 class Dataset(Reply):

@@ -140,6 +140,11 @@ def test_categories_of_numbers_are_levels_and_keep_their_order():
     assert cells(written(frame.to_parquet)) == {"dose": ["10", "2", None]}
 
 
+def test_durations_are_seconds():
+    frame = pd.DataFrame({"t": pd.to_timedelta([1, None], "D")})
+    assert cells(written(frame.to_feather)) == {"t": [86_400, None]}
+
+
 def test_stata_labels_are_levels_only_if_every_value_has_one():
     frame = pd.DataFrame({"sex": [1, 2, 1], "age": [30, 41, 99]})
     labels = {"sex": {1: "male", 2: "female"}, "age": {99: "refused"}}

@@ -71,9 +71,14 @@ def test_what_surrounds_a_table_is_passed_over(content, said):
         ("a,b\n#fff,2\n#000,3\n", {}, {"a": ["#fff", "#000"]}),
         ("name,b\nx,1\ny,\n", {}, {"name": ["x", "y"]}),
         ('"","x"\n"1",5\n"2",7\n', {}, {"x": [5, 7]}),
+        ("Date:,2024-01-02\ntime,temp\n1,2.5\n2,3.5\n3,3.1\n", {}, {"time": [1, 2, 3]}),
+        ("y\n1,5\n2,7\n3\n0,25\n", {}, {"y": [1.5, 2.7, 3, 0.25]}),
+        (",0,1\n0,1.5,2\n1,3.5,4\n", {}, {"0": [1.5, 3.5]}),
+        ("# y x\n1.5 2\n2.5 3\n3.5 4\n", {}, {"y": [1.5, 2.5, 3.5]}),
+        ("y,x,\n1,2\n3,4\n", {}, {"x": [2, 4]}),
         ("town\nNew York\nSan Jose\n", {}, {"town": ["New York", "San Jose"]}),
     ],
-    ids=range(20),
+    ids=range(25),
 )
 def test_a_guess_is_careful_and_can_be_overruled(content, options, expected):
     assert expected.items() <= cells(content, **options).items()
@@ -135,6 +140,17 @@ def test_totals_are_refused_wherever_they_stand(rows, write):
         read(write(HEAD + rows))
     assert cells(write(HEAD + rows), summary_rows="drop") == cells(text(HEAD + DATA))
     assert len(cells(write(HEAD + rows), summary_rows="keep")["y"]) > 6
+
+
+@pytest.mark.parametrize("label", ["", "All"])
+def test_totals_of_rounded_cells_and_of_one_column_are_refused_too(label):
+    for seed in range(30):
+        values = np.random.default_rng(seed).uniform(1, 9, (30, 3))
+        rows = [["a", *row] for row in values.round(1)] + [[label, *values.sum(axis=0).round(1)]]
+        with pytest.raises(InvalidInput, match="totals"):
+            read(text([["g", "y", "x", "z"], *rows]))
+    with pytest.raises(InvalidInput, match="totals"):
+        read(f"g,y\na,10.5\nb,31.2\nc,7.7\nd,2.4\ne,5.1\n{label},56.9\n")
 
 
 def test_rows_of_means_are_left_out_and_their_label_does_not_make_a_column_text():

@@ -104,6 +104,8 @@ def _enforce_bytes(settings: Settings, size: int) -> None:
 
 
 def _usable(kind: Any) -> bool:
+    if pa.types.is_dictionary(kind):
+        return _usable(kind.value_type)
     plain = getattr(kind, "storage_type", kind)
     return kind == pa.uuid() or (not pa.types.is_nested(plain) and "binary" not in str(plain))
 
@@ -123,6 +125,8 @@ def _categoricals(schema: Any) -> set[str]:
 
 
 def _column(cells: Any, missing: list[str], in_order: bool) -> Column:
+    if pa.types.is_duration(cells.type):
+        cells = pa.chunked_array([pa.array(cells.to_numpy() / np.timedelta64(1, "s"))])
     if not (pa.types.is_null(cells.type) or any(is_kind(cells.type) for is_kind in _NUMERIC)):
         return _text(cells, missing, in_order and pa.types.is_dictionary(cells.type))
     values = blank_out(cells.cast(pa.float64(), safe=False).to_numpy(), missing)

@@ -16,6 +16,7 @@ _NAMED = {"tab": "\t", "space": " "}
 _NO_TABLE = re.compile(
     rb'\s*(\{\s*"|\[\s*[\[{]|<[!?]|<[a-zA-Z][^<>]*>(?![,;|\t]))|--+\w*\r\nContent-Disp'
 )
+_ONE_COLUMN = re.compile(rb"[^,;|\t\n]+(\r?\n-?\d+(,\d+)?){2,}\s*\Z")
 _MARKS = tuple(mark.encode() for mark in COMMENT_MARKS)
 # Of the start of a file, what is enough to go by once it holds a few rows.
 _ENOUGH_BYTES, _FEW_ROWS = 2**18, 6
@@ -85,6 +86,9 @@ def _guess_delimiter(text: bytes, start: int) -> str:
 
     present = [d for d in _DELIMITERS + " " if text.find(d.encode(), start, start + 2**22) >= 0]
     scores = {d: regularity(rows(d)) for d in present if d != " "}
+    # One name over numbers such as 1,5 is one column.
+    if scores.get(",") and _ONE_COLUMN.match(text[start : start + 1000].rpartition(b"\n")[0]):
+        return ";"
     # With one column there is no delimiter to find, and the file is plain CSV.
     best = max(scores, key=scores.__getitem__) if any(scores.values()) else ","
     # Spaces are in most sentences, so they must cut a header and columns of numbers, and do better.

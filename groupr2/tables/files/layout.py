@@ -79,6 +79,12 @@ def find_layout(rows: Iterable[Row], options: ReadOptions) -> Layout:
         )
         notices.append(Notice(code="units_row_skipped", message=message))
     data = [cells for number, cells in below if number >= first and sum(map(bool, cells)) > 1]
+    if len(widths := set(map(len, data))) == 1 and (width := widths.pop()) < len(header):
+        # A header may be marked as a comment, as NumPy's is, or end in a delimiter of its own.
+        if header[0] in COMMENT_MARKS and width == len(header) - 1:
+            header = header[1:]
+        elif is_blank(header[width:]):
+            header = header[:width]
     row_names = options.row_names
     if row_names is None:
         row_names = _has_row_names(header, data, notices)
@@ -116,6 +122,8 @@ def _header_position(rows: list[Sequence[str]]) -> int:
         counts[0] = 2
     wide = [2 * count > max(counts) for count in counts]
     at = wide.index(True)
+    while at + 2 < len(rows) and rows[at][0].rstrip().endswith(":") and any(words[at + 1 :]):
+        at += 1
     # Lines such as "Date:,2024-01-02" end at a row of words that is fuller than any of them.
     for i in range(at + 1, len(rows) - 1):
         if counts[i] > max(counts[:i]) and words[i] and not all(words[i + 1 : i + 3]):
@@ -136,12 +144,18 @@ def _has_names(number: int, header: Sequence[str], below: list[Row], notices: li
     """Not if every cell is a number or turns up again in its own column, and some are numbers."""
     filled = [(i, name) for i, name in enumerate(header) if name.strip()]
     words = [(i, name) for i, name in filled if not _NUMBER.fullmatch(name)]
-    if len(words) == len(filled) or not all(
-        any(list(cells[i : i + 1]) == [name] for _, cells in below) for i, name in words
+    # An empty corner over the rows' labels is how pandas and R write a header.
+    corner = not header[0].strip() and all(cells[0].strip() for _, cells in below)
+    if (
+        corner
+        or len(words) == len(filled)
+        or not all(any(list(cells[i : i + 1]) == [name] for _, cells in below) for i, name in words)
     ):
         return True
     plain = [label(name) for _, name in filled if re.fullmatch(r"\x00?\d+(\.\d+)?", name)]
-    if len(plain) > 3 and all(float(a) < float(b) for a, b in pairwise(plain)):
+    steps = {float(b) - float(a) for a, b in pairwise(plain)}
+    years = all(re.fullmatch(r"(19|20)\d\d", name) for name in plain)
+    if steps and min(steps) > 0 and (len(plain) > 3 or years):
         raise invalid(
             "/query/header_row",
             f"Row {number} holds rising numbers, which may be data, or names such as years. Pass "

@@ -98,8 +98,11 @@ def _sum_the_rest(numeric: list[Floats], rows: Ints) -> bool:
     for values in numeric:
         own = np.nansum(values[rows])
         if own and len(values) >= len(rows) + 2:
-            times = own / (np.nansum(values) - own)
-            matches.append(round(times, 3) in (1, 2, 3) and len(values) > 2 * len(rows))
+            rest = np.nansum(values) - own
+            close = any(
+                abs(own - times * rest) <= times * _slack(values, rest) for times in (1, 2, 3)
+            )
+            matches.append(close and len(values) > 2 * len(rows))
     return bool(matches) and sum(matches) >= len(matches) / 3
 
 
@@ -108,14 +111,33 @@ def _unlabelled_total(numeric: list[Floats]) -> Ints | None:
     votes = []
     for values in numeric:
         sizes = np.nan_to_num(np.abs(values))
-        row, half = int(sizes.argmax()), np.nansum(values) / 2
-        if len(values) > 4 and abs(values[row] - half) < 5e-5 * abs(half):
+        row = int(sizes.argmax())
+        rest = np.nansum(values) - values[row]
+        if len(values) > 4 and abs(values[row] - rest) <= _slack(values, rest):
             sizes[row] = 0
             votes += [row] * bool(abs(values[row]) > 1.5 * sizes.max())
     for row in set(votes):
-        if votes.count(row) >= max(2, sum(not np.isnan(values[row]) for values in numeric) / 2):
+        filled = [values for values in numeric if not np.isnan(values[row])]
+        if votes.count(row) >= max(2, len(filled) / 2):
+            return np.array([row])
+        # One column is evidence enough at the foot, if it matches to many digits.
+        total = filled[0][row]
+        exact = np.isclose(2 * total, np.nansum(filled[0]), rtol=1e-9, atol=0)
+        if (
+            len(filled) == 1
+            and row == len(filled[0]) - 1
+            and exact
+            and abs(total) > 500 * _rounding(total)
+        ):
             return np.array([row])
     return None
+
+
+def _slack(values: Floats, total: float) -> float:
+    """How far a total of unrounded numbers may be from that of the cells: four standard errors."""
+    some = values[:20][~np.isnan(values[:20])]
+    error = min(map(_rounding, some), default=0) * (1 + 4 * np.sqrt(len(values) / 3))
+    return float(np.clip(error, 1e-4 * abs(total), 0.02 * abs(total)))
 
 
 def _statistics(numeric: list[Floats], totals: Ints) -> Ints:
