@@ -1,6 +1,7 @@
 """The Python client, against a real service."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -75,6 +76,28 @@ def test_the_second_category_of_a_binary_response_is_its_event(client, frame):
     size = pd.Categorical(np.where(frame["yield"] > 7, "big", "small"), ["small", "big"])
     found = client.fit(frame.assign(size=size), "size", {"a": "rain"}, family="binomial", **BRIEF)
     assert found.event == "big" and found.coefficients.loc["rain", "odds_ratio_lower"] > 1
+
+
+def test_categories_that_pandas_sorted_leave_the_event_to_the_service(client, frame):
+    status = pd.Categorical(np.where(frame["yield"] > 7, "case", "control"))
+    found = client.fit(frame.assign(s=status), "s", {"a": "rain"}, family="binomial", **BRIEF)
+    assert found.event == "case"
+
+
+def test_lags_over_a_datetime_index_warn_of_its_gaps(client, frame):
+    daily = frame.set_axis(pd.date_range("2024-01-01", periods=150, name="day"))
+    terms = {"past": {"lags": "rain", "orders": [1], "time": "day"}}
+    found = client.fit(daily[:100], "yield", {"a": "past"}, terms=terms, **BRIEF)
+    assert "uneven_dates" not in [warning.code for warning in found.warnings]
+    with pytest.warns(groupr2.ServiceWarning, match="1 gap"):
+        found.predict(daily[110:111], history=daily[:100])
+
+
+def test_a_pickled_fit_has_its_tables_and_no_connection(fit):
+    copy = pickle.loads(pickle.dumps(fit))
+    assert copy.coefficients.equals(fit.coefficients)
+    with pytest.raises(groupr2.InvalidRequest, match="no connection"):
+        copy.draws()
 
 
 def test_predictions_have_the_new_frames_index_however_many_they_are(fit, frame):

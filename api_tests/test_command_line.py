@@ -191,7 +191,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_cancels_the_job(api):
 def test_predict_compare_and_jobs_work_with_stored_fits(api, tmp_path):
     one, other = (run(api.base_url, *f, *BRIEF)[2].split()[-1] for f in (FIT, FIT[:6]))
     code, out, _ = run(api.base_url, "predict", one, HARVEST)
-    assert code == 0 and out.startswith("row,expected_mean,") and len(out.splitlines()) == 151
+    assert code == 0 and out.startswith('"row","expected_mean",') and len(out.splitlines()) == 151
     code, out, _ = run(api.base_url, "compare", other, one)
     assert code == 0 and out.splitlines()[-2].split()[:2] == [one, "best"]
     code, out, _ = run(api.base_url, "jobs", "--kind", "fit", "--limit", 2)

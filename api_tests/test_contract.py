@@ -30,6 +30,9 @@ def operations(document):
 def breaks(old, new, at="", request=False):
     """What was promised in `old` and is changed or gone in `new`. Additions are no break."""
     if isinstance(old, dict) and isinstance(new, dict):
+        if old.get("in") == "query":
+            yield from breaks(old["schema"], new.get("schema"), at, request=True)
+            old = {key: value for key, value in old.items() if key != "schema"}
         request = request or old.get("additionalProperties") is False
         # A request may accept more forms than it did. A reply may not take on new ones.
         widens = request or at in _NULL_IN_OTHER_FAMILIES
@@ -41,6 +44,8 @@ def breaks(old, new, at="", request=False):
             yield f"{at} requires more"
         # A request may also ask for less than it did.
         relaxed = {"required"} | ({"minProperties"} - new.keys()) if request else set()
+        if request and new.get("minimum", 0) < old.get("minimum", 0):
+            relaxed |= {"minimum"}
         for key in old.keys() - (set() if at.endswith("/properties") else _PROSE | relaxed):
             if key in new:
                 yield from breaks(old[key], new[key], f"{at}/{key}", request)
@@ -48,7 +53,7 @@ def breaks(old, new, at="", request=False):
                 yield f"{at}/{key}"
     elif isinstance(old, list) and isinstance(new, list):
         for item in old:
-            if all(any(breaks(item, other)) for other in new):
+            if all(any(breaks(item, other, request=request)) for other in new):
                 yield f"{at} lost {item}"
     elif old != new:
         yield f"{at} changed"

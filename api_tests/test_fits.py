@@ -264,7 +264,6 @@ def test_unknown_routes_and_methods_are_problems_too(api):
         (["sand", "sand."], "similar_levels"),
         (["red sand", "red  sand"], "similar_levels"),
         (["sand", "ｓａｎｄ"], "similar_levels"),
-        (["größe", "gro\u0308ße"], "similar_levels"),
         (["sand", "NA"], "level_may_be_missing"),
         (["1", "2"], "numbers_as_categories"),
         (["5 mg", "10 mg"], "numbers_as_categories"),

@@ -21,6 +21,7 @@ def as_feather(
     frame: pd.DataFrame, only: Collection[str] | None
 ) -> tuple[bytes, dict[str, list[str]]]:
     """The file, and the levels of each categorical in it."""
+    frame = frame.set_axis([str(name) for name in frame.columns], axis=1)
     levels = [name for name in frame.index.names if name and name not in frame.columns]
     frame = frame.reset_index(levels) if levels else frame
     if only is not None:

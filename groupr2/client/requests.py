@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from groupr2.client.errors import invalid
 from groupr2.client.patterns import with_columns
 from groupr2.client.session import Session
 from groupr2.client.tables import Data, Dataset, is_frame, uploaded
@@ -14,6 +15,8 @@ _ONE_COLUMN = ("response", "trials", "exposure", "cluster", "time")
 
 
 def with_sampler(fields: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(fields.get("sampler", {}), Mapping):
+        raise invalid('The sampler is no dict. Give one such as {"engine": "gibbs"}.')
     loose = {name: fields[name] for name in _SAMPLER if name in fields}
     rest = {name: value for name, value in fields.items() if name not in loose}
     return rest | {"sampler": {**fields.get("sampler", {}), **loose}}
@@ -32,6 +35,10 @@ def with_table(
         yield fields, None
         return
     fields |= {name: str(fields[name]) for name in _ONE_COLUMN if name in fields}
+    if not isinstance(fields.get("groups", {}), Mapping):
+        raise invalid('The groups have no names. Give a dict, such as {"genes": ["g_1", "g_2"]}.')
+    if "terms" in fields:
+        fields["terms"] = {name: _with_text_names(term) for name, term in fields["terms"].items()}
     with ExitStack() as uploads:
         only = None
         if is_frame(data):
@@ -42,6 +49,16 @@ def with_table(
             test = uploads.enter_context(uploaded(session, fields["test_data"], options, only))
             fields["test_data"] = {"dataset": test.id}
         yield _with_categories(fields, dataset) | {"data": {"dataset": dataset.id}}, dataset
+
+
+def _with_text_names(term: Mapping[str, Any]) -> dict[str, Any]:
+    named = {
+        key: str(term[key])
+        for key in ("spline", "lags", "time", "panel")
+        if term.get(key) is not None
+    }
+    factors = {"interaction": [*map(str, term["interaction"])]} if "interaction" in term else {}
+    return {**term, **named, **factors}
 
 
 def _for_frame(fields: dict[str, Any], frame: Any) -> tuple[dict[str, Any], set[str] | None]:
@@ -76,13 +93,15 @@ def _texts(value: Any) -> Iterable[str]:
 
 
 def _with_categories(fields: dict[str, Any], dataset: Dataset) -> dict[str, Any]:
-    """A categorical is one even if its levels are numbers, and its second level is the event."""
+    """A categorical is one even if its levels are numbers, and its order may name the event."""
     terms = [(t.get("interaction"), t.get("lags")) for t in fields.get("terms", {}).values()]
     used = _texts([terms, *(fields.get(name) for name in ("groups", "controls", "auto_groups"))])
     response = fields.get("response", "")
     if declared := [name for name in used if name in dataset.categories and name != response]:
         fields["categorical"] = list(dict.fromkeys([*fields.get("categorical", ()), *declared]))
     binary = fields.get("family") == "binomial" and "trials" not in fields
-    if binary and len(classes := dataset.categories.get(response, ())) == 2:
-        fields.setdefault("event", list(classes)[1])
+    classes = dataset.categories.get(response, [])
+    # Unless told otherwise pandas sorts them, and then their order says nothing.
+    if binary and len(classes) == 2 and classes != sorted(classes):
+        fields.setdefault("event", classes[1])
     return fields

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 import pandas as pd
 from pydantic import BaseModel
 
+from groupr2.client.errors import invalid
 from groupr2.client.frames import by_row, table_of
 from groupr2.client.tables import Dataset
 from groupr2.schemas.calibration import CalibrationResult
@@ -39,7 +40,13 @@ class Result(Generic[_Model]):
     def __getattr__(self, name: str) -> Any:
         if name in self._model.model_fields:
             return getattr(self.result, name)
+        if name == "_client":
+            raise invalid(f"This copy has no connection. Use Client.job({self.id!r}).result().")
         raise AttributeError(f"A {type(self).__name__} has no {name!r}.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle has the result, and neither the connection nor its key."""
+        return {name: value for name, value in vars(self).items() if name != "_client"}
 
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *self._model.model_fields})
@@ -96,7 +103,7 @@ class PriorCheck(Reported[PriorCheckResult]):
         return table_of(self._json["groups"], "name")
 
 
-class Calibration(Reported[CalibrationResult]):
+class Calibration(Result[CalibrationResult]):
     """Its `prior` can be given to a fit as it is."""
 
     _model = CalibrationResult

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Iterable
 from typing import Any
 
 import httpx
@@ -77,7 +78,7 @@ def _as_json(body: Any) -> bytes:
         for method in ("model_dump", "tolist"):
             if hasattr(value, method):
                 return getattr(value, method)()
-        return list(value)
+        return list(value) if isinstance(value, Iterable) else str(value)
 
     try:
         return json.dumps(body, default=plain, allow_nan=False).encode()
