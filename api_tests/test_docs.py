@@ -12,12 +12,19 @@ from groupr2.settings import Settings
 from tests.shared import tool
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FIRST_PAGES = ("README", "tutorial")
 # `console` blocks start or install the service, which other tests do.
 EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name
+    "page",
+    [
+        page if page.stem in FIRST_PAGES else pytest.param(page, marks=pytest.mark.extended)
+        for page in PAGES
+        if EXAMPLE.search(page.read_text())
+    ],
+    ids=lambda page: page.name,
 )
 def test_a_pages_examples_run(api, page, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
