@@ -9,7 +9,8 @@ from scipy.special import logsumexp
 from groupr2.stats.design import Design
 from groupr2.stats.diagnostics import ess_mean
 from groupr2.stats.simulation import Population, simulate
-from tests.problems import Z, make_prior, mcmc_mean, quiet
+from tests.problems import Z, make_design, make_prior, mcmc_mean, quiet
+from tests.quadrature import two_columns
 from worker.engines import gibbs
 from worker.engines.base import Plan
 from worker.engines.gibbs.model import build
@@ -76,3 +77,14 @@ def test_with_far_more_columns_than_rows_the_ridge_of_sigma_and_tau_is_still_cro
     data = simulate("distributed", Population(1000), 40, np.random.default_rng(1))
     draws = sample(data.x, data.y, make_prior([10] * 100), replace(PLAN, draws=400))
     assert ess_mean(logsumexp(draws.log_variances, axis=2)[None])[0] > 800 / 5
+
+
+@pytest.mark.parametrize("joint_step", [True, False])
+def test_a_signal_far_out_in_its_priors_tail_has_the_posterior_of_quadrature(joint_step):
+    design, prior = make_design(200, 2, signal=4), make_prior([1, 1], a=[0.5, 30], a1=30.5, a2=60)
+    plan = replace(PLAN, draws=4000, joint_step=joint_step)
+    draws = gibbs.sample(design.reduced, prior, plan, 1, quiet)
+    mean, error = mcmc_mean(
+        np.dstack([draws.b, draws.sigma, logsumexp(draws.log_variances, axis=2)])
+    )
+    assert np.abs((mean - two_columns(design, prior, 0.1)[0]) / error).max() < Z

@@ -61,7 +61,8 @@ def mix_for(model: Model, tried: Mix, sweeps_per_draw: float, joint_allowed: boo
     joint = joint_step_in_sweeps(model) + WITH_JOINT_STEP.sweeps
     affordable = _MOST_COST / _sweep_cost(model)
     if joint_allowed and joint < min(_LEAST_GAIN * sweeps, affordable):
-        return WITH_JOINT_STEP
+        # Where the joint step is dear, further sweeps add little to the cost.
+        return WITH_JOINT_STEP._replace(sweeps=max(WITH_JOINT_STEP.sweeps, int(joint / 2)))
     return tried._replace(sweeps=max(1, min(sweeps, int(joint), int(affordable))))
 
 

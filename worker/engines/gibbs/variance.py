@@ -69,10 +69,24 @@ def propose(
     third is a random-walk step, for when the data hold it far from there.
     """
     if attempt % 3 == 1:
-        rival = current + law.step * rng.standard_normal()
-        return rival, log_prior_ratio(law, rival, current, rest)
+        step, asymmetry = _step(law, math.exp(current + law.log_rate), rng)
+        return current + step, log_prior_ratio(law, current + step, current, rest) + asymmetry
     rival = _log_gamma(law.shape, rng) - law.log_rate
     return rival, log_power_ratio(law, rival, current, rest)
+
+
+@inlined
+def _step(law: Law, depth: float, rng: np.random.Generator) -> tuple[float, float]:
+    """A step in the log of a variance that is `depth` times the Gamma's scale, and the log ratio of
+    its densities back and forth.
+
+    Far out in the Gamma's tail, where a lone signal among thousands of groups is, steps are short.
+    """
+    bulk, curvature, normal = 2 + 2 * law.shape, law.step**2 / 3, rng.standard_normal()
+    here = 1 + max(depth - bulk, 0.0) * curvature
+    step = law.step * normal / math.sqrt(here)
+    back = (1 + max(depth * math.exp(step) - bulk, 0.0) * curvature) / here
+    return step, 0.0 if back == 1 else (math.log(back) + normal**2 * (1 - back)) / 2
 
 
 @inner
@@ -121,9 +135,9 @@ def _update_plainly(
     """The same without logs, which are most of its cost, for a Gamma that cannot underflow."""
     for attempt in range(_attempts(law, precision, pull)):
         if attempt % 3 == 1:
-            step = law.step * rng.standard_normal()
+            step, asymmetry = _step(law, variance / law.scale, rng)
             rival = variance * math.exp(step)
-            gain = law.shape * step - (rival - variance) / law.scale
+            gain = asymmetry + law.shape * step - (rival - variance) / law.scale
         else:
             rival, gain = _gamma(law.shape, rng) * law.scale, 0.0
         if _accepted(variance, rival, gain, precision, pull, rng):
