@@ -7,6 +7,7 @@ from api_tests.harness import problem
 from api_tests.requests import QUICK, as_csv, as_rows, fit_request
 from groupr2.schemas.prediction import PredictionResult
 from groupr2.settings import PUBLIC, Settings
+from groupr2.store.blobs import MARKER
 from groupr2.store.connection import Store
 from service.fit_cache import FitCache
 
@@ -100,11 +101,16 @@ def test_the_cache_is_bounded_writes_nothing_and_outlives_no_right(deployment):
     assert held == [False] * 3
     assert asyncio.run(use_cache(2 * size))[1] == [True, True, False]
 
-    before = set(redis.keys("groupr2:[jb]*")), set(blobs.rglob("*"))
+    def stored():
+        files = {path for path in blobs.rglob("*") if not path.name.startswith(MARKER)}
+        return files | set(redis.keys("groupr2:[jb]*"))
+
+    before = stored()
     with ThreadPoolExecutor(6) as pool:
         replies = list(pool.map(lambda fit: predict(open_api, fit), fits * 4))
     assert {reply.status_code for reply in replies} == {200}
-    assert (set(redis.keys("groupr2:[jb]*")), set(blobs.rglob("*"))) == before
+    # The fits' inputs may be swept away meanwhile.
+    assert stored() <= before
     redis.zadd("groupr2:blob-expiries", {redis.hget(f"groupr2:job:{fits[0]}", "out:draws"): 1})
     problem(predict(open_api, fits[0]), 410)
 
