@@ -22,6 +22,7 @@ from groupr2.stats import ridge
 from groupr2.stats.arrays import Floats, Ints, parallel_map
 from groupr2.stats.design import Design
 from groupr2.stats.loo import Rows
+from groupr2.stats.whitening import whitened
 
 _Singles = NDArray[np.float32]
 
@@ -50,7 +51,7 @@ def interpolate(
         return None
     x, y, variances = design.reduced.x, design.reduced.y, np.exp(log_variances)
     typical = _typical(x, variances)
-    factor, white = _whitened(x, typical)
+    factor, white = whitened(x, typical)
     white_y = solve_triangular(factor, y, lower=True)
     # P₀X and P₀y, by row of the table.
     if design.wide:
@@ -108,17 +109,10 @@ def anchored(
     return np.clip(sizes * (exact_totals / sizes.sum(axis=1))[:, None], 0, 1), rows_of
 
 
-def _whitened(x: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """L with LL′ = I + xΛx′, and L⁻¹x."""
-    scaled = x * np.sqrt(variances)
-    factor = np.asarray(np.linalg.cholesky(np.eye(len(x)) + scaled @ scaled.T), float)
-    return factor, solve_triangular(factor, x, lower=True, check_finite=False)
-
-
 def _typical(x: Floats, variances: Floats) -> Floats:
     """The variances at which each column spends what it does on average."""
     means = variances.mean(axis=0)
-    marginal = np.square(_whitened(x, means)[1]).sum(axis=0)
+    marginal = np.square(whitened(x, means)[1]).sum(axis=0)
     precision = marginal / np.maximum(1 - means * marginal, 1e-12)
     damping = 1 / (1 + variances * precision)
     return np.asarray(np.einsum("sj,sj->j", damping, variances) / damping.sum(axis=0))

@@ -8,12 +8,13 @@ the table: they are columns that the data pin far more tightly with the other bl
 import math
 
 import numpy as np
-from scipy.linalg import eigh, solve_triangular
+from scipy.linalg import eigh
 
 from groupr2.stats import lapack
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.compiled import compiled
 from groupr2.stats.ridge import prior_scales
+from groupr2.stats.whitening import whitened
 from worker.engines.gibbs.model import Model
 from worker.engines.gibbs.vectors import add_to, dot
 
@@ -30,12 +31,9 @@ def find_ties(model: Model, variances: Floats, most: int) -> tuple[Ints, float]:
 
     Stiffness is about how many sweeps it takes a coefficient to cross its range.
     """
-    x = model.columns.T
     squares = max(np.vecdot(model.columns, model.columns).max(), 1.0)
     variances = np.clip(variances, 1e-12, 1e7 / squares)
-    scaled = x * np.sqrt(variances)
-    factor = np.linalg.cholesky(np.eye(len(x)) + scaled @ scaled.T)
-    white = solve_triangular(factor, x, lower=True, check_finite=False)
+    white = whitened(model.columns.T, variances)[1]
 
     def stiffness_of(columns: Ints) -> Floats:
         """For each, the stiffness of the stiffest combination of these that it has a part in."""
