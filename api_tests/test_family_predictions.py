@@ -27,8 +27,8 @@ class Case:
         rng, fields = np.random.default_rng(1), CASES[name]
         self.family, self.x = fields["family"], rng.normal(size=(90, 2))
         self.size = rng.integers(1, 30, 90) if "size" in fields.values() else np.ones(90, int)
-        own = {"sigma": 1, "nu": 3, "shape": 2}
-        self.y = LAWS[self.family](self.x[:, 0] - 0.5, self.size, own).rvs(random_state=rng)
+        aux = {"sigma": 1, "nu": 3, "shape": 2}
+        self.y = LAWS[self.family](self.x[:, 0] - 0.5, self.size, aux).rvs(random_state=rng)
         y = np.where(self.y, "ill", "well") if name == "words" else self.y
         self.table = pd.DataFrame({"y": y, "a": self.x[:, 0], "b": self.x[:, 1], "size": self.size})
         request = {"data": self.data(FITTED), "test_data": self.data(NEW), "response": "y"}

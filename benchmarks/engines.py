@@ -35,9 +35,9 @@ def sample_ours(engine, regression, seed):
     draws = regression.sample(engine, plan, 1, lambda _: None)
     seconds = time.process_time() - start
     r2 = allocation(draws.log_variances, regression.prior.sizes).r2
-    own = draws.own.values() if regression.glm else [draws.sigma]
+    aux = draws.aux.values() if regression.glm else [draws.sigma]
     divergences = int(draws.transitions.divergent.sum()) if draws.transitions else 0
-    return np.dstack([draws.b, r2, *own]), divergences, seconds
+    return np.dstack([draws.b, r2, *aux]), divergences, seconds
 
 
 def rate(draws, divergences, seconds):

@@ -28,11 +28,11 @@ data {
   int<lower=1> distinct;
   vector[distinct] counts;
   vector[distinct] frequencies;
-  // The logs of sigma and nu - 1, or of the shape, are own_shift + own_scale .* own_raw.
-  int<lower=0, upper=2> own_count;
-  vector[own_count] own_shift;
-  vector<lower=0>[own_count] own_scale;
-  vector<lower=0>[2] own_prior;
+  // The logs of sigma and nu - 1, or of the shape, are aux_shift + aux_scale .* aux_raw.
+  int<lower=0, upper=2> aux_count;
+  vector[aux_count] aux_shift;
+  vector<lower=0>[aux_count] aux_scale;
+  vector<lower=0>[2] aux_prior;
   // Where the data only bound eta on one side, it grows with tau: as this power of it.
   real<lower=0, upper=1> growth;
   real pilot_log_tau2;
@@ -48,17 +48,17 @@ parameters {
   vector[p] z;
   vector[K] noise;
   vector[k] alpha_raw;
-  vector[own_count] own_raw;
+  vector[aux_count] aux_raw;
 }
 transformed parameters {
   #include include/prior.stan
-  vector[own_count] log_own = own_shift + own_scale .* own_raw;
+  vector[aux_count] log_aux = aux_shift + aux_scale .* aux_raw;
   real s = pilot_scale;
   vector[p + k] b_and_alpha;
   if (family == 0 && !fixed_scale) {
-    s = exp(log_own[1]);
+    s = exp(log_aux[1]);
   } else if (family == 3 && !fixed_scale) {
-    s = sqrt(log1p(inv(y_mean) + exp(-log_own[1])));
+    s = sqrt(log1p(inv(y_mean) + exp(-log_aux[1])));
   }
   {
     real log_stretch = growth * (log_sum_exp(log_variances) - pilot_log_tau2) / 2;
@@ -80,10 +80,10 @@ model {
   target += log_prior - (dot_self(z) + dot_self(noise)) / 2
             - dot_self(flat_precision_root .* (to_flat * b_and_alpha - flat_mean)) / 2;
   if (family == 0) {
-    real nu = 1 + exp(log_own[2]);
-    real sigma = exp(log_own[1]);
+    real nu = 1 + exp(log_aux[2]);
+    real sigma = exp(log_aux[1]);
     target += student_t_lpdf(y | nu, eta, sigma) + student_t_lpdf(sigma | sigma_df, 0, sigma_scale)
-              + gamma_lpdf(nu | own_prior[1], own_prior[2]) + sum(log_own);
+              + gamma_lpdf(nu | aux_prior[1], aux_prior[2]) + sum(log_aux);
   } else if (binary) {
     target += bernoulli_logit_glm_lpmf(events | directions, 0, b_and_alpha);
   } else if (family == 1) {
@@ -91,10 +91,10 @@ model {
   } else if (family == 2) {
     target += dot_product(y, eta) - sum(exp(eta + sizes_by_row));
   } else {
-    real shape = exp(log_own[1]);
-    vector[n] log_excess = eta + sizes_by_row - log_own[1];
+    real shape = exp(log_aux[1]);
+    vector[n] log_excess = eta + sizes_by_row - log_aux[1];
     target += dot_product(y, log_excess) - dot_product(y + shape, log1p_exp(log_excess))
               - dot_product(frequencies, lbeta(counts + 1, shape) + log(counts + shape))
-              - own_prior[1] * log_own[1] - own_prior[2] / shape;
+              - aux_prior[1] * log_aux[1] - aux_prior[2] / shape;
   }
 }

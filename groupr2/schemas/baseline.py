@@ -39,10 +39,10 @@ class Baseline(Request):
 
     def response(self, name: FamilyName) -> Response:
         filled = self.filled(name)
-        own = filled.model_dump(include={"nu", "shape"}, exclude_none=True)
+        aux = filled.model_dump(include={"nu", "shape"}, exclude_none=True)
         return Response(
             FAMILIES[name],
             filled.event_rate or filled.mean_count or 0.0,
             float(filled.trials or 1),
-            {parameter: np.array(value) for parameter, value in own.items()},
+            {parameter: np.array(value) for parameter, value in aux.items()},
         )

@@ -38,10 +38,10 @@ def posterior(
 
     explained = np.vstack([sums_of_squares(part) for part in parts]) / (design.n - 1)
     explained /= explained[:, :1] + sigma[:, None] ** 2
-    own = {"sigma": design.y.sd * sigma}
+    aux = {"sigma": design.y.sd * sigma}
     units = float(design.y.mean), float(design.y.sd)
     return named_draws(
-        design, sizes, b, flat, log_variances.reshape(*shape, -1), explained, own, units
+        design, sizes, b, flat, log_variances.reshape(*shape, -1), explained, aux, units
     )
 
 
@@ -52,7 +52,7 @@ def named_draws(
     flat: Floats,
     log_variances: Floats,
     explained: Floats,
-    own: NamedDraws,
+    aux: NamedDraws,
     units: tuple[float, float],
 ) -> NamedDraws:
     """What every family reports. All is shaped (draws, …); `log_variances` has its chains too.
@@ -71,7 +71,7 @@ def named_draws(
     draws = {
         "coefficients": coefficients,
         "intercept": origin + unit * flat[:, 0] - coefficients @ means,
-        **own,
+        **aux,
         "r2": r2,
         "bayes_r2": explained[:, 0],
         "m_eff": m_eff.sum(axis=1),

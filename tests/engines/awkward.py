@@ -41,8 +41,8 @@ def tables():
     for name in NAMES:
 
         def draw(eta, size=1.0, name=name):
-            own = {"sigma": 1, "nu": 4, "shape": 3}
-            return law(name, eta, size * np.ones(len(eta)), own).rvs(random_state=rng)
+            aux = {"sigma": 1, "nu": 4, "shape": 3}
+            return law(name, eta, size * np.ones(len(eta)), aux).rvs(random_state=rng)
 
         sparse = make_prior([4, 16], a=0.1, c=0.05)
         found[f"{name}, 5 rows"] = name, x[:5], [0, 1, 1, 0, 1 if name == "binomial" else 7]

@@ -23,7 +23,7 @@ CASES = {
 }
 
 
-def draw_own(glm, prior, rng):
+def draw_aux(glm, prior, rng):
     if glm.family.name == "student_t":
         nu = stats.gamma(glm.prior.nu[0], scale=1 / glm.prior.nu[1])
         sigma = abs(rng.standard_t(prior.sigma_df, 1))
@@ -32,12 +32,12 @@ def draw_own(glm, prior, rng):
     return dict.fromkeys(glm.family.parameters, scale / rng.gamma(shape, size=1))
 
 
-def quantities(glm, prior, logs, b, flat, own):
+def quantities(glm, prior, logs, b, flat, aux):
     divided = allocation(logs, prior.sizes)
     # The likelihood makes the test see a sampler that ignores the data.
-    likelihood = defined.log_density(glm, b, flat, own).sum(axis=0)
+    likelihood = defined.log_density(glm, b, flat, aux).sum(axis=0)
     watched = b[:, 0], b[:, -1], logs[:, -1], flat, divided.r2, divided.share[:, 0], likelihood
-    return np.column_stack([*watched, *own.values()])
+    return np.column_stack([*watched, *aux.values()])
 
 
 def smallest_p_value(engine, name, case, replications, **wrong):
@@ -48,16 +48,16 @@ def smallest_p_value(engine, name, case, replications, **wrong):
 
     def ranks(seed):
         rng = np.random.default_rng([8, seed])
-        logs, own = draw_log_variances(prior, rng, 1), draw_own(first, prior, rng)
-        b = defined.residual_scale(first, own) * np.exp(logs / 2) * rng.normal(size=logs.shape)
+        logs, aux = draw_log_variances(prior, rng, 1), draw_aux(first, prior, rng)
+        b = defined.residual_scale(first, aux) * np.exp(logs / 2) * rng.normal(size=logs.shape)
         flat = rng.normal([0.5, 0], [0.8, 0.5], (1, 2))
         eta = first.x @ b[0] + first.flat @ flat[0]
-        distribution, values = defined.arguments(name, eta, first.size, own)
+        distribution, values = defined.arguments(name, eta, first.size, aux)
         glm = replace(first, y=distribution.rvs(*values, random_state=rng).astype(float))
         plan = Plan(chains=1, warmup=150, draws=DRAWS, seed=seed, thin=10, runtime="stanli")
         draws = defined.ENGINES[engine](glm, replace(prior, **wrong), plan, 1, quiet)
         found = quantities(glm, prior, draws.log_variances[0], *defined.pooled(draws))
-        return (found < quantities(glm, prior, logs, b, flat, own)).sum(axis=0)
+        return (found < quantities(glm, prior, logs, b, flat, aux)).sum(axis=0)
 
     table = np.array([ranks(seed) for seed in range(replications)])
     counts = [np.bincount(column // 4, minlength=5) for column in table.T]

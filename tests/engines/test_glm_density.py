@@ -26,13 +26,13 @@ OVERRIDES = {
 def log_posterior(q, data, glm, prior):
     """In the program's coordinates, in which b and the spare coordinates are linear in normals."""
     p, strong = prior.p, data["strong_x"]
-    head, normals, alpha, own = np.split(
+    head, normals, alpha, aux = np.split(
         q, np.cumsum([1 + len(prior.sizes) + p, p + len(strong), data["k"]])
     )
     # The Gaussian's σ, held still, adds only a constant.
     total, variances, _ = log_prior(np.insert(head, 1, 0.0), data, prior)
-    own = defined.own_from(glm, data["own_shift"] + data["own_scale"] * own)
-    s = defined.residual_scale(glm, own)
+    aux = defined.aux_from(glm, data["aux_shift"] + data["aux_scale"] * aux)
+    s = defined.residual_scale(glm, aux)
     noise = data["pilot_scale"] if glm.family.discrete else s
     stretch = (variances.sum() / np.exp(data["pilot_log_tau2"])) ** (data["growth"] / 2)
 
@@ -47,8 +47,8 @@ def log_posterior(q, data, glm, prior):
 
     total += stats.norm.logpdf(b, 0, s * np.sqrt(variances)).sum() + stats.norm.logpdf(spare).sum()
     total += defined.flat_law(glm).logpdf(flat).sum() if glm.family.discrete else 0.0
-    total += defined.log_own_prior(glm, prior, own)
-    return total + defined.log_density(glm, b[None], flat[None], own).sum()
+    total += defined.log_aux_prior(glm, prior, aux)
+    return total + defined.log_density(glm, b[None], flat[None], aux).sum()
 
 
 @pytest.mark.parametrize("name", defined.NAMES)

@@ -41,13 +41,13 @@ def exact_difference(glm, draws=3000):
 
     def unpack(points):
         b = (points[:, 1:2] + points[:, :1] / gap * [-1, 1]) / 2
-        return b, points[:, 2:3], defined.own_from(glm, np.clip(points[:, 3:], -12, 12))
+        return b, points[:, 2:3], defined.aux_from(glm, np.clip(points[:, 3:], -12, 12))
 
     def height(points):
-        b, flat, own = unpack(np.atleast_2d(points))
-        total = defined.log_density(glm, b, flat, own).sum(axis=0)
+        b, flat, aux = unpack(np.atleast_2d(points))
+        total = defined.log_density(glm, b, flat, aux).sum(axis=0)
         total += defined.flat_law(glm).logpdf(flat)[:, 0] if glm.family.discrete else 0
-        return total + defined.log_own_prior(glm, PRIOR, own)
+        return total + defined.log_aux_prior(glm, PRIOR, aux)
 
     def peak(function, count):
         def depth(point):
@@ -64,8 +64,8 @@ def exact_difference(glm, draws=3000):
     sizes = ridge.rvs(draws, rng) * rng.choice([-1, 1], draws)
     points = np.vstack([far.rvs(draws, rng), np.column_stack([sizes, near.rvs(draws, rng)])])
     proposed = far.pdf(points) + ridge.pdf(abs(points[:, 0])) / 2 * near.pdf(points[:, 1:])
-    b, _, own = unpack(points)
-    squared_scale = defined.residual_scale(glm, own) ** 2
+    b, _, aux = unpack(points)
+    squared_scale = defined.residual_scale(glm, aux) ** 2
     weights = np.interp(np.log(np.vecdot(b, b) / squared_scale), LOG_SQUARES, log_prior)
     weights = special.softmax(weights - np.log(squared_scale * proposed) + height(points))
     mean = weights @ (difference := b[:, 1] - b[:, 0])

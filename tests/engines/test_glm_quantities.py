@@ -22,17 +22,17 @@ def sample(glm, prior, draws=4000):
 def scored(glm, prior):
     """LOO, and each row's log density at each draw."""
     draws = sample(glm, prior)
-    b, flat, own = defined.pooled(draws)
-    found = loo.leave_one_out(glm, b, flat, draws.log_variances[0], own, 1, 1)
-    return found, defined.log_density(glm, b, flat, own)
+    b, flat, aux = defined.pooled(draws)
+    found = loo.leave_one_out(glm, b, flat, draws.log_variances[0], aux, 1, 1)
+    return found, defined.log_density(glm, b, flat, aux)
 
 
 def refit(glm, prior, row):
     """At each draw of a fit without the row: its density, its mean and its PIT."""
     rest = {name: np.delete(getattr(glm, name), row, axis=0) for name in ("x", "flat", "y", "size")}
-    b, flat, own = defined.pooled(sample(replace(glm, **rest), prior, 8000))
-    law = defined.law(glm.family.name, b @ glm.x[row] + flat @ glm.flat[row], glm.size[row], own)
-    density = np.exp(defined.log_density(glm, b, flat, own)[row])
+    b, flat, aux = defined.pooled(sample(replace(glm, **rest), prior, 8000))
+    law = defined.law(glm.family.name, b @ glm.x[row] + flat @ glm.flat[row], glm.size[row], aux)
+    density = np.exp(defined.log_density(glm, b, flat, aux)[row])
     spread = np.random.default_rng([1, 1, 1]).random(len(glm.y))[row] * glm.family.discrete
     return np.column_stack([density, law.mean(), law.cdf(glm.y[row]) - spread * density])
 
@@ -81,11 +81,11 @@ def test_rows_that_defeat_plain_importance_sampling_match_exact_refits(name):
 def test_what_is_explained_and_spent(name, n):
     glm, prior = defined.make_glm(name, n, 7), make_prior([3, 4])
     draws = sample(glm, prior, 3)
-    (b, flat, own), logs = defined.pooled(draws), draws.log_variances[0]
-    explained = explained_parts(glm, prior.sizes, b, flat, own)
-    spent = loo.effective_sizes(glm, b, flat, logs, own, prior.starts, 1)
+    (b, flat, aux), logs = defined.pooled(draws), draws.log_variances[0]
+    explained = explained_parts(glm, prior.sizes, b, flat, aux)
+    spent = loo.effective_sizes(glm, b, flat, logs, aux, prior.starts, 1)
     for draw in range(3):
-        at, eta = {k: v[draw] for k, v in own.items()}, glm.x @ b[draw] + glm.flat @ flat[draw]
+        at, eta = {k: v[draw] for k, v in aux.items()}, glm.x @ b[draw] + glm.flat @ flat[draw]
         mean, variance = defined.law(name, eta, glm.size, at).stats()
         if name == "student_t":
             noise, flat_precision = np.var(glm.y - eta, ddof=1), np.zeros(2)

@@ -114,8 +114,8 @@ def test_the_path_and_drop_one_agree_with_projecting_afresh(family, table):
                 np.testing.assert_allclose(found[name], exact[name], rtol=1e-6, atol=1e-9)
             continue
         # Searches stop within some 10⁻⁴ nats, and the divergence is half this sum.
-        eta, own = eta_of(exact, x), reference.own
-        weight = reference.family.working(eta, eta, reference.size, own)[1]
+        eta, aux = eta_of(exact, x), reference.aux
+        weight = reference.family.working(eta, eta, reference.size, aux)[1]
         assert np.sum(weight * (eta_of(found, x) - eta) ** 2, axis=0).max() < 2e-3
     whole = onto(reference, groups, order)["coefficients"][0]
     np.testing.assert_allclose(whole * spread, draws["coefficients"] * spread, atol=1e-6)
@@ -150,7 +150,7 @@ def test_the_smallest_size_within_one_error_is_suggested():
     assert suggested_size(np.array([-9.0, -3]), np.full(2, 2.0)) is None
 
 
-def test_fewer_draws_for_drop_one_keep_their_own_shapes():
+def test_fewer_draws_for_drop_one_keep_their_aux_shapes():
     _, _, reference, groups = made_up("negative_binomial", draws=400)
     assert reference.for_drop_one(len(groups)) is reference
     whole, fewer = (

@@ -80,10 +80,10 @@ def test_m_eff_design_is_the_trace_of_the_weighted_hat_matrix(name, rows):
     draws = draw_tables(glm, PRIOR, np.random.default_rng(3), 5)
     columns = np.hstack([glm.flat, glm.x])
     for i in range(5):
-        own = {key: values[i] for key, values in draws.own.items()}
-        weights = family.working(draws.y[:, i], draws.eta[:, i], size, own)[1]
+        aux = {key: values[i] for key, values in draws.aux.items()}
+        weights = family.working(draws.y[:, i], draws.eta[:, i], size, aux)[1]
         gram = columns.T * weights @ columns
-        shrunk = np.exp(-draws.log_variances[i]) / glm.scale(own) ** 2
+        shrunk = np.exp(-draws.log_variances[i]) / glm.scale(aux) ** 2
         precision = np.diag(np.append(np.array([1, 4]) * family.discrete, shrunk))
         expected = np.diag(np.linalg.solve(gram + precision, gram))[2:]
         assert effective_sizes(glm, draws, i) == pytest.approx(expected, abs=1e-8)

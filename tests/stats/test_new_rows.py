@@ -10,12 +10,12 @@ from groupr2.stats.families import FAMILIES
 from groupr2.stats.predictive import Unknowns
 
 LAWS = {
-    "gaussian": lambda eta, size, own: stats.norm(eta, own["sigma"]),
-    "student_t": lambda eta, size, own: stats.t(own["nu"], eta, own["sigma"]),
-    "binomial": lambda eta, size, own: stats.binom(size, expit(eta)),
-    "poisson": lambda eta, size, own: stats.poisson(size * np.exp(eta)),
-    "negative_binomial": lambda eta, size, own: stats.nbinom(
-        own["shape"], own["shape"] / (own["shape"] + size * np.exp(eta))
+    "gaussian": lambda eta, size, aux: stats.norm(eta, aux["sigma"]),
+    "student_t": lambda eta, size, aux: stats.t(aux["nu"], eta, aux["sigma"]),
+    "binomial": lambda eta, size, aux: stats.binom(size, expit(eta)),
+    "poisson": lambda eta, size, aux: stats.poisson(size * np.exp(eta)),
+    "negative_binomial": lambda eta, size, aux: stats.nbinom(
+        aux["shape"], aux["shape"] / (aux["shape"] + size * np.exp(eta))
     ),
 }
 WHOLE, QUANTILES = list(LAWS)[2:], {"lower": 0.05, "median": 0.5, "upper": 0.95}
@@ -25,9 +25,9 @@ SIZE = np.array([1.0, 1, 1, 2, 7, 40, 3000, 1e6])
 
 def posterior(count, nu=4.0):
     z = np.random.default_rng(1).normal(size=(5, 1, count))
-    own = {"sigma": np.exp(0.1 * z[2]), "nu": 1 + (nu - 1) * np.exp(0.2 * z[3])}
-    own["shape"] = 2 * np.exp(0.2 * z[4])
-    return {"coefficients": 1 + 0.1 * z[0, ..., None], "intercept": 0.1 * z[1]} | own
+    aux = {"sigma": np.exp(0.1 * z[2]), "nu": 1 + (nu - 1) * np.exp(0.2 * z[3])}
+    aux["shape"] = 2 * np.exp(0.2 * z[4])
+    return {"coefficients": 1 + 0.1 * z[0, ..., None], "intercept": 0.1 * z[1]} | aux
 
 
 def laws(name, draws, effect=0.0):

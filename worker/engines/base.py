@@ -77,7 +77,7 @@ class Draws:
     # Of a `Glm`, where `sigma` is the scale s: the intercept and the controls, and the family's
     # parameters.
     flat: Floats | None = None
-    own: dict[str, Floats] = field(default_factory=dict)
+    aux: dict[str, Floats] = field(default_factory=dict)
     # Of Gaussian Gibbs: whether an iteration had a joint step, and its sweeps.
     mix: tuple[bool, int] | None = None
     # If the chains can run on: gives these draws and more, up to so many in each chain.

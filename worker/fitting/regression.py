@@ -76,7 +76,7 @@ class Regression:
         design, sizes, logs = self.design, self.prior.sizes, draws.log_variances
         if self.glm and draws.flat is not None:
             named = glm_posterior.posterior(
-                self.glm, design, sizes, draws.b, draws.flat, logs, draws.own
+                self.glm, design, sizes, draws.b, draws.flat, logs, draws.aux
             )
         else:
             # A stream of its own: the engines use [seed] and [seed, chain].
@@ -106,10 +106,10 @@ class Regression:
 
         step = glm_loo.size_thinning(self.glm, chains * length)
         b, flat, logs = (every(step, each) for each in (draws.b, draws.flat, draws.log_variances))
-        own = {name: every(step, values) for name, values in draws.own.items()}
-        spent = glm_loo.effective_sizes(self.glm, b, flat, logs, own, starts, cores)
+        aux = {name: every(step, values) for name, values in draws.aux.items()}
+        spent = glm_loo.effective_sizes(self.glm, b, flat, logs, aux, starts, cores)
         step = glm_loo.loo_thinning(self.glm, chains * length)
         b, flat, logs = (every(step, each) for each in (draws.b, draws.flat, draws.log_variances))
-        own = {name: every(step, values) for name, values in draws.own.items()}
-        scored = glm_loo.leave_one_out(self.glm, b, flat, logs, own, seed, cores)
+        aux = {name: every(step, values) for name, values in draws.aux.items()}
+        scored = glm_loo.leave_one_out(self.glm, b, flat, logs, aux, seed, cores)
         return Scores(scored, len(b), spent.reshape(chains, -1, len(starts)))

@@ -39,7 +39,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
     warnings += [Notice(code=c.code, message=c.message) for c in checks if not c.passed]
     warnings += verdict.loo_warnings(loo, fit.design.n, fit.scores.cut_short)
     warnings += fit.retries + order.warnings
-    own = {name: summaries(run.figures[name])[0] for name in fit.family.parameters}
+    aux = {name: summaries(run.figures[name])[0] for name in fit.family.parameters}
     return FitResult(
         family=fit.family.name,
         n=fit.design.n,
@@ -57,9 +57,9 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         sampler=_sampler(fit),
         coefficients=coefficients(fit),
         intercept=summaries(run.figures["intercept"])[0],
-        sigma=own.get("sigma"),
-        nu=own.get("nu"),
-        shape=own.get("shape"),
+        sigma=aux.get("sigma"),
+        nu=aux.get("nu"),
+        shape=aux.get("shape"),
         r2=summaries(run.figures["r2"])[0],
         bayes_r2=summaries(run.figures["bayes_r2"])[0],
         m_eff=summaries(run.figures["m_eff"])[0],

@@ -62,26 +62,26 @@ def score_fold(fit: FoldFit, order: SelectionOrder, clusters: Ints) -> FoldScore
         return new_rows.log_predictive(reference.family, draws, x, y, size, 1, unknowns)
 
     elpd = score(full.draws)
-    own = _columns(coding, list(coding.sizes), {})
-    chosen = forward_search(reference, own, order.steps)
-    path = [tally(score(each) - elpd, clusters) for each in along_path(reference, own, chosen)]
+    in_fold = _columns(coding, list(coding.sizes), {})
+    chosen = forward_search(reference, in_fold, order.steps)
+    path = [tally(score(each) - elpd, clusters) for each in along_path(reference, in_fold, chosen)]
     # A fold may have fewer groups or more. With all of them, a submodel is the full fit.
     same = tally(np.zeros(len(y)), clusters)
-    if len(chosen) == len(own):
+    if len(chosen) == len(in_fold):
         path[-1:] = [same] * (order.steps + 1 - len(chosen))
     if order.steps == len(order.groups):
         path[-1] = same
     # Against the same draws, so that their Monte Carlo error cancels.
     fewer = reference.for_drop_one(len(full.groups))
-    with_all, dropped = score(fewer.named(fewer.b, fewer.own)), without_each(fewer, full.groups)
+    with_all, dropped = score(fewer.named(fewer.b, fewer.aux)), without_each(fewer, full.groups)
     return FoldScores(
         rows=len(y),
         full=tally(elpd, clusters),
         path=path,
         drop_one=[tally(score(each) - with_all, clusters) for each in dropped],
-        entered=_entered(full.groups, [own[g] for g in chosen], len(coding.terms)),
+        entered=_entered(full.groups, [in_fold[g] for g in chosen], len(coding.terms)),
         converged=fit.run.diagnostics.converged,
-        same_groups=set(map(tuple, own)) == {tuple(each) for each in full.groups if len(each)},
+        same_groups=set(map(tuple, in_fold)) == {tuple(each) for each in full.groups if len(each)},
     )
 
 

@@ -1,7 +1,8 @@
 """What a family says of a response, given the linear predictor η.
 
-η has no offset. `size` is a row's trials or exposure, and 1 where there is none. All arguments
-broadcast: usually η is shaped (rows, draws), `y` and `size` (rows, 1), and `own` values (draws,).
+η has no offset. `size` is a row's trials or exposure, and 1 where there is none. `aux` holds the
+family's auxiliary parameters. All arguments broadcast: usually η is shaped (rows, draws), `y` and
+`size` (rows, 1), and `aux` values (draws,).
 """
 
 from abc import ABC, abstractmethod
@@ -13,8 +14,8 @@ import numpy as np
 from groupr2.choices import FamilyName as FamilyName
 from groupr2.stats.arrays import Floats
 
-# The family's own parameters by name. Other entries, as in a fit's draws, are ignored.
-Own = Mapping[str, Floats]
+# σ, ν or the shape, by name. Other entries, as in a fit's draws, are ignored.
+Auxiliary = Mapping[str, Floats]
 
 
 class Family(ABC):
@@ -33,24 +34,28 @@ class Family(ABC):
     def mean(self, eta: Floats, size: Floats) -> Floats: ...
 
     @abstractmethod
-    def variance(self, eta: Floats, size: Floats, own: Own) -> Floats: ...
+    def variance(self, eta: Floats, size: Floats, aux: Auxiliary) -> Floats: ...
 
     @abstractmethod
-    def log_density(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats: ...
+    def log_density(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats: ...
 
     @abstractmethod
-    def cdf(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+    def cdf(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         """The probability of y or less. For whole numbers, y may be −1."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, own: Own) -> Floats: ...
+    def draw(
+        self, rng: np.random.Generator, eta: Floats, size: Floats, aux: Auxiliary
+    ) -> Floats: ...
 
     @abstractmethod
-    def working(self, y: Floats, eta: Floats, size: Floats, own: Own) -> tuple[Floats, Floats]:
+    def working(
+        self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary
+    ) -> tuple[Floats, Floats]:
         """The log density's slope in η, and the row's weight in weighted least squares."""
 
     @abstractmethod
-    def residual_scale(self, y_mean: float, own: Own) -> Floats:
+    def residual_scale(self, y_mean: float, aux: Auxiliary) -> Floats:
         """s, the residual sd on the scale of η, by which the coefficients' prior is scaled."""
 
     def link(self, rate: float) -> float:
@@ -65,13 +70,13 @@ class Family(ABC):
         """The most that y can be."""
         return np.full(size.shape, np.inf)
 
-    def error_quantile(self, levels: Floats, own: Own) -> Floats:
+    def error_quantile(self, levels: Floats, aux: Auxiliary) -> Floats:
         """Quantiles of y − η, for a family that is not discrete."""
         raise NotImplementedError
 
-    def unexplained(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+    def unexplained(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         """The variance that `bayes_r2` sets against that of the means, over the first axis."""
-        return np.asarray(np.mean(self.variance(eta, size, own), axis=0))
+        return np.asarray(np.mean(self.variance(eta, size, aux), axis=0))
 
 
 def bounded_exp(eta: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import betainc, expit, gammaln, logit
 
 from groupr2.stats.arrays import Floats
-from groupr2.stats.families.base import Family, Own
+from groupr2.stats.families.base import Auxiliary, Family
 
 
 class Binomial(Family):
@@ -13,16 +13,16 @@ class Binomial(Family):
     def mean(self, eta: Floats, size: Floats) -> Floats:
         return np.asarray(size * expit(eta))
 
-    def variance(self, eta: Floats, size: Floats, own: Own) -> Floats:
+    def variance(self, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         odds = np.exp(-np.abs(eta))
         return np.asarray(size * odds / (1 + odds) ** 2)
 
-    def log_density(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+    def log_density(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         ways = gammaln(size + 1) - gammaln(y + 1) - gammaln(size - y + 1)
         unlikely = np.where(eta > 0, y - size, y) * eta
         return np.asarray(ways + unlikely - size * np.log1p(np.exp(-np.abs(eta))))
 
-    def cdf(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+    def cdf(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         inside = (y >= 0) & (y < size)
         # Most rows have one trial, which needs no incomplete beta function.
         below = expit(-eta)
@@ -30,13 +30,15 @@ class Binomial(Family):
             below = betainc(np.where(inside, size - y, 1), np.where(inside, y + 1, 1), below)
         return np.where(inside, below, y >= size)
 
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, own: Own) -> Floats:
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         return np.asarray(rng.binomial(np.asarray(size, np.int64), expit(eta)), np.float64)
 
-    def working(self, y: Floats, eta: Floats, size: Floats, own: Own) -> tuple[Floats, Floats]:
-        return y - self.mean(eta, size), self.variance(eta, size, own)
+    def working(
+        self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary
+    ) -> tuple[Floats, Floats]:
+        return y - self.mean(eta, size), self.variance(eta, size, aux)
 
-    def residual_scale(self, y_mean: float, own: Own) -> Floats:
+    def residual_scale(self, y_mean: float, aux: Auxiliary) -> Floats:
         return np.array(np.pi / np.sqrt(3))
 
     def link(self, rate: float) -> float:

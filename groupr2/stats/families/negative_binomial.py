@@ -4,19 +4,19 @@ import numpy as np
 from scipy.special import betainc, betaln
 
 from groupr2.stats.arrays import Floats
-from groupr2.stats.families.base import Own
+from groupr2.stats.families.base import Auxiliary
 from groupr2.stats.families.poisson import Poisson, draw_counts
 
 
 class NegativeBinomial(Poisson):
     name, parameters = "negative_binomial", ("shape",)
 
-    def variance(self, eta: Floats, size: Floats, own: Own) -> Floats:
+    def variance(self, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         mean = self.mean(eta, size)
-        return mean + mean**2 / own["shape"]
+        return mean + mean**2 / aux["shape"]
 
-    def log_density(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
-        shape, excess = own["shape"], self.mean(eta, size) / own["shape"]
+    def log_density(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
+        shape, excess = aux["shape"], self.mean(eta, size) / aux["shape"]
         # A column of counts has few distinct values, and the beta function is slow.
         if np.ndim(y) == 2 and y.shape[1] == 1 and np.ndim(shape) == 1:
             distinct, position = np.unique(y[:, 0], return_inverse=True)
@@ -25,24 +25,26 @@ class NegativeBinomial(Poisson):
             ways = _log_ways(y, shape)
         return np.asarray(ways + y * np.log(excess) - (y + shape) * np.log1p(excess))
 
-    def cdf(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
-        mean, shape = self.mean(eta, size), own["shape"]
+    def cdf(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
+        mean, shape = self.mean(eta, size), aux["shape"]
         # The smaller of the two shares keeps its digits, and `betaincc` is many times slower.
         wide, count = mean > shape, np.maximum(y, 0) + 1
         share = np.minimum(mean, shape) / (mean + shape)
         tail = betainc(np.where(wide, shape, count), np.where(wide, count, shape), share)
         return np.where(y < 0, 0.0, np.where(wide, tail, 1 - tail))
 
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, own: Own) -> Floats:
-        return draw_counts(rng, rng.gamma(own["shape"], self.mean(eta, size) / own["shape"]))
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
+        return draw_counts(rng, rng.gamma(aux["shape"], self.mean(eta, size) / aux["shape"]))
 
-    def working(self, y: Floats, eta: Floats, size: Floats, own: Own) -> tuple[Floats, Floats]:
+    def working(
+        self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary
+    ) -> tuple[Floats, Floats]:
         mean = self.mean(eta, size)
-        damping = 1 / (1 + mean / own["shape"])
+        damping = 1 / (1 + mean / aux["shape"])
         return (y - mean) * damping, mean * damping
 
-    def residual_scale(self, y_mean: float, own: Own) -> Floats:
-        return np.sqrt(np.log1p(1 / y_mean + 1 / own["shape"]))
+    def residual_scale(self, y_mean: float, aux: Auxiliary) -> Floats:
+        return np.sqrt(np.log1p(1 / y_mean + 1 / aux["shape"]))
 
 
 def _log_ways(y: Floats, shape: Floats) -> Floats:

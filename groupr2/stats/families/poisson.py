@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammaincc, gammaln
 
 from groupr2.stats.arrays import Floats
-from groupr2.stats.families.base import Family, FamilyName, Own, bounded_exp
+from groupr2.stats.families.base import Auxiliary, Family, FamilyName, bounded_exp
 
 # NumPy refuses a larger mean, where the noise is lost in rounding anyway.
 _LARGEST_MEAN = 1e18
@@ -21,24 +21,26 @@ class Poisson(Family):
     def mean(self, eta: Floats, size: Floats) -> Floats:
         return bounded_exp(eta + np.log(size))
 
-    def variance(self, eta: Floats, size: Floats, own: Own) -> Floats:
+    def variance(self, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         return self.mean(eta, size)
 
-    def log_density(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+    def log_density(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         log_mean = np.clip(eta + np.log(size), -300, 150)
         return np.asarray(y * log_mean - np.exp(log_mean) - gammaln(y + 1))
 
-    def cdf(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+    def cdf(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         return np.where(y < 0, 0.0, gammaincc(np.maximum(y, 0) + 1, self.mean(eta, size)))
 
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, own: Own) -> Floats:
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         return draw_counts(rng, self.mean(eta, size))
 
-    def working(self, y: Floats, eta: Floats, size: Floats, own: Own) -> tuple[Floats, Floats]:
+    def working(
+        self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary
+    ) -> tuple[Floats, Floats]:
         mean = self.mean(eta, size)
         return y - mean, mean
 
-    def residual_scale(self, y_mean: float, own: Own) -> Floats:
+    def residual_scale(self, y_mean: float, aux: Auxiliary) -> Floats:
         return np.array(np.sqrt(np.log1p(1 / y_mean)))
 
     def link(self, rate: float) -> float:

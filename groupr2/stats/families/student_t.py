@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import betaln, stdtr, stdtrit
 
 from groupr2.stats.arrays import Floats
-from groupr2.stats.families.base import Family, Own
+from groupr2.stats.families.base import Auxiliary, Family
 
 
 class StudentT(Family):
@@ -13,33 +13,35 @@ class StudentT(Family):
     def mean(self, eta: Floats, size: Floats) -> Floats:
         return eta
 
-    def variance(self, eta: Floats, size: Floats, own: Own) -> Floats:
-        nu = own["nu"]
+    def variance(self, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
+        nu = aux["nu"]
         inflation = np.divide(nu, nu - 2, out=np.full(np.shape(nu), np.inf), where=nu > 2)
-        return np.asarray(own["sigma"] ** 2 * inflation * np.ones_like(eta))
+        return np.asarray(aux["sigma"] ** 2 * inflation * np.ones_like(eta))
 
-    def log_density(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
-        nu, errors = own["nu"], np.clip((y - eta) / own["sigma"], -1e100, 1e100)
-        constant = betaln(nu / 2, 0.5) + np.log(own["sigma"] * np.sqrt(nu))
+    def log_density(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
+        nu, errors = aux["nu"], np.clip((y - eta) / aux["sigma"], -1e100, 1e100)
+        constant = betaln(nu / 2, 0.5) + np.log(aux["sigma"] * np.sqrt(nu))
         return np.asarray(-(nu + 1) / 2 * np.log1p(errors**2 / nu) - constant)
 
-    def cdf(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
-        return np.asarray(stdtr(own["nu"], (y - eta) / own["sigma"]))
+    def cdf(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
+        return np.asarray(stdtr(aux["nu"], (y - eta) / aux["sigma"]))
 
-    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, own: Own) -> Floats:
-        return eta + own["sigma"] * rng.standard_t(own["nu"], eta.shape)
+    def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
+        return eta + aux["sigma"] * rng.standard_t(aux["nu"], eta.shape)
 
-    def working(self, y: Floats, eta: Floats, size: Floats, own: Own) -> tuple[Floats, Floats]:
+    def working(
+        self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary
+    ) -> tuple[Floats, Floats]:
         # The mean of the row's mixing weight, over σ². The true curvature can be negative.
-        weight = (own["nu"] + 1) / (own["nu"] * own["sigma"] ** 2 + (y - eta) ** 2)
+        weight = (aux["nu"] + 1) / (aux["nu"] * aux["sigma"] ** 2 + (y - eta) ** 2)
         return weight * (y - eta), weight
 
-    def residual_scale(self, y_mean: float, own: Own) -> Floats:
-        return own["sigma"]
+    def residual_scale(self, y_mean: float, aux: Auxiliary) -> Floats:
+        return aux["sigma"]
 
-    def unexplained(self, y: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+    def unexplained(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         # The errors' own variance may be infinite.
         return np.asarray(np.var(y - eta, axis=0, ddof=1))
 
-    def error_quantile(self, levels: Floats, own: Own) -> Floats:
-        return np.asarray(own["sigma"] * stdtrit(own["nu"], levels))
+    def error_quantile(self, levels: Floats, aux: Auxiliary) -> Floats:
+        return np.asarray(aux["sigma"] * stdtrit(aux["nu"], levels))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from groupr2.stats.arrays import Floats, Ints, blocks
-from groupr2.stats.families import Own
+from groupr2.stats.families import Auxiliary
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.glm.surrogate import linearise
 
@@ -23,7 +23,7 @@ _COARSE, _CUT_OFF = 0.55, 1e-3
 
 
 def integrated_rows(
-    glm: Glm, rows: Ints, b: Floats, flat: Floats, logs: Floats, own: Own, seed: int
+    glm: Glm, rows: Ints, b: Floats, flat: Floats, logs: Floats, aux: Auxiliary, seed: int
 ) -> Iterator[tuple[int, Floats, Floats]]:
     """For as many of the first rows as can be afforded: the row, and for each draw its log density
     given that draw's line and the other rows, and a value of its η given the same."""
@@ -32,15 +32,15 @@ def integrated_rows(
         return
     eta, rng = glm.x @ b.T + glm.flat @ flat.T, np.random.default_rng([seed, 1, 2])
     roots, (means, flat_roots) = np.exp(np.clip(logs, -120, 60) / 2), glm.flat_prior
-    prior_sds = roots * np.reshape(glm.scale(own), (-1, 1))
+    prior_sds = roots * np.reshape(glm.scale(aux), (-1, 1))
     standard = np.hstack([b / prior_sds, (flat - means) * flat_roots])
-    for row, to_b, to_flat in zip(rows, *_lines(glm, rows, eta, roots, own), strict=True):
+    for row, to_b, to_flat in zip(rows, *_lines(glm, rows, eta, roots, aux), strict=True):
         along = glm.x @ to_b.T + glm.flat @ to_flat.T
         to_standard = np.hstack([to_b / prior_sds, to_flat * flat_roots])
         slope, curvature = np.vecdot(standard, to_standard), np.vecdot(to_standard, to_standard)
 
         # Nodes are close near the draw, and reach to the far tails of the density without the row.
-        pull, weights = glm.family.working(glm.y[:, None], eta, glm.size[:, None], own)
+        pull, weights = glm.family.working(glm.y[:, None], eta, glm.size[:, None], aux)
         spent = weights * along**2
         others = curvature + np.delete(spent, row, axis=0).sum(axis=0)
         narrow, wide = (others + spent[row]) ** -0.5, others**-0.5
@@ -51,7 +51,7 @@ def integrated_rows(
         itself = np.empty_like(steps)
         for node, step in enumerate(steps):
             each = glm.family.log_density(
-                glm.y[:, None], eta + step * along, glm.size[:, None], own
+                glm.y[:, None], eta + step * along, glm.size[:, None], aux
             )
             itself[node], each[row] = each[row], 0.0
             rest[node] += each.sum(axis=0)
@@ -62,9 +62,11 @@ def integrated_rows(
             yield int(row), density, eta[row] + steps[chosen, np.arange(len(b))] * along[row]
 
 
-def _lines(glm: Glm, rows: Ints, eta: Floats, roots: Floats, own: Own) -> tuple[Floats, Floats]:
+def _lines(
+    glm: Glm, rows: Ints, eta: Floats, roots: Floats, aux: Auxiliary
+) -> tuple[Floats, Floats]:
     """The surrogate's covariances of b and γ with each row's η, shaped (rows, draws, …)."""
-    surrogate = linearise(glm, eta, own)
+    surrogate = linearise(glm, eta, aux)
     x, found = surrogate.reduced.x, []
     sheared = glm.x[rows] - glm.flat[rows] @ surrogate.shear
     for part in blocks(len(roots), x.size):

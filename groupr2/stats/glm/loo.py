@@ -6,7 +6,7 @@ import numpy as np
 
 from groupr2.stats import ridge
 from groupr2.stats.arrays import Floats, Ints, blocks, parallel_map
-from groupr2.stats.families import Own
+from groupr2.stats.families import Auxiliary
 from groupr2.stats.glm.integrated import integrated_rows
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.loo import Loo
@@ -30,17 +30,17 @@ def size_thinning(glm: Glm, draws: int) -> int:
 
 
 def leave_one_out(
-    glm: Glm, b: Floats, flat: Floats, log_variances: Floats, own: Own, seed: int, cores: int
+    glm: Glm, b: Floats, flat: Floats, log_variances: Floats, aux: Auxiliary, seed: int, cores: int
 ) -> Loo:
     """From draws shaped (draws, …). The PIT of a whole number is spread at random over its step."""
     family, spread = glm.family, np.random.default_rng([seed, 1, 1]).random(len(glm.y))
 
-    def predict(rows: slice, density: Floats, eta: Floats, own: Own) -> list[Floats]:
+    def predict(rows: slice, density: Floats, eta: Floats, aux: Auxiliary) -> list[Floats]:
         y, size = glm.y[rows, None], glm.size[rows, None]
         (elpd, k, weights), means = smooth(density), family.mean(eta, size)
         mean, chosen = np.vecdot(weights, means), _resample(weights, eta)
         eta, means = (np.take_along_axis(each, chosen, axis=1) for each in (eta, means))
-        at = {name: values[chosen] for name, values in own.items()}
+        at = {name: values[chosen] for name, values in aux.items()}
         # Where the errors' variance is infinite, their scale stands in for it.
         noise = np.nan_to_num(family.variance(eta, size, at), posinf=np.nan)
         noise = np.where(np.isnan(noise), glm.scale(at) ** 2, noise)
@@ -52,17 +52,17 @@ def leave_one_out(
 
     def score(rows: slice) -> Floats:
         eta = glm.x[rows] @ b.T + glm.flat[rows] @ flat.T
-        density = family.log_density(glm.y[rows, None], eta, glm.size[rows, None], own)
+        density = family.log_density(glm.y[rows, None], eta, glm.size[rows, None], aux)
         peak = density.max(axis=1)
         in_sample = peak + np.log(np.exp(density - peak[:, None]).mean(axis=1))
-        return np.array([in_sample, *predict(rows, density, eta, own)])
+        return np.array([in_sample, *predict(rows, density, eta, aux)])
 
     scores = np.hstack(parallel_map(score, blocks(len(glm.y), len(b)), cores))
     in_sample, elpd, k, *predictions = scores
     worst = np.argsort(elpd - in_sample)
     worst = worst[k[worst] > RELIABLE_K]
     some = slice(None, None, max(1, len(b) // _FEWEST_DRAWS))
-    at = {name: values[some] for name, values in own.items()}
+    at = {name: values[some] for name, values in aux.items()}
     draws = b[some], flat[some], log_variances[some]
     for row, density, eta in integrated_rows(glm, worst, *draws, at, seed):
         again = np.hstack(predict(slice(row, row + 1), density[None], eta[None], at))
@@ -72,13 +72,19 @@ def leave_one_out(
 
 
 def effective_sizes(
-    glm: Glm, b: Floats, flat: Floats, log_variances: Floats, own: Own, starts: Ints, cores: int
+    glm: Glm,
+    b: Floats,
+    flat: Floats,
+    log_variances: Floats,
+    aux: Auxiliary,
+    starts: Ints,
+    cores: int,
 ) -> Floats:
     """Each group's part of the weighted hat matrix's trace, shaped (draws, groups)."""
     glm, ceiling = glm.merged(), math.log(1e13 / len(glm.y))
 
     def spent(draw: int) -> Floats:
-        at = {name: values[draw] for name, values in own.items()}
+        at = {name: values[draw] for name, values in aux.items()}
         eta, scale = glm.x @ b[draw] + glm.flat @ flat[draw], glm.scale(at)
         root = scale * np.sqrt(glm.family.working(glm.y, eta, glm.size, at)[1])[:, None]
         basis = np.linalg.qr(np.vstack([glm.flat * root, np.diag(scale * glm.flat_prior[1])])).Q

@@ -6,7 +6,7 @@ import numpy as np
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Design
-from groupr2.stats.families import Family, Own
+from groupr2.stats.families import Auxiliary, Family
 
 
 @dataclass(frozen=True)
@@ -65,11 +65,11 @@ class Glm:
         roots[0] = 1 / prior.intercept_sd
         return means, roots * self.family.discrete
 
-    def scale(self, own: Own) -> Floats:
+    def scale(self, aux: Auxiliary) -> Floats:
         """s, by which the coefficients' prior is scaled."""
         if self.prior.residual_scale is not None:
             return np.array(self.prior.residual_scale)
-        return self.family.residual_scale(self.y_mean, own)
+        return self.family.residual_scale(self.y_mean, aux)
 
     def merged(self) -> "Glm":
         """With equal rows summed into one, where that leaves the likelihood as it is."""

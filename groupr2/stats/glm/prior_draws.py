@@ -7,7 +7,7 @@ from scipy.special import gammaincc, gammainccinv
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Design
-from groupr2.stats.families import Family, Own
+from groupr2.stats.families import Auxiliary, Family
 from groupr2.stats.glm.model import FamilyPrior, Glm
 from groupr2.stats.prior import Prior, draw_log_variances, log_gamma
 
@@ -21,7 +21,7 @@ class PriorDraws:
     """Each array but the first has the draws last. σ is in the units of the prior's scale."""
 
     log_variances: Floats
-    own: Own
+    aux: Auxiliary
     eta: Floats
     y: Floats
 
@@ -42,21 +42,21 @@ def unobserved(
 def draw_tables(glm: Glm, prior: Prior, rng: np.random.Generator, draws: int) -> PriorDraws:
     family, logs = glm.family, draw_log_variances(prior, rng, draws)
     logs -= np.maximum(logs.max(axis=1, keepdims=True) - _LARGEST_LOG, 0)
-    own = {name: _OWN[name](prior, glm.prior, rng, draws) for name in family.parameters}
-    eta = glm.x @ (np.exp(logs / 2) * rng.standard_normal(logs.shape)).T * glm.scale(own)
+    aux = {name: _OWN[name](prior, glm.prior, rng, draws) for name in family.parameters}
+    eta = glm.x @ (np.exp(logs / 2) * rng.standard_normal(logs.shape)).T * glm.scale(aux)
     if family.discrete:
         means, roots = glm.flat_prior
         eta += glm.flat @ rng.normal(means, 1 / roots, (draws, len(means))).T
     if family.ratio == "rate_ratio":
         # Scaling vast means down together keeps the ratios between them, on which R² depends.
         eta = eta - eta.max(axis=0) + np.minimum(eta.max(axis=0), _LARGEST_LOG)
-    return PriorDraws(logs, own, eta, family.draw(rng, eta, glm.size[:, None], own))
+    return PriorDraws(logs, aux, eta, family.draw(rng, eta, glm.size[:, None], aux))
 
 
 def bayes_r2(glm: Glm, draws: PriorDraws) -> Floats:
     size = glm.size[:, None]
     signal = np.var(glm.family.mean(draws.eta, size), axis=0, ddof=1)
-    noise = glm.family.unexplained(draws.y, draws.eta, size, draws.own)
+    noise = glm.family.unexplained(draws.y, draws.eta, size, draws.aux)
     return np.asarray(signal / np.maximum(signal + noise, 1e-300))
 
 
@@ -65,9 +65,9 @@ def effective_sizes(glm: Glm, draws: PriorDraws, draw: int) -> Floats:
 
     A prior's weights and variances span too many orders for a posterior's Cholesky factor.
     """
-    own = {name: values[draw] for name, values in draws.own.items()}
-    weights = glm.family.working(draws.y[:, draw], draws.eta[:, draw], glm.size, own)[1]
-    scale, (_, roots), p = glm.scale(own), glm.flat_prior, glm.x.shape[1]
+    aux = {name: values[draw] for name, values in draws.aux.items()}
+    weights = glm.family.working(draws.y[:, draw], draws.eta[:, draw], glm.size, aux)[1]
+    scale, (_, roots), p = glm.scale(aux), glm.flat_prior, glm.x.shape[1]
     root = np.minimum(scale * np.sqrt(weights), 1e6)[:, None]
     basis = np.linalg.qr(np.vstack([glm.flat * root, np.diag(scale * roots)])).Q
     x = np.vstack([glm.x * root, np.zeros((len(roots), p))])

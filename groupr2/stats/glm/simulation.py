@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, ndtr
 
-from groupr2.stats.families import Family, Own
+from groupr2.stats.families import Auxiliary, Family
 from groupr2.stats.simulation import Population, Scenario, Simulated, simulate
 
 
@@ -15,8 +15,8 @@ class Response:
     # The population's mean at a size of 1, where the family is discrete.
     rate: float
     size: float
-    # The family's own parameters but σ, which R² sets.
-    own: Own
+    # The auxiliary parameters but σ, which R² sets.
+    aux: Auxiliary
 
 
 def simulate_family(
@@ -33,12 +33,12 @@ def simulate_family(
     data, family = simulate(scenario, population, rows, rng), response.family
     if family.conjugate:
         return data
-    own = {**response.own, "sigma": np.array(data.sigma)}
-    scale = float(family.residual_scale(response.rate * response.size, own))
+    aux = {**response.aux, "sigma": np.array(data.sigma)}
+    scale = float(family.residual_scale(response.rate * response.size, aux))
     b = data.coefficients * (scale / data.sigma)
     spread = scale * np.sqrt(population.r2 / (1 - population.r2))
     eta = data.x @ b + _intercept(family, response.rate, spread)
-    y = family.draw(rng, eta, np.full(rows, response.size), own)
+    y = family.draw(rng, eta, np.full(rows, response.size), aux)
     return replace(data, y=y, coefficients=b, sigma=scale)
 
 

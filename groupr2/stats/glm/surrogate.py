@@ -11,7 +11,7 @@ from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Reduced
-from groupr2.stats.families import Own
+from groupr2.stats.families import Auxiliary
 from groupr2.stats.glm.model import Glm
 
 # As many degrees of freedom as hold a Gaussian's σ still.
@@ -48,10 +48,10 @@ class Surrogate:
         return float(-np.log1p(strengths**2).sum() / 2)
 
 
-def linearise(glm: Glm, eta: Floats, own: Own) -> Surrogate:
+def linearise(glm: Glm, eta: Floats, aux: Auxiliary) -> Surrogate:
     """About draws of η shaped (rows, draws), over which slopes and weights are averaged."""
-    slope, weight = glm.family.working(glm.y[:, None], eta, glm.size[:, None], own)
-    scale = float(np.exp(np.log(glm.scale(own)).mean()))
+    slope, weight = glm.family.working(glm.y[:, None], eta, glm.size[:, None], aux)
+    scale = float(np.exp(np.log(glm.scale(aux)).mean()))
     weight = np.maximum(weight.mean(axis=1), 1e-12 / scale**2)
     working, root = eta.mean(axis=1) + slope.mean(axis=1) / weight, scale * np.sqrt(weight)
 
@@ -75,13 +75,13 @@ def linearise(glm: Glm, eta: Floats, own: Own) -> Surrogate:
     return Surrogate(reduced, scale, whitening, whitening @ along[:, :p], along[:, p])
 
 
-def mode(glm: Glm, variances: Floats, own: Own, rounds: int = 25) -> tuple[Floats, Floats]:
+def mode(glm: Glm, variances: Floats, aux: Auxiliary, rounds: int = 25) -> tuple[Floats, Floats]:
     """b and γ at their posterior mode given λ², by iteratively reweighted least squares."""
-    height, controls = partial(_height, glm, variances, own), glm.flat.shape[1] - 1
+    height, controls = partial(_height, glm, variances, aux), glm.flat.shape[1] - 1
     b, flat = np.zeros(len(variances)), np.append(glm.centre, np.zeros(controls))
     best = height(b, flat)
     for _ in range(rounds):
-        surrogate = linearise(glm, (glm.x @ b + glm.flat @ flat)[:, None], own)
+        surrogate = linearise(glm, (glm.x @ b + glm.flat @ flat)[:, None], aux)
         to_b = surrogate.mean(variances)
         to_flat, before = surrogate.flat(to_b, surrogate.alpha), best
         for step in 0.5 ** np.arange(30):
@@ -94,12 +94,12 @@ def mode(glm: Glm, variances: Floats, own: Own, rounds: int = 25) -> tuple[Float
     return b, flat
 
 
-def log_evidence(glm: Glm, variances: Floats, own: Own) -> float:
+def log_evidence(glm: Glm, variances: Floats, aux: Auxiliary) -> float:
     """Laplace's approximation to the log likelihood of λ², but for a constant."""
-    b, flat = mode(glm, variances, own)
-    surrogate = linearise(glm, (glm.x @ b + glm.flat @ flat)[:, None], own)
+    b, flat = mode(glm, variances, aux)
+    surrogate = linearise(glm, (glm.x @ b + glm.flat @ flat)[:, None], aux)
     flat_volume = np.linalg.slogdet(surrogate.scale * surrogate.whitening)[1]
-    height = _height(glm, variances, own, b, flat)
+    height = _height(glm, variances, aux, b, flat)
     return float(height + surrogate.log_volume(variances) + flat_volume)
 
 
@@ -124,8 +124,8 @@ def with_gain(surrogate: Surrogate, near: Floats, far: Floats, gain: float) -> R
     return replace(surrogate.reduced, y=y, rss=_KNOWN * noise, dof=_KNOWN)
 
 
-def _height(glm: Glm, variances: Floats, own: Own, b: Floats, flat: Floats) -> float:
-    (means, roots), scale = glm.flat_prior, float(glm.scale(own))
-    density = glm.family.log_density(glm.y, glm.x @ b + glm.flat @ flat, glm.size, own).sum()
+def _height(glm: Glm, variances: Floats, aux: Auxiliary, b: Floats, flat: Floats) -> float:
+    (means, roots), scale = glm.flat_prior, float(glm.scale(aux))
+    density = glm.family.log_density(glm.y, glm.x @ b + glm.flat @ flat, glm.size, aux).sum()
     squares = np.sum(b**2 / variances) / scale**2 + np.sum((roots * (flat - means)) ** 2)
     return float(density - squares / 2)

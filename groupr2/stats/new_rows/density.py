@@ -5,8 +5,8 @@ from scipy.special import logsumexp, ndtri
 
 from groupr2.stats import predictive
 from groupr2.stats.arrays import Floats
-from groupr2.stats.families import Family, Own
-from groupr2.stats.new_rows.draws import own_draws, upper_levels
+from groupr2.stats.families import Auxiliary, Family
+from groupr2.stats.new_rows.draws import aux_draws, upper_levels
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.predictive import Unknowns, by_blocks, linear_predictor
 
@@ -23,20 +23,22 @@ def log_predictive(
     """log mean_s p(y_i | θ_s) for each row."""
     if family.conjugate:
         return predictive.log_predictive(draws, x, y, cores, unknowns)
-    own, count = own_draws(family, draws), draws["intercept"].size
+    aux, count = aux_draws(family, draws), draws["intercept"].size
 
     def work(rows: slice) -> Floats:
         eta, seen, sizes = linear_predictor(draws, x[rows]), y[rows, None], size[rows, None]
-        density = family.log_density(seen, eta, sizes, own)
+        density = family.log_density(seen, eta, sizes, aux)
         if unknowns and (unsure := unknowns.present[rows].any(axis=1)).any():
             sd = np.sqrt(unknowns.variance(rows)[unsure])
-            density[unsure] = _averaged(family, seen[unsure], eta[unsure], sizes[unsure], own, sd)
+            density[unsure] = _averaged(family, seen[unsure], eta[unsure], sizes[unsure], aux, sd)
         return np.asarray(logsumexp(density, axis=1) - np.log(count))
 
     return np.concatenate(by_blocks(work, len(x), count, cores))
 
 
-def _averaged(family: Family, y: Floats, eta: Floats, size: Floats, own: Own, sd: Floats) -> Floats:
+def _averaged(
+    family: Family, y: Floats, eta: Floats, size: Floats, aux: Auxiliary, sd: Floats
+) -> Floats:
     """For each draw, the log of an estimate of the density's mean over an effect ~ Normal(0, sd²).
 
     A large count's likelihood is so narrow that effects drawn from their own law would miss it.
@@ -44,16 +46,15 @@ def _averaged(family: Family, y: Floats, eta: Floats, size: Floats, own: Own, sd
     """
     levels, sd = upper_levels(np.random.default_rng(0), eta.shape[1]), np.maximum(sd, 1e-100)
     peak = family.likeliest(y, size)
-    width = np.maximum(family.working(y, peak, size, own)[1], 1e-100) ** -0.5
+    width = np.maximum(family.working(y, peak, size, aux)[1], 1e-100) ** -0.5
     normal, cauchy, gap = sd * ndtri(levels), width * np.tan(np.pi * (levels - 0.5)), peak - eta
 
     def weighted(effect: Floats) -> Floats:
-        own_law = -(np.minimum(np.abs(effect) / sd, 1e50) ** 2) / 2 - np.log(
-            sd * np.sqrt(2 * np.pi)
-        )
+        z = np.minimum(np.abs(effect) / sd, 1e50)
+        prior_density = -(z**2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
         around_peak = np.log(width / np.pi) - 2 * np.log(np.hypot(width, effect - gap))
-        weight = -np.logaddexp(0, around_peak - own_law)
-        return np.asarray(family.log_density(y, eta + effect, size, own) + weight)
+        weight = -np.logaddexp(0, around_peak - prior_density)
+        return np.asarray(family.log_density(y, eta + effect, size, aux) + weight)
 
     parts = [weighted(effect) for effect in (normal, -normal, gap + cauchy, gap - cauchy)]
     return np.asarray(logsumexp(parts, axis=0) - np.log(2))

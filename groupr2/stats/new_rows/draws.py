@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from groupr2.stats.arrays import Floats
-from groupr2.stats.families import Family, Own
+from groupr2.stats.families import Auxiliary, Family
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.predictive import shared_noise
 
@@ -15,7 +15,7 @@ def needed(family: Family) -> tuple[str, ...]:
     return ("coefficients", "intercept", *family.parameters)
 
 
-def own_draws(family: Family, draws: NamedDraws) -> Own:
+def aux_draws(family: Family, draws: NamedDraws) -> Auxiliary:
     return {name: draws[name].ravel() for name in family.parameters}
 
 
@@ -41,7 +41,7 @@ class Noise:
         effects = ndtri(upper_levels(rng, count)) * rng.choice([-1, 1], count)
         if family.discrete:
             return cls(np.empty(0), effects)
-        errors = family.error_quantile(upper_levels(rng, count), own_draws(family, draws))
+        errors = family.error_quantile(upper_levels(rng, count), aux_draws(family, draws))
         return cls(errors, effects)
 
     @property

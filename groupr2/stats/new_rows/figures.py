@@ -4,7 +4,7 @@ import numpy as np
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families import Family
-from groupr2.stats.new_rows.draws import Noise, own_draws
+from groupr2.stats.new_rows.draws import Noise, aux_draws
 from groupr2.stats.new_rows.whole_numbers import describe_whole
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.predictive import Unknowns, by_blocks, linear_predictor, predict_with
@@ -24,13 +24,13 @@ def predict(
     """No row's answer depends on the other rows."""
     if family.conjugate:
         return predict_with(draws, x, interval, noise.errors, cores, unknowns)
-    own = own_draws(family, draws)
+    aux = aux_draws(family, draws)
 
     def summaries(eta: Floats, sizes: Floats, copies: int) -> tuple[Figures, Figures]:
         """`eta` has this many values for each draw."""
         expected = describe(family.mean(eta, sizes), interval)
         if family.discrete:
-            each = {name: np.tile(values, copies) for name, values in own.items()}
+            each = {name: np.tile(values, copies) for name, values in aux.items()}
             return expected, describe_whole(family, eta, sizes, each, expected, interval)
         # Each error is used with both signs, so that it adds nothing to the mean.
         errors = np.tile(noise.errors, copies)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from groupr2.stats.arrays import Floats, Ints
-from groupr2.stats.families import Family, Own
+from groupr2.stats.families import Auxiliary, Family
 from groupr2.stats.summaries import Figures
 
 # A distribution function is slow, so this many draws stand for all. That moves a quantile by less
@@ -18,7 +18,7 @@ _SECANT_STEPS = 10
 
 
 def describe_whole(
-    family: Family, eta: Floats, size: Floats, own: Own, expected: Figures, interval: float
+    family: Family, eta: Floats, size: Floats, aux: Auxiliary, expected: Figures, interval: float
 ) -> Figures:
     """`eta` is shaped (rows, draws) and `size` (rows, 1). `expected` describes the draws' means."""
     outside, mean = (1 - interval) / 2, expected["mean"].copy()
@@ -29,10 +29,10 @@ def describe_whole(
     if (many := family.largest(size[:, 0]) > 1).any():
         eta, size, count = eta[many], size[many], eta.shape[1]
         between = expected["sd"][many] ** 2 * (count - 1) / count
-        variance[many] = family.variance(eta, size, own).mean(axis=1) + between
+        variance[many] = family.variance(eta, size, aux).mean(axis=1) + between
         ranks, weights = _strata(count)
         chosen = np.argsort(eta)[:, ranks]
-        at = {name: _matched(values, chosen, weights) for name, values in own.items()}
+        at = {name: _matched(values, chosen, weights) for name, values in aux.items()}
         eta = np.take_along_axis(eta, chosen, axis=1)
         quantiles[many] = np.sort(_quantiles(family, eta, size, at, weights, levels))
     lower, median, upper = quantiles.T
@@ -63,7 +63,7 @@ def _matched(values: Floats, chosen: Ints, weights: Floats) -> Floats:
 
 
 def _quantiles(
-    family: Family, eta: Floats, size: Floats, own: Own, weights: Floats, levels: Floats
+    family: Family, eta: Floats, size: Floats, aux: Auxiliary, weights: Floats, levels: Floats
 ) -> Floats:
     """For each row and level, the least whole number at which the mixture reaches that level.
 
@@ -72,7 +72,7 @@ def _quantiles(
     """
     means = family.mean(eta, size)
     mean = np.vecdot(means, weights)
-    spread = family.variance(eta, size, own) + (means - mean[:, None]) ** 2
+    spread = family.variance(eta, size, aux) + (means - mean[:, None]) ** 2
     row, level = np.repeat(np.arange(len(eta)), len(levels)), np.tile(levels, len(eta))
     mean, sd = mean[row], np.sqrt(np.vecdot(spread, weights))[row]
     level = np.clip(level, 1e-15, 1 - 1e-15)
@@ -92,7 +92,7 @@ def _quantiles(
         usable = (aim > ends[0] - 1) & (aim < ends[1]) & (step < _SECANT_STEPS)
         aim = np.where(usable, aim, (ends[0] + ends[1]) / 2)
         y = np.clip(np.ceil(np.exp(aim) - 1), below + 1, above - 1)
-        each = family.cdf(y[:, None], eta[rows], size[rows], {n: v[rows] for n, v in own.items()})
+        each = family.cdf(y[:, None], eta[rows], size[rows], {n: v[rows] for n, v in aux.items()})
         reached = np.vecdot(each, weights)
         excess = reached - level[at]
         high[at] = np.where(excess >= -near[at], y, above)

@@ -1,31 +1,31 @@
-"""What a projection minimises in each family, and what becomes of the family's own parameters."""
+"""What a projection minimises in each family, and what becomes of the auxiliary parameters."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from groupr2.stats.arrays import Floats
-from groupr2.stats.families import FamilyName, Own
+from groupr2.stats.families import Auxiliary, FamilyName
 from groupr2.stats.families.base import bounded_exp
 
 
-def _binomial(mean: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+def _binomial(mean: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
     softplus = np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
     return np.asarray(size * softplus - mean * eta)
 
 
-def _poisson(mean: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
+def _poisson(mean: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
     return size * bounded_exp(eta) - mean * eta
 
 
-def _negative_binomial(mean: Floats, eta: Floats, size: Floats, own: Own) -> Floats:
-    shape = own["shape"]
+def _negative_binomial(mean: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
+    shape = aux["shape"]
     return np.asarray((mean + shape) * np.log1p(size * bounded_exp(eta) / shape) - mean * eta)
 
 
 # Each row's Kullback-Leibler divergence from a law with this mean, but for a constant. The
 # families' log densities differ from these by gamma functions, which would be most of the cost.
-DIVERGENCES: dict[FamilyName, Callable[[Floats, Floats, Floats, Own], Floats]] = {
+DIVERGENCES: dict[FamilyName, Callable[[Floats, Floats, Floats, Auxiliary], Floats]] = {
     "binomial": _binomial,
     "poisson": _poisson,
     "negative_binomial": _negative_binomial,

@@ -8,7 +8,7 @@ import numpy as np
 
 from groupr2.stats.arrays import Floats, Ints, blocks
 from groupr2.stats.design import standardise
-from groupr2.stats.families import Family, Own
+from groupr2.stats.families import Auxiliary, Family
 from groupr2.stats.new_rows.draws import needed
 from groupr2.stats.posterior import NamedDraws
 
@@ -33,11 +33,11 @@ class Targets:
     mean: Floats
     # Shaped (rows, 1).
     size: Floats
-    own: Own
+    aux: Auxiliary
 
     def take(self, kept: Ints) -> "Targets":
-        own = {name: values[kept] for name, values in self.own.items()}
-        return Targets(self.family, self.mean[:, kept], self.size, own)
+        aux = {name: values[kept] for name, values in self.aux.items()}
+        return Targets(self.family, self.mean[:, kept], self.size, aux)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Reference:
     x: Floats
     b: Floats
     size: Floats
-    own: Own
+    aux: Auxiliary
     rows: int
     centre: Floats
     scale: Floats
@@ -67,22 +67,22 @@ class Reference:
         b = np.vstack([(coefficients * scaled.sd).T, at_centre])
         if family.conjugate:
             columns = np.asarray(np.linalg.qr(columns, mode="r"))
-        own = {name: draws[name].ravel() for name in family.parameters}
-        return cls(family, columns, b, size[:, None], own, len(x), scaled.mean, scaled.sd)
+        aux = {name: draws[name].ravel() for name in family.parameters}
+        return cls(family, columns, b, size[:, None], aux, len(x), scaled.mean, scaled.sd)
 
-    def named(self, b: Floats, own: Own) -> NamedDraws:
+    def named(self, b: Floats, aux: Auxiliary) -> NamedDraws:
         """Draws such as `b`, as one chain in the caller's units."""
         coefficients = b[:-1].T / self.scale
         intercept = b[-1] - coefficients @ self.centre
-        draws = {"coefficients": coefficients, "intercept": intercept, **own}
+        draws = {"coefficients": coefficients, "intercept": intercept, **aux}
         return {name: values[None] for name, values in draws.items()}
 
     def for_drop_one(self, groups: int) -> "Reference":
         """With a quarter of many draws, where each needs a search of its own on a large table."""
         if self.family.conjugate or self.x.size * groups <= _LARGE or len(self.b.T) < SCORED_DRAWS:
             return self
-        own = {name: values[::4] for name, values in self.own.items()}
-        return replace(self, b=self.b[:, ::4], own=own)
+        aux = {name: values[::4] for name, values in self.aux.items()}
+        return replace(self, b=self.b[:, ::4], aux=aux)
 
     def controls(self, groups: Sequence[Ints]) -> Ints:
         """The columns that are in no group, with the intercept's."""
@@ -100,8 +100,8 @@ class Reference:
 
     def targets(self, part: slice) -> Targets:
         mean = self.family.mean(self.x @ self.b[:, part], self.size)
-        own = {name: values[part] for name, values in self.own.items()}
-        return Targets(self.family, mean, self.size, own)
+        aux = {name: values[part] for name, values in self.aux.items()}
+        return Targets(self.family, mean, self.size, aux)
 
     def cluster_labels(self, most: int = SEARCH_CLUSTERS) -> Ints:
         """By Ward's method on the linear predictors: the criterion of k-means, with no seed."""
@@ -123,5 +123,5 @@ class Reference:
         average = members / members.sum(axis=0)
         mean = np.sum([self.targets(part).mean @ average[part] for part in self.parts], axis=0)
         # On the log scale, since a draw of the negative binomial's shape can be vast.
-        own = {name: np.exp(np.log(values) @ average) for name, values in self.own.items()}
-        return Targets(self.family, mean, self.size, own), members.mean(axis=0)
+        aux = {name: np.exp(np.log(values) @ average) for name, values in self.aux.items()}
+        return Targets(self.family, mean, self.size, aux), members.mean(axis=0)

@@ -53,7 +53,7 @@ def _gains(
     if targets.family.conjugate:
         gaps = targets.mean - eta
     else:
-        score, weights = targets.family.working(targets.mean, eta, targets.size, targets.own)
+        score, weights = targets.family.working(targets.mean, eta, targets.size, targets.aux)
         weight = weights.mean(axis=1, keepdims=True) + 1e-300
         root = np.sqrt(np.maximum(weight / weight.mean(), 1e-8))
         weighted = np.linalg.qr(root * basis).Q

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from groupr2.stats.arrays import Floats, Ints
-from groupr2.stats.families import Own
+from groupr2.stats.families import Auxiliary
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.selection.divergence import widened_shape, widened_sigma
 from groupr2.stats.selection.projection import (
@@ -30,8 +30,8 @@ def onto(
     """The controls and the groups that are `kept`. The others' coefficients are zero."""
     columns = np.concatenate([reference.controls(groups), *(groups[g] for g in kept)])
     basis = directions(reference.x[:, columns], reference.rows)
-    found, own = _projected(reference, basis, basis.T @ reference.x @ reference.b, tolerance)
-    return _draws(reference, columns, basis.T @ reference.x[:, columns], found, own)
+    found, aux = _projected(reference, basis, basis.T @ reference.x @ reference.b, tolerance)
+    return _draws(reference, columns, basis.T @ reference.x[:, columns], found, aux)
 
 
 def along_path(
@@ -45,8 +45,8 @@ def along_path(
     for added in (columns[:0], *(groups[g] for g in order)):
         basis, columns = extended(basis, x[:, added], reference.rows), np.append(columns, added)
         coordinates = np.vstack([coordinates, basis[:, len(coordinates) :].T @ x])
-        found, own = _projected(reference, basis, padded(found, basis), TOLERANCE)
-        yield _draws(reference, columns, coordinates[:, columns], found, own)
+        found, aux = _projected(reference, basis, padded(found, basis), TOLERANCE)
+        yield _draws(reference, columns, coordinates[:, columns], found, aux)
 
 
 def without_each(reference: Reference, groups: Sequence[Ints]) -> Iterator[NamedDraws]:
@@ -58,33 +58,33 @@ def without_each(reference: Reference, groups: Sequence[Ints]) -> Iterator[Named
         _, held, axes = np.linalg.svd(v[group], full_matrices=False)
         left = 1 - held**2
         gone = left < 1e-10
-        found, own = _without(reference, basis, whole, axes[gone].T / strengths)
+        found, aux = _without(reference, basis, whole, axes[gone].T / strengths)
         needed = (found - whole) / strengths + v[group].T @ reference.b[group]
         stretch = np.where(gone, 0, 1 / np.maximum(left, 1e-10)) - 1
         b = reference.b + v @ (needed + axes.T @ (stretch[:, None] * (axes @ needed)))
         b[group] = 0
-        yield reference.named(b, own)
+        yield reference.named(b, aux)
 
 
 def _without(
     reference: Reference, basis: Floats, whole: Floats, lost: Floats
-) -> tuple[Floats, Own]:
+) -> tuple[Floats, Auxiliary]:
     """The draws, at `whole` in the basis, projected so as to have nothing along `lost`."""
     if not lost.size:
-        return whole, reference.own
+        return whole, reference.aux
     if reference.family.conjugate:
         lost = np.linalg.qr(lost).Q
         gaps = lost.T @ whole
         return whole - lost @ gaps, _noisier(reference, gaps)
     kept = np.linalg.qr(lost, mode="complete").Q[:, lost.shape[1] :]
-    found, own = _projected(reference, basis @ kept, kept.T @ whole, TOLERANCE)
-    return kept @ found, own
+    found, aux = _projected(reference, basis @ kept, kept.T @ whole, TOLERANCE)
+    return kept @ found, aux
 
 
 def _projected(
     reference: Reference, basis: Floats, start: Floats, tolerance: float
-) -> tuple[Floats, Own]:
-    """Each draw's coordinates in the basis, and the family's own parameters to go with them."""
+) -> tuple[Floats, Auxiliary]:
+    """Each draw's coordinates in the basis, and the auxiliary parameters to go with them."""
     family, found, shapes = reference.family, np.empty_like(start), []
     if family.conjugate:
         found = basis.T @ reference.eta
@@ -92,19 +92,19 @@ def _projected(
     for part in reference.parts:
         targets = reference.targets(part)
         found[:, part] = project(targets, basis, start[:, part], tolerance)
-        if "shape" in targets.own:
+        if "shape" in targets.aux:
             projected = family.mean(basis @ found[:, part], targets.size)
-            shapes.append(widened_shape(targets.own["shape"], targets.mean, projected))
+            shapes.append(widened_shape(targets.aux["shape"], targets.mean, projected))
     return found, {"shape": np.concatenate(shapes)} if shapes else {}
 
 
-def _noisier(reference: Reference, gaps: Floats) -> Own:
+def _noisier(reference: Reference, gaps: Floats) -> Auxiliary:
     squared_gap = np.sum(gaps**2, axis=0) / reference.rows
-    return {"sigma": widened_sigma(reference.own["sigma"], squared_gap)}
+    return {"sigma": widened_sigma(reference.aux["sigma"], squared_gap)}
 
 
 def _draws(
-    reference: Reference, columns: Ints, coordinates: Floats, found: Floats, own: Own
+    reference: Reference, columns: Ints, coordinates: Floats, found: Floats, aux: Auxiliary
 ) -> NamedDraws:
     """The least change of the columns' coefficients that brings them to `found`.
 
@@ -113,4 +113,4 @@ def _draws(
     b, kept = np.zeros_like(reference.b), reference.b[columns]
     q, r = np.linalg.qr(coordinates.T)
     b[columns] = kept + q @ solve_triangular(r, found - coordinates @ kept, trans="T")
-    return reference.named(b, own)
+    return reference.named(b, aux)

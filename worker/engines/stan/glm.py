@@ -32,24 +32,24 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
         del each["sigma_raw"]
         each |= {
             "alpha_raw": rng.uniform(-1, 1, data["k"]),
-            "own_raw": rng.uniform(-1, 1, data["own_count"]),
+            "aux_raw": rng.uniform(-1, 1, data["aux_count"]),
         }
     order = Order(
-        data, ["log_variances", "b_and_alpha"] + ["log_own"] * bool(data["own_count"]), inits
+        data, ["log_variances", "b_and_alpha"] + ["log_aux"] * bool(data["aux_count"]), inits
     )
     # Both runtimes hold a seed in 32 bits, and callers' seeds are wider.
     plan = replace(plan, seed=int(rng.integers(2**31)))
     run = choose_runtime(plan.runtime)(PROGRAMS / "generalised.stan", order, plan, cores, progress)
     log_variances = run.variables["log_variances"]
     b, alpha = np.split(run.variables["b_and_alpha"], [prior.p], axis=2)
-    own = {
-        name: _LEAST[name] + np.exp(run.variables["log_own"][..., k])
+    aux = {
+        name: _LEAST[name] + np.exp(run.variables["log_aux"][..., k])
         for k, name in enumerate(glm.family.parameters)
     }
     return Draws(
         np.ascontiguousarray(b),
         log_variances,
-        glm.scale(own) * np.ones(b.shape[:2]),
+        glm.scale(aux) * np.ones(b.shape[:2]),
         run.runtime,
         run.version,
         "noncentered",
@@ -57,7 +57,7 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
         len(found.modes),
         found.missed(log_variances) if found.valleys or found.unresolved else None,
         pilot.target.surrogate.flat(b, alpha),
-        own,
+        aux,
     )
 
 
@@ -65,7 +65,7 @@ def glm_data(glm: Glm, prior: Prior, pilot: Pilot) -> StanData:
     surrogate, likelihood, n = pilot.target.surrogate, pilot.target.likelihood, len(glm.y)
     totals, guess = pilot.totals, conditional(surrogate.reduced, pilot.typical(glm)[0])
     approximation = noncentered_data(surrogate.reduced, guess)
-    log_own = np.log(pilot.own - [_LEAST[name] for name in glm.family.parameters])
+    log_aux = np.log(pilot.aux - [_LEAST[name] for name in glm.family.parameters])
     means, roots = glm.flat_prior
     return (
         prior_data(surrogate.reduced, prior, guess)
@@ -93,10 +93,10 @@ def glm_data(glm: Glm, prior: Prior, pilot: Pilot) -> StanData:
             "distinct": len(likelihood.counts),
             "counts": likelihood.counts,
             "frequencies": likelihood.frequencies,
-            "own_count": log_own.shape[1],
-            "own_shift": log_own.mean(axis=0),
-            "own_scale": np.maximum(log_own.std(axis=0), 1 / np.sqrt(2 * n)),
-            "own_prior": likelihood.own_priors[-1],
+            "aux_count": log_aux.shape[1],
+            "aux_shift": log_aux.mean(axis=0),
+            "aux_scale": np.maximum(log_aux.std(axis=0), 1 / np.sqrt(2 * n)),
+            "aux_prior": likelihood.aux_priors[-1],
             "growth": _growth(glm, pilot, totals) if glm.family.discrete else 0.0,
             "pilot_log_tau2": totals.mean(),
         }

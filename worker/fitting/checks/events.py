@@ -44,8 +44,8 @@ def excess_zeros(evidence: Evidence) -> Check | None:
     if fit.family.size_field != "exposure" or fit.design.n < FEWEST_ROWS:
         return None
     zeros, chances = int((fit.y == 0).sum()), np.zeros(fit.design.n)
-    for count, (eta, own) in enumerate(evidence.some_draws(), 1):
-        chance = np.exp(fit.family.log_density(np.zeros(1), eta, evidence.size, own))
+    for count, (eta, aux) in enumerate(evidence.some_draws(), 1):
+        chance = np.exp(fit.family.log_density(np.zeros(1), eta, evidence.size, aux))
         chances += (chance - chances) / count
     figures = f"{zeros:,} of the {fit.design.n:,} counts are zero, and the fit expects "
     figures += f"{chances.sum():,.0f}"

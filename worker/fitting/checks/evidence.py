@@ -12,7 +12,7 @@ from groupr2.coding.response import sizes
 from groupr2.stats.arrays import Floats
 from groupr2.stats.checks.least_squares import LeastSquares, least_squares
 from groupr2.stats.design import Design
-from groupr2.stats.families import Own
+from groupr2.stats.families import Auxiliary
 from worker.fitting.fit import Fit
 
 # The chance of a false alarm that one test may take. A fit makes about ten.
@@ -42,10 +42,10 @@ class Evidence:
         fit = self.fit
         if "sigma" in fit.family.parameters:
             return float(np.median(fit.run.posterior["sigma"]) / fit.regression.unit)
-        own = {
+        aux = {
             name: np.asarray(np.median(fit.run.posterior[name])) for name in fit.family.parameters
         }
-        weights = fit.family.working(fit.y, self.fitted, self.size, own)[1]
+        weights = fit.family.working(fit.y, self.fitted, self.size, aux)[1]
         return float(max(weights.mean(), 1e-300) ** -0.5)
 
     @cached_property
@@ -116,13 +116,13 @@ class Evidence:
         """The table's column that each coded column came from."""
         return [v.name for v in self.fit.order.coding.variables for _ in v.terms]
 
-    def some_draws(self) -> Iterator[tuple[Floats, Own]]:
-        """η and the family's own parameters, at a few evenly spaced draws."""
+    def some_draws(self) -> Iterator[tuple[Floats, Auxiliary]]:
+        """η and the auxiliary parameters, at a few evenly spaced draws."""
         draws = self.fit.run.posterior
         every = list(np.ndindex(draws["intercept"].shape))
         for at in every[:: max(1, len(every) // _SOME_DRAWS)]:
-            own = {name: draws[name][at] for name in self.fit.family.parameters}
-            yield self._eta(draws["coefficients"][at], draws["intercept"][at]), own
+            aux = {name: draws[name][at] for name in self.fit.family.parameters}
+            yield self._eta(draws["coefficients"][at], draws["intercept"][at]), aux
 
     def _eta(self, coefficients: Floats, intercept: Floats) -> Floats:
         """From figures in the caller's units."""

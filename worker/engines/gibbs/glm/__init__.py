@@ -23,7 +23,7 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
         chains.append((pilot.target, pilot.state(int(rng.integers(len(pilot.b))), shifts), rng))
 
     def draw(earlier: list[Floats], length: int) -> Draws:
-        b, log_variances, flat, own = whole = [lengthened(each, length) for each in earlier]
+        b, log_variances, flat, aux = whole = [lengthened(each, length) for each in earlier]
         have = earlier[0].shape[1]
 
         def run(number: int) -> None:
@@ -36,10 +36,10 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
             kept = run_chain(target, state, warmup, length - have, plan.thin, rng, note)
             b[new], alpha = np.hsplit(kept.b_and_alpha, [prior.p])
             flat[new] = target.surrogate.flat(b[new], alpha)
-            log_variances[new], own[new] = kept.log_variances, kept.own
+            log_variances[new], aux[new] = kept.log_variances, kept.aux
 
         parallel_map(run, range(plan.chains), cores)
-        named = {name: own[..., k] for k, name in enumerate(names)}
+        named = {name: aux[..., k] for k, name in enumerate(names)}
         return Draws(
             b,
             log_variances,
@@ -49,7 +49,7 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
             modes=len(found.modes),
             missed=found.missed(log_variances) if found.valleys or found.unresolved else None,
             flat=flat,
-            own=named,
+            aux=named,
             extend=lambda longer: draw(whole, longer),
         )
 

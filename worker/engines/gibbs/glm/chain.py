@@ -11,7 +11,7 @@ from groupr2.stats.compiled import compiled
 from groupr2.stats.glm.surrogate import Surrogate
 from worker.engines.gibbs.glm.hamiltonian import move_coefficients
 from worker.engines.gibbs.glm.likelihood import Likelihood
-from worker.engines.gibbs.glm.scales import move_own, move_total
+from worker.engines.gibbs.glm.scales import move_aux, move_total
 from worker.engines.gibbs.glm.state import State, multipliers
 from worker.engines.gibbs.glm.sweep import sweep
 from worker.engines.gibbs.model import Model
@@ -35,7 +35,7 @@ class Kept(NamedTuple):
 
     b_and_alpha: Floats
     log_variances: Floats
-    own: Floats
+    aux: Floats
 
 
 def run_chain(
@@ -49,7 +49,7 @@ def run_chain(
 ) -> Kept:
     p, m = target.model.columns.shape
     kept = Kept(
-        *(np.empty((draws, len(each))) for each in (state.z, state.log_variances, state.own))
+        *(np.empty((draws, len(each))) for each in (state.z, state.log_variances, state.aux))
     )
     work, total = np.empty((p + 2 * m, m)), warmup + draws * thin
     for first in range(0, total, _REPORT_EVERY):
@@ -90,13 +90,13 @@ def _iterate(
         move_coefficients(model, likelihood, state, work, rate, rng)
         shrunk = sweep(model, likelihood, state, pinned, rng)
         move_total(model, likelihood, state, shrunk, rate, rng)
-        if len(state.own):
-            move_own(model, likelihood, state, rate, rng)
+        if len(state.aux):
+            move_aux(model, likelihood, state, rate, rng)
         if iteration >= warmup and (iteration + 1 - warmup) % thin == 0:
             draw, to_b = (iteration - warmup) // thin, multipliers(state)
             for j in range(len(to_b)):
                 kept.b_and_alpha[draw, j] = to_b[j] * state.z[j]
             for j in range(len(state.log_variances)):
                 kept.log_variances[draw, j] = state.log_variances[j]
-            for k in range(len(state.own)):
-                kept.own[draw, k] = state.own[k]
+            for k in range(len(state.aux)):
+                kept.aux[draw, k] = state.aux[k]

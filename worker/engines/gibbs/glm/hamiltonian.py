@@ -56,7 +56,7 @@ def move_coefficients(
             fitted, slope = np.dot(to_b * z, likelihood.directions), state.slopes[1 - now.side]
             for i in range(len(eta)):
                 eta[i] = likelihood.origin[i] + fitted[i]
-            reached = evaluate(likelihood, eta, state.own, slope)
+            reached = evaluate(likelihood, eta, state.aux, slope)
     gain = reached - now.log_likelihood + (start - dot(momentum, velocity) - dot(z[:p], z[:p])) / 2
     adapt(state, LEAPFROG, gain, _BEST_ACCEPTANCE, rate)
     if gain > -rng.standard_exponential():

@@ -39,7 +39,7 @@ class Likelihood(NamedTuple):
     # s, or 0 where it follows the family's parameters.
     fixed_scale: float
     # Two numbers for each parameter: σ's df and scale, then ν's; or the shape's.
-    own_priors: Floats
+    aux_priors: Floats
 
 
 def build_likelihood(glm: Glm, surrogate: Surrogate, prior: Prior) -> Likelihood:
@@ -69,11 +69,11 @@ def build_likelihood(glm: Glm, surrogate: Surrogate, prior: Prior) -> Likelihood
 
 
 @inner
-def evaluate(likelihood: Likelihood, eta: Floats, own: Floats, slope: Floats) -> float:
-    """The log likelihood, but for `own_terms`. Its slope in each η goes into `slope`."""
+def evaluate(likelihood: Likelihood, eta: Floats, aux: Floats, slope: Floats) -> float:
+    """The log likelihood, but for `aux_terms`. Its slope in each η goes into `slope`."""
     y, size, total = likelihood.y, likelihood.size, 0.0
     if likelihood.family == STUDENT_T:
-        narrowing, power = 1 / (own[1] * own[0] ** 2), (own[1] + 1) / 2
+        narrowing, power = 1 / (aux[1] * aux[0] ** 2), (aux[1] + 1) / 2
         for i in range(len(y)):
             error = y[i] - eta[i]
             total -= power * log1p(min(narrowing * error * error, 1e300))
@@ -93,7 +93,7 @@ def evaluate(likelihood: Likelihood, eta: Floats, own: Floats, slope: Floats) ->
             total += y[i] * eta[i] - mean - _beyond(eta[i])
             slope[i] = y[i] - mean
     else:
-        shape, inverse = own[0], 1 / own[0]
+        shape, inverse = aux[0], 1 / aux[0]
         for i in range(len(y)):
             mean = size[i] * exp(eta[i])
             total += y[i] * eta[i] - (y[i] + shape) * log1p(mean * inverse) - _beyond(eta[i])
@@ -123,18 +123,18 @@ def _beyond(eta: float) -> float:
 
 
 @inner
-def own_terms(likelihood: Likelihood, own: Floats) -> float:
+def aux_terms(likelihood: Likelihood, aux: Floats) -> float:
     """The rest of the log likelihood, and the prior of the logs of σ, ν − 1 or the shape."""
-    priors = likelihood.own_priors
+    priors = likelihood.aux_priors
     if likelihood.family == STUDENT_T:
-        sigma, nu, df = own[0], own[1], priors[0, 0]
+        sigma, nu, df = aux[0], aux[1], priors[0, 0]
         constant = _log_rising(nu / 2, 0.5) - math.log(sigma)
         total = math.log(sigma) - (df + 1) / 2 * math.log1p((sigma / priors[0, 1]) ** 2 / df)
         total += (priors[1, 0] - 1) * math.log(nu) - priors[1, 1] * nu + math.log(nu - 1)
         return float(total + len(likelihood.y) * constant)
-    total = -priors[0, 0] * math.log(own[0]) - priors[0, 1] / own[0]
+    total = -priors[0, 0] * math.log(aux[0]) - priors[0, 1] / aux[0]
     for k in range(len(likelihood.counts)):
-        total += likelihood.frequencies[k] * _log_rising(own[0], likelihood.counts[k])
+        total += likelihood.frequencies[k] * _log_rising(aux[0], likelihood.counts[k])
     return float(total)
 
 
@@ -147,9 +147,9 @@ def _log_rising(x: float, k: float) -> float:
 
 
 @compiled
-def scale_of(likelihood: Likelihood, own: Floats) -> float:
+def scale_of(likelihood: Likelihood, aux: Floats) -> float:
     if likelihood.fixed_scale:
         return likelihood.fixed_scale
     if likelihood.family == STUDENT_T:
-        return float(own[0])
-    return math.sqrt(math.log1p(1 / likelihood.y_mean + 1 / own[0]))
+        return float(aux[0])
+    return math.sqrt(math.log1p(1 / likelihood.y_mean + 1 / aux[0]))

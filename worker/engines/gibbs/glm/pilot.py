@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from groupr2.stats.arrays import Floats
-from groupr2.stats.families import Own
+from groupr2.stats.families import Auxiliary
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.glm.surrogate import (
     Surrogate,
@@ -43,18 +43,18 @@ class Pilot:
     b: Floats
     flat: Floats
     log_variances: Floats
-    own: Floats
+    aux: Floats
 
     @property
     def totals(self) -> Floats:
         """log τ²."""
         return np.asarray(logsumexp(self.log_variances, axis=1))
 
-    def typical(self, glm: Glm) -> tuple[Floats, Own]:
+    def typical(self, glm: Glm) -> tuple[Floats, Auxiliary]:
         """λ² and the family's parameters, in the midst of the draws."""
         shares = np.exp(self.log_variances - self.totals[:, None]).mean(axis=0)
-        own = dict(zip(glm.family.parameters, np.median(self.own, axis=0), strict=True))
-        return np.maximum(shares * np.exp(self.totals.mean()), 1e-26), own
+        aux = dict(zip(glm.family.parameters, np.median(self.aux, axis=0), strict=True))
+        return np.maximum(shares * np.exp(self.totals.mean()), 1e-26), aux
 
     def alpha(self, draw: int | slice) -> Floats:
         surrogate = self.target.surrogate
@@ -65,14 +65,14 @@ class Pilot:
         """At one of the draws, with `shifts` added to its log λ²."""
         coefficients = np.append(self.b[draw], self.alpha(draw))
         logs = self.log_variances[draw] + shifts
-        return new_state(self.target.likelihood, logs, coefficients, self.own[draw])
+        return new_state(self.target.likelihood, logs, coefficients, self.aux[draw])
 
 
 def pilots(glm: Glm, prior: Prior, seed: int) -> tuple[list[Pilot], Survey]:
     """One in each mode that matters, as a survey of the surrogate's modes has them."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[3]))
-    own = np.array([_FIRST_GUESS[name] for name in glm.family.parameters])
-    near = _pilot(glm, prior, np.full(prior.p, -np.log(prior.p)), own, rng)
+    aux = np.array([_FIRST_GUESS[name] for name in glm.family.parameters])
+    near = _pilot(glm, prior, np.full(prior.p, -np.log(prior.p)), aux, rng)
     model, reduced = near.target.model, near.target.surrogate.reduced
     starts = far_starts(reduced, prior)
     if (far := _stays_apart(glm, prior, near, starts, rng)) is not None:
@@ -89,7 +89,7 @@ def pilots(glm: Glm, prior: Prior, seed: int) -> tuple[list[Pilot], Survey]:
         found = _reweighed(glm, near.target.surrogate, found)
     count = sum(mode.mass > _LEAST_MASS for mode in found.modes)
     found = replace(found, modes=found.modes[:count], points=found.points[:count])
-    return [_pilot(glm, prior, point, near.own[-1], rng) for point in found.points], found
+    return [_pilot(glm, prior, point, near.aux[-1], rng) for point in found.points], found
 
 
 def _reweighed(glm: Glm, surrogate: Surrogate, found: Survey) -> Survey:
@@ -109,28 +109,28 @@ def _stays_apart(
     logs, reach = starts.log_variances[-1], near.totals.max()
     if logsumexp(logs) < reach + _APART:
         return None
-    far = _pilot(glm, prior, logs, near.own[-1], rng)
+    far = _pilot(glm, prior, logs, near.aux[-1], rng)
     return far if far.totals.min() > reach else None
 
 
-def _pilot(glm: Glm, prior: Prior, logs: Floats, own: Floats, rng: np.random.Generator) -> Pilot:
-    named = dict(zip(glm.family.parameters, own, strict=True))
+def _pilot(glm: Glm, prior: Prior, logs: Floats, aux: Floats, rng: np.random.Generator) -> Pilot:
+    named = dict(zip(glm.family.parameters, aux, strict=True))
     b, flat = mode(glm, np.exp(np.maximum(logs, -60)), named)
-    pilot = _around(glm, prior, b[None], flat[None], logs[None], own[None])
+    pilot = _around(glm, prior, b[None], flat[None], logs[None], aux[None])
     steps = None
     for warmup, draws in _ROUNDS:
         state, surrogate = pilot.state(-1), pilot.target.surrogate
         state.log_steps[:] = state.log_steps if steps is None else steps
         kept, steps = run_chain(pilot.target, state, warmup, draws, 1, rng), state.log_steps
         b, alpha = np.hsplit(kept.b_and_alpha, [prior.p])
-        pilot = _around(glm, prior, b, surrogate.flat(b, alpha), kept.log_variances, kept.own)
+        pilot = _around(glm, prior, b, surrogate.flat(b, alpha), kept.log_variances, kept.aux)
     return pilot
 
 
-def _around(glm: Glm, prior: Prior, b: Floats, flat: Floats, logs: Floats, own: Floats) -> Pilot:
-    named = dict(zip(glm.family.parameters, own.T, strict=True))
+def _around(glm: Glm, prior: Prior, b: Floats, flat: Floats, logs: Floats, aux: Floats) -> Pilot:
+    named = dict(zip(glm.family.parameters, aux.T, strict=True))
     surrogate = linearise(glm, glm.x @ b.T + glm.flat @ flat.T, named)
     pinned = (np.abs(b.mean(axis=0)) > _PINNED * b.std(axis=0)) & (len(b) > _ROUNDS[0][1])
     likelihood = build_likelihood(glm, surrogate, prior)
     target = Target(surrogate, build(surrogate.reduced, prior), likelihood, 1.0 * pinned)
-    return Pilot(target, b, flat, logs, own)
+    return Pilot(target, b, flat, logs, aux)

@@ -6,7 +6,7 @@ import numpy as np
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.compiled import compiled
-from worker.engines.gibbs.glm.likelihood import STUDENT_T, Likelihood, own_terms, scale_of
+from worker.engines.gibbs.glm.likelihood import STUDENT_T, Likelihood, aux_terms, scale_of
 from worker.engines.gibbs.glm.state import OWN, TOTAL, State, accept, adapt, attempt
 from worker.engines.gibbs.model import Model, log_sum, log_total_prior
 from worker.engines.gibbs.vectors import dot
@@ -46,23 +46,23 @@ def move_total(
 
 
 @compiled
-def move_own(
+def move_aux(
     model: Model, likelihood: Likelihood, state: State, rate: float, rng: np.random.Generator
 ) -> None:
     """With b and its prior variances s²λ² held: where s moves, only τ² makes up for it."""
-    now, logs, own = state.scalars[0], state.log_variances, state.own
-    total, moved, terms, first_scale = log_sum(logs, -1), 0.0, own_terms(likelihood, own), now.scale
-    for number in range(_ATTEMPTS * len(own)):
-        k = number % len(own)
-        first, before = own[0], own[k]
+    now, logs, aux = state.scalars[0], state.log_variances, state.aux
+    total, moved, terms, first_scale = log_sum(logs, -1), 0.0, aux_terms(likelihood, aux), now.scale
+    for number in range(_ATTEMPTS * len(aux)):
+        k = number % len(aux)
+        first, before = aux[0], aux[k]
         least = 1.0 if likelihood.family == STUDENT_T and k else 0.0
-        own[k] = least + (before - least) * math.exp(
+        aux[k] = least + (before - least) * math.exp(
             math.exp(state.log_steps[OWN + k]) * rng.standard_normal()
         )
         if least:
             # The data tell σ(ν + 1)/ν apart from ν, which they do not do for σ.
-            own[0] *= (1 + 1 / before) / (1 + 1 / own[k])
-        rival_terms, scale = own_terms(likelihood, own), scale_of(likelihood, own)
+            aux[0] *= (1 + 1 / before) / (1 + 1 / aux[k])
+        rival_terms, scale = aux_terms(likelihood, aux), scale_of(likelihood, aux)
         reached = attempt(likelihood, state, 0.0, likelihood.origin)
         shift = 2 * math.log(now.scale / scale)
         gain = (
@@ -77,7 +77,7 @@ def move_own(
             terms, moved, now.scale = rival_terms, moved + shift, scale
             accept(state, reached)
         else:
-            own[0], own[k] = first, before
+            aux[0], aux[k] = first, before
     for j in range(len(state.z)):
         if j < len(logs):
             logs[j] += moved

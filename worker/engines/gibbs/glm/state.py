@@ -19,21 +19,21 @@ class State(NamedTuple):
     log_variances: Floats
     # b / sλ, and then α / s.
     z: Floats
-    own: Floats
+    aux: Floats
     etas: Floats
     slopes: Floats
     scalars: Any  # one record, in an array so that compiled code can change it
     log_steps: Floats
 
 
-def new_state(likelihood: Likelihood, logs: Floats, b_and_alpha: Floats, own: Floats) -> State:
-    scale, rows = scale_of(likelihood, own), len(likelihood.origin)
+def new_state(likelihood: Likelihood, logs: Floats, b_and_alpha: Floats, aux: Floats) -> State:
+    scale, rows = scale_of(likelihood, aux), len(likelihood.origin)
     z = b_and_alpha / scale
     z[: len(logs)] *= np.exp(-np.maximum(logs, -600) / 2)
     steps = np.log([0.3, 0.3, 1.0, 2 / math.sqrt(rows), 0.5])
     scalars = np.array([(scale, 0.0, 0)], _SCALARS)
     state = State(
-        logs.copy(), z, own.copy(), np.empty((2, rows)), np.empty((2, rows)), scalars, steps
+        logs.copy(), z, aux.copy(), np.empty((2, rows)), np.empty((2, rows)), scalars, steps
     )
     refresh(likelihood, state)
     return state
@@ -57,7 +57,7 @@ def refresh(likelihood: Likelihood, state: State) -> None:
     fitted = np.dot(multipliers(state) * state.z, likelihood.directions)
     for i in range(len(eta)):
         eta[i] = likelihood.origin[i] + fitted[i]
-    accept(state, evaluate(likelihood, eta, state.own, state.slopes[1 - state.scalars[0].side]))
+    accept(state, evaluate(likelihood, eta, state.aux, state.slopes[1 - state.scalars[0].side]))
 
 
 @inner
@@ -67,7 +67,7 @@ def attempt(likelihood: Likelihood, state: State, multiple: float, direction: Fl
     eta, trial = state.etas[side], state.etas[1 - side]
     for i in range(len(eta)):
         trial[i] = eta[i] + multiple * direction[i]
-    return evaluate(likelihood, trial, state.own, state.slopes[1 - side])
+    return evaluate(likelihood, trial, state.aux, state.slopes[1 - side])
 
 
 @inner

@@ -46,22 +46,22 @@ def _update_columns(
     model: Model,
     g: int,
     law: Law,
-    own: float,
+    aux: float,
     likelihood: Likelihood,
     state: State,
     pinned: Floats,
     rng: np.random.Generator,
 ) -> None:
     first, last, logs = model.group_edges[g], model.group_edges[g + 1], state.log_variances
-    each = column_law(model, g, law, own, rng)
+    each = column_law(model, g, law, aux, rng)
     powers = each.group_power + each.total_power > 0
     for j in range(first, last):
-        rest = log_rest(logs[first:last], j - first, own) if powers else 0.0
+        rest = log_rest(logs[first:last], j - first, aux) if powers else 0.0
         if not pinned[j]:
             _leap(each, rest, j, likelihood, state, rng)
         _rescale_holding_b(each, rest, logs[j : j + 1], state.z[j : j + 1], rng)
         if powers:
-            own = log_add(logs[j], rest)
+            aux = log_add(logs[j], rest)
 
 
 @inner
@@ -106,10 +106,10 @@ def _rescale_holding_b(
     law: Law, rest: float, logs: Floats, z: Floats, rng: np.random.Generator
 ) -> None:
     """Move the total of these variances. It mixes when the data say much, at no cost."""
-    own, half, squares, moved = log_sum(logs, -1), len(logs) / 2, dot(z, z), 0.0
+    aux, half, squares, moved = log_sum(logs, -1), len(logs) / 2, dot(z, z), 0.0
     for _ in range(2):
         shift = 2.4 * rng.standard_normal() / math.sqrt(half + law.shape)
-        gain = log_prior_ratio(law, own + moved + shift, own + moved, rest) - half * shift
+        gain = log_prior_ratio(law, aux + moved + shift, aux + moved, rest) - half * shift
         if gain - squares / 2 * math.expm1(-shift) > -rng.standard_exponential():
             moved, squares = moved + shift, squares * math.exp(-shift)
     shrink = math.exp(-moved / 2)
@@ -133,11 +133,11 @@ def _rescale_holding_z(
     Returns the multiple of `fit` that is then the group's part of η.
     """
     now, group = state.scalars[0], state.log_variances[first : first + size]
-    own = log_sum(group, -1)
-    current = own
+    aux = log_sum(group, -1)
+    current = aux
     fit[:] = 0.0
     for j in range(size):
-        share = group[j] - own
+        share = group[j] - aux
         if share > -120:
             add_to(
                 fit,
@@ -151,5 +151,5 @@ def _rescale_holding_z(
             current = rival
             accept(state, reached)
     for j in range(size):
-        group[j] += current - own
+        group[j] += current - aux
     return math.exp(current / 2)

@@ -64,7 +64,7 @@ def transport(
         eta, fitted = state.etas[1 - now.side], np.dot(to_b * z, likelihood.directions)
         for i in range(len(eta)):
             eta[i] = likelihood.origin[i] + fitted[i]
-        reached = evaluate(likelihood, eta, state.own, state.slopes[1 - now.side])
+        reached = evaluate(likelihood, eta, state.aux, state.slopes[1 - now.side])
         gain = rival_height - height + reached - now.log_likelihood
         adapt(state, TRANSPORT, gain, _BEST_ACCEPTANCE, rate)
         if gain > -rng.standard_exponential():
