@@ -32,7 +32,7 @@ def joint_step(
     """
     p, m = model.columns.shape
     scaled, kernel = work[:p], work[p : p + m]
-    factor, rival = work[p + m : p + 2 * m], work[p + 2 * m :]
+    factor, proposal = work[p + m : p + 2 * m], work[p + 2 * m :]
     scales = prior_scales(log_variances, math.inf)
     fill_kernel(model, scales, scaled, kernel)
 
@@ -52,9 +52,9 @@ def joint_step(
             gain = tilt_at(model.tilt, here + shift) - tilt_at(model.tilt, here)
         else:
             shift, gain = _propose(here, guess, rng)
-        found = _log_density(model, kernel, scales, total, moved + shift, rate, rival)
+        found = _log_density(model, kernel, scales, total, moved + shift, rate, proposal)
         if gain + found[0] - density > -rng.standard_exponential():
-            (density, squares), factor, rival, moved = found, rival, factor, moved + shift
+            (density, squares), factor, proposal, moved = found, proposal, factor, moved + shift
     total, stretch = total + moved, math.exp(moved / 2)
     for j in range(p):
         log_variances[j] += moved

@@ -24,7 +24,7 @@ class Mix(NamedTuple):
     tied_gram: Floats = np.empty((0, 0))
 
 
-# A third sweep adds less than it costs.
+# Where the joint step is cheap, a third sweep adds less than it costs.
 WITH_JOINT_STEP = Mix(True, 2)
 ONE_SWEEP = Mix(False, 1)
 # Iterations for each effective draw of the slowest quantity, at which the defaults converge.

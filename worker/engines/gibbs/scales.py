@@ -29,7 +29,7 @@ def rescale(
     """Update log λ², z and the residual over σ in place. Returns σ."""
     p, fit = len(z), model.y - sigma * residual
     sums = dot(z, z), sigma**2 * dot(residual, residual), sigma * dot(residual, fit), dot(fit, fit)
-    start = math.log(sigma), _log_total(log_variances)
+    start = math.log(sigma), _quick_log_sum(log_variances)
     # Steps are scaled by what no move changes, so that each is symmetric.
     by_rows, by_columns = 1.7 / math.sqrt(model.dof), 1.7 / math.sqrt(p)
     # Shifts of log σ, log τ and log ‖b‖.
@@ -38,14 +38,14 @@ def rescale(
     for attempt in range(3 * _ROUNDS):
         step = rng.standard_normal()
         if attempt % 3 == 0:  # σ, with b and z held
-            rival = noise + by_rows * step, total - by_rows * step, size
+            proposal = noise + by_rows * step, total - by_rows * step, size
         elif attempt % 3 == 1:  # τ, with z held
-            rival = noise, total + by_rows * step, size + by_rows * step
+            proposal = noise, total + by_rows * step, size + by_rows * step
         else:  # τ, with b held
-            rival = noise, total + by_columns * step, size
-        rival_density = _log_density(model, p, sums, start, *rival)
-        if rival_density - density > -rng.standard_exponential():
-            (noise, total, size), density = rival, rival_density
+            proposal = noise, total + by_columns * step, size
+        proposed_density = _log_density(model, p, sums, start, *proposal)
+        if proposed_density - density > -rng.standard_exponential():
+            (noise, total, size), density = proposal, proposed_density
 
     stretch, growth, after = math.exp(size - noise - total), math.expm1(size), math.exp(noise)
     for j in range(p):
@@ -57,7 +57,7 @@ def rescale(
 
 
 @inner
-def _log_total(log_variances: Floats) -> float:
+def _quick_log_sum(log_variances: Floats) -> float:
     """`log_sum`, in vector instructions."""
     total = 0.0
     for j in range(len(log_variances)):

@@ -12,12 +12,12 @@ from groupr2.stats.vector_math import exp
 from worker.engines.gibbs import block as elimination
 from worker.engines.gibbs.block import Block
 from worker.engines.gibbs.model import Model, log_add, log_rest, log_sum
-from worker.engines.gibbs.rivals import (
+from worker.engines.gibbs.proposals import (
     TOTAL,
-    Rivals,
+    Proposals,
     adopt,
-    eliminate_rivals,
-    empty_rivals,
+    eliminate_proposals,
+    empty_proposals,
     log_likelihood,
 )
 from worker.engines.gibbs.variance import (
@@ -61,14 +61,14 @@ def sweep(
         scale = exp(log_variances[j] / 2)
         variances[j], b[j] = scale * scale, scale * z[j]
     state = _State(log_variances, variances, z, b, residual, np.empty(len(residual)))
-    block, rivals, totals = elimination.empty_block(), empty_rivals(), np.empty(groups)
+    block, proposals, totals = elimination.empty_block(), empty_proposals(), np.empty(groups)
     for g in range(groups):
         first, last = edges[g], edges[g + 1]
         totals[g] = _log_total(variances[first:last], log_variances[first:last])
     total = log_sum(totals, -1)
     for g in range(groups):
         law = group_law(model, g, total, log_rest(totals, g, total), rng)
-        totals[g] = _update_group(model, g, law, totals[g], state, block, rivals, rng)
+        totals[g] = _update_group(model, g, law, totals[g], state, block, proposals, rng)
         total = log_add(totals[g], law.others)
 
 
@@ -77,16 +77,16 @@ def _update_group(
     model: Model,
     g: int,
     law: Law,
-    own: float,
+    log_group: float,
     state: _State,
     block: Block,
-    rivals: Rivals,
+    proposals: Proposals,
     rng: np.random.Generator,
 ) -> float:
-    """Update each λ², the group's log total (`own`, returned) and the coefficients."""
+    """Update each λ², the group's log total (`log_group`, returned) and the coefficients."""
     first = model.group_edges[g]
     group = state.log_variances[first : model.group_edges[g + 1]]
-    each = column_law(model, g, law, own, rng)
+    each = column_law(model, g, law, log_group, rng)
     for number in range(model.first_block[g], model.first_block[g + 1]):
         start = model.block_edges[number]
         size = model.block_edges[number + 1] - start
@@ -103,54 +103,57 @@ def _update_group(
                 block.gram[i, k] = model.block_grams[number, j, _wrap(k + turn, size)]
             elimination.expose(block, i)
             place, variance = start - first + j, state.variances[start + j]
-            variance, own = update_variance(
-                each, group, place, own, variance, block.precision[i], block.pull[i], rng
+            variance, log_group = update_variance(
+                each, group, place, log_group, variance, block.precision[i], block.pull[i], rng
             )
             elimination.eliminate(block, i, variance)
         if size == len(group):
-            own = _rescale_whole(law, group, turn, block, rivals, rng)
+            log_group = _rescale_whole(law, group, turn, block, proposals, rng)
         for i in range(size - 1, -1, -1):
             j = start + _wrap(i + turn, size)
             state.z[j], state.b[j] = elimination.draw(block, i, rng)
             block.by_column[j - start] = block.b[i] - state.b[j]
         add_rows(residual, block.by_column, columns)
     if model.first_block[g + 1] - model.first_block[g] > 1:
-        own = _rescale_in_parts(model, first, law, group, state, rng)
-    return own
+        log_group = _rescale_in_parts(model, first, law, group, state, rng)
+    return log_group
 
 
 @inlined
 def _rescale_whole(
-    law: Law, group: Floats, turn: int, block: Block, rivals: Rivals, rng: np.random.Generator
+    law: Law, group: Floats, turn: int, block: Block, proposals: Proposals, rng: np.random.Generator
 ) -> float:
     """Move the total of a group that is one eliminated block, and leave it eliminated.
 
-    The first rival is a step from the present total and the others are draws from its Gamma, so
+    The first proposal is a step from the present total and the others are draws from its Gamma, so
     none depends on whether an earlier one is taken.
     """
     size = len(group)
-    own = current = _log_total(block.variance[:size], group)
-    whole = math.exp(own)
+    log_group = current = _log_total(block.variance[:size], group)
+    whole = math.exp(log_group)
     for i in range(size):
-        if own > _LEAST_LOG:
+        if log_group > _LEAST_LOG:
             block.shares[i] = block.variance[i] / whole
         else:
-            block.shares[i] = math.exp(group[_wrap(i + turn, size)] - own)
+            block.shares[i] = math.exp(group[_wrap(i + turn, size)] - log_group)
     gain = 0.0
     for k in range(WIDTH):
-        rivals.log_totals[k], part = propose(law, 0 if k else 1, own, -math.inf, rng)
-        rivals.sums[TOTAL, k], gain = math.exp(rivals.log_totals[k]), gain if k else part
-    eliminate_rivals(rivals, block, size)
+        proposals.log_totals[k], part = propose(law, 0 if k else 1, log_group, -math.inf, rng)
+        proposals.sums[TOTAL, k], gain = math.exp(proposals.log_totals[k]), gain if k else part
+    eliminate_proposals(proposals, block, size)
     likelihood, chosen = elimination.log_likelihood(block, size), -1
     for k in range(WIDTH):
-        rival, rival_likelihood = rivals.log_totals[k], log_likelihood(rivals, block, size, k)
-        gain = log_power_ratio(law, rival, current, -math.inf) if k else gain
-        if gain + rival_likelihood - likelihood > -rng.standard_exponential():
-            current, likelihood, chosen = rival, rival_likelihood, k
+        proposal, proposed_likelihood = (
+            proposals.log_totals[k],
+            log_likelihood(proposals, block, size, k),
+        )
+        gain = log_power_ratio(law, proposal, current, -math.inf) if k else gain
+        if gain + proposed_likelihood - likelihood > -rng.standard_exponential():
+            current, likelihood, chosen = proposal, proposed_likelihood, k
     if chosen >= 0:
-        adopt(block, size, rivals, chosen)
+        adopt(block, size, proposals, chosen)
         for i in range(size):
-            group[i] += current - own
+            group[i] += current - log_group
     return current
 
 
@@ -173,23 +176,23 @@ def _rescale_in_parts(
     The first mixes when the data say little about the group, and the second when they say much.
     """
     z, b, fit = state.z[first:], state.b[first:], state.fit
-    own = current = log_sum(group, -1)
+    log_group = current = log_sum(group, -1)
     # The group's fitted values are √T_g times `fit`.
     fit[:] = 0.0
     z_squares = 0.0
     for j in range(len(group)):
-        b[j] = math.exp((group[j] - own) / 2) * z[j]
+        b[j] = math.exp((group[j] - log_group) / 2) * z[j]
         add_to(fit, b[j], model.columns[first + j])
         z_squares += z[j] ** 2
-    root, fit_squares = math.exp(own / 2), dot(fit, fit)
+    root, fit_squares = math.exp(log_group / 2), dot(fit, fit)
     overlap = dot(fit, state.residual) + root * fit_squares
     for attempt in range(_ATTEMPTS):
-        rival, gain = propose(law, attempt, current, -math.inf, rng)
-        rival_root = math.exp(rival / 2)
-        gain += (rival_root - root) * (overlap - (rival_root + root) * fit_squares / 2)
+        proposal, gain = propose(law, attempt, current, -math.inf, rng)
+        proposed_root = math.exp(proposal / 2)
+        gain += (proposed_root - root) * (overlap - (proposed_root + root) * fit_squares / 2)
         if gain > -rng.standard_exponential():
-            current, root = rival, rival_root
-    add_to(state.residual, math.exp(own / 2) - root, fit)
+            current, root = proposal, proposed_root
+    add_to(state.residual, math.exp(log_group / 2) - root, fit)
 
     half = len(group) / 2
     shift = 2.4 * rng.standard_normal() / math.sqrt(half + law.shape)
@@ -198,7 +201,7 @@ def _rescale_in_parts(
         shift = 0.0
     shrink = math.exp(-shift / 2)
     for j in range(len(group)):
-        group[j] += current + shift - own
+        group[j] += current + shift - log_group
         z[j] *= shrink
         b[j] *= root
     return current + shift

@@ -37,12 +37,12 @@ def find_ties(model: Model, variances: Floats, most: int) -> tuple[Ints, float]:
 
     def stiffness_of(columns: Ints) -> Floats:
         """For each, the stiffness of the stiffest combination of these that it has a part in."""
-        own, white_own = model.columns[columns], white[:, columns]
-        marginal, identity = white_own.T @ white_own, np.eye(len(columns))
+        plain, white_block = model.columns[columns], white[:, columns]
+        marginal, identity = white_block.T @ white_block, np.eye(len(columns))
         free = np.linalg.solve(identity - marginal * variances[columns], marginal)
         # No coefficient would go much further than the largest prior sd.
         floor = identity * max(1 / variances.max(), 1e-6 * squares)
-        ratios, combinations = eigh(own @ own.T + floor, (free + free.T) / 2 + floor)
+        ratios, combinations = eigh(plain @ plain.T + floor, (free + free.T) / 2 + floor)
         parts = combinations**2 > _PART * (combinations**2).max(axis=0)
         return np.asarray((parts * ratios).max(axis=1))
 

@@ -41,11 +41,11 @@ def group_law(model: Model, g: int, total: float, others: float, rng: np.random.
 
 
 @inner
-def column_law(model: Model, g: int, group: Law, own: float, rng: np.random.Generator) -> Law:
-    """The law of each λ² in a group whose log T_g is `own`."""
+def column_law(model: Model, g: int, group: Law, log_group: float, rng: np.random.Generator) -> Law:
+    """The law of each λ² in a group whose log T_g is `log_group`."""
     power, log_rate = model.group_power[g], group.log_rate
     if power < 0:
-        log_rate = log_add(log_rate, _log_gamma(-power, rng) - own)
+        log_rate = log_add(log_rate, _log_gamma(-power, rng) - log_group)
     step = 2.5 * min(model.column_spread[g], 1.0)
     return Law(
         model.c[g],
@@ -63,7 +63,7 @@ def column_law(model: Model, g: int, group: Law, own: float, rng: np.random.Gene
 def propose(
     law: Law, attempt: int, current: float, rest: float, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """A rival log variance, and the prior's part of its log acceptance ratio.
+    """A proposal log variance, and the prior's part of its log acceptance ratio.
 
     Most attempts draw from the Gamma, which switches a variance on or off in one leap. Every
     third is a random-walk step, for when the data hold it far from there.
@@ -71,8 +71,8 @@ def propose(
     if attempt % 3 == 1:
         step, asymmetry = _step(law, math.exp(current + law.log_rate), rng)
         return current + step, log_prior_ratio(law, current + step, current, rest) + asymmetry
-    rival = _log_gamma(law.shape, rng) - law.log_rate
-    return rival, log_power_ratio(law, rival, current, rest)
+    proposal = _log_gamma(law.shape, rng) - law.log_rate
+    return proposal, log_power_ratio(law, proposal, current, rest)
 
 
 @inlined
@@ -90,10 +90,12 @@ def _step(law: Law, depth: float, rng: np.random.Generator) -> tuple[float, floa
 
 
 @inner
-def log_prior_ratio(law: Law, rival: float, current: float, rest: float) -> float:
+def log_prior_ratio(law: Law, proposal: float, current: float, rest: float) -> float:
     """`rest` is the log of the group's other variances, summed."""
-    rate_term = math.exp(rival + law.log_rate) - math.exp(current + law.log_rate)
-    return law.shape * (rival - current) - rate_term + log_power_ratio(law, rival, current, rest)
+    rate_term = math.exp(proposal + law.log_rate) - math.exp(current + law.log_rate)
+    return (
+        law.shape * (proposal - current) - rate_term + log_power_ratio(law, proposal, current, rest)
+    )
 
 
 @inlined
@@ -101,7 +103,7 @@ def update_variance(
     law: Law,
     group: Floats,
     place: int,
-    own: float,
+    log_group: float,
     variance: float,
     precision: float,
     pull: float,
@@ -110,22 +112,22 @@ def update_variance(
     """Update `group[place]`, the log of `variance`.
 
     The data would put its coefficient at pull/precision ± precision^−½.
-    Returns λ², and log T_g (`own`), which is kept up only while the law has a power that needs it.
+    Returns λ², and log T_g (`log_group`), which is kept up only while the law's powers need it.
     """
     powers = _has_powers(law)
     if not powers and law.shape >= 0.5 and abs(law.log_rate) < 200 and variance > 1e-200:
         variance = _update_plainly(law, variance, precision, pull, rng)
         group[place] = math.log(variance)
-        return variance, own
-    rest = log_rest(group, place, own) if powers else 0.0
+        return variance, log_group
+    rest = log_rest(group, place, log_group) if powers else 0.0
     current = group[place]
     for attempt in range(_attempts(law, precision, pull)):
-        rival, gain = propose(law, attempt, current, rest, rng)
-        rival_variance = math.exp(rival)
-        if _accepted(variance, rival_variance, gain, precision, pull, rng):
-            current, variance = rival, rival_variance
+        proposal, gain = propose(law, attempt, current, rest, rng)
+        proposed_variance = math.exp(proposal)
+        if _accepted(variance, proposed_variance, gain, precision, pull, rng):
+            current, variance = proposal, proposed_variance
     group[place] = current
-    return variance, log_add(current, rest) if powers else own
+    return variance, log_add(current, rest) if powers else log_group
 
 
 @inlined
@@ -136,12 +138,12 @@ def _update_plainly(
     for attempt in range(_attempts(law, precision, pull)):
         if attempt % 3 == 1:
             step, asymmetry = _step(law, variance / law.scale, rng)
-            rival = variance * math.exp(step)
-            gain = asymmetry + law.shape * step - (rival - variance) / law.scale
+            proposal = variance * math.exp(step)
+            gain = asymmetry + law.shape * step - (proposal - variance) / law.scale
         else:
-            rival, gain = _gamma(law.shape, rng) * law.scale, 0.0
-        if _accepted(variance, rival, gain, precision, pull, rng):
-            variance = rival
+            proposal, gain = _gamma(law.shape, rng) * law.scale, 0.0
+        if _accepted(variance, proposal, gain, precision, pull, rng):
+            variance = proposal
     return variance
 
 
@@ -160,26 +162,26 @@ def _attempts(law: Law, precision: float, pull: float) -> int:
 @inlined
 def _accepted(
     variance: float,
-    rival: float,
+    proposal: float,
     gain: float,
     precision: float,
     pull: float,
     rng: np.random.Generator,
 ) -> bool:
     # Twice the log likelihood is pull²·λ²/spread − log spread.
-    spread, rival_spread = 1 + variance * precision, 1 + rival * precision
-    slack = pull**2 * (rival - variance) / (spread * rival_spread)
+    spread, proposed_spread = 1 + variance * precision, 1 + proposal * precision
+    slack = pull**2 * (proposal - variance) / (spread * proposed_spread)
     slack += 2 * (gain + rng.standard_exponential())
-    ratio = rival_spread / spread
+    ratio = proposed_spread / spread
     # The log lies between these bounds, so it is seldom needed.
     return slack > ratio - 1 or (slack * ratio > ratio - 1 and slack > math.log(ratio))
 
 
 @inner
-def log_power_ratio(law: Law, rival: float, current: float, rest: float) -> float:
+def log_power_ratio(law: Law, proposal: float, current: float, rest: float) -> float:
     if not _has_powers(law):
         return 0.0
-    new, old = log_add(rival, rest), log_add(current, rest)
+    new, old = log_add(proposal, rest), log_add(current, rest)
     new_total, old_total = log_add(new, law.others), log_add(old, law.others)
     tilt = tilt_at(law.tilt, new_total) - tilt_at(law.tilt, old_total)
     return law.group_power * (new - old) + law.total_power * (new_total - old_total) + tilt

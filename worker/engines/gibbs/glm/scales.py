@@ -62,11 +62,11 @@ def move_aux(
         if least:
             # The data tell σ(ν + 1)/ν apart from ν, which they do not do for σ.
             aux[0] *= (1 + 1 / before) / (1 + 1 / aux[k])
-        rival_terms, scale = aux_terms(likelihood, aux), scale_of(likelihood, aux)
+        proposed_terms, scale = aux_terms(likelihood, aux), scale_of(likelihood, aux)
         reached = attempt(likelihood, state, 0.0, likelihood.origin)
         shift = 2 * math.log(now.scale / scale)
         gain = (
-            rival_terms
+            proposed_terms
             - terms
             + reached
             - now.log_likelihood
@@ -74,7 +74,7 @@ def move_aux(
         )
         adapt(state, OWN + k, gain, _BEST_ACCEPTANCE, rate)
         if gain > -rng.standard_exponential():
-            terms, moved, now.scale = rival_terms, moved + shift, scale
+            terms, moved, now.scale = proposed_terms, moved + shift, scale
             accept(state, reached)
         else:
             aux[0], aux[k] = first, before

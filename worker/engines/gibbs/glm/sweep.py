@@ -70,34 +70,34 @@ def _leap(
 ) -> None:
     """Move one λ² with its coefficient integrated out, as far as the surrogate can tell.
 
-    The surrogate, at the slope here, screens the rival and draws its coefficient. Only then is the
-    likelihood worked out, and the move corrected by it (Christen and Fox, 2005).
+    The surrogate, at the slope here, screens the proposal and draws its coefficient. Only then is
+    the likelihood worked out, and the move corrected by it (Christen and Fox, 2005).
     """
     now, direction, precision = state.scalars[0], likelihood.directions[j], likelihood.precisions[j]
     current = state.log_variances[j]
-    rival, prior_gain = propose(law, int(3 * rng.random()), current, rest, rng)
-    variance, rival_variance = math.exp(current), math.exp(rival)
+    proposal, prior_gain = propose(law, int(3 * rng.random()), current, rest, rng)
+    variance, proposed_variance = math.exp(current), math.exp(proposal)
     b = math.sqrt(variance) * state.z[j]
     pull = now.scale * dot(direction, state.slopes[now.side]) + precision * b
-    spread, rival_spread = 1 + variance * precision, 1 + rival_variance * precision
-    posterior, rival_posterior = variance / spread, rival_variance / rival_spread
-    base = prior_gain - math.log(rival_spread / spread) / 2
-    there = base + pull**2 * (rival_posterior - posterior) / 2
+    spread, proposed_spread = 1 + variance * precision, 1 + proposed_variance * precision
+    posterior, proposed_posterior = variance / spread, proposed_variance / proposed_spread
+    base = prior_gain - math.log(proposed_spread / spread) / 2
+    there = base + pull**2 * (proposed_posterior - posterior) / 2
     if not there > -rng.standard_exponential():
         return
-    z = math.sqrt(rival_variance) * pull / rival_spread + rng.standard_normal() / math.sqrt(
-        rival_spread
+    z = math.sqrt(proposed_variance) * pull / proposed_spread + rng.standard_normal() / math.sqrt(
+        proposed_spread
     )
-    rival_b = math.sqrt(rival_variance) * z
-    reached = attempt(likelihood, state, now.scale * (rival_b - b), direction)
-    back_pull = now.scale * dot(direction, state.slopes[1 - now.side]) + precision * rival_b
-    back = -base - back_pull**2 * (rival_posterior - posterior) / 2
+    proposed_b = math.sqrt(proposed_variance) * z
+    reached = attempt(likelihood, state, now.scale * (proposed_b - b), direction)
+    back_pull = now.scale * dot(direction, state.slopes[1 - now.side]) + precision * proposed_b
+    back = -base - back_pull**2 * (proposed_posterior - posterior) / 2
     gain = base + reached - now.log_likelihood + min(back, 0.0) - min(there, 0.0)
     gain += back_pull * (b - back_pull * posterior / 2) - pull * (
-        rival_b - pull * rival_posterior / 2
+        proposed_b - pull * proposed_posterior / 2
     )
-    if gain + precision * (rival_b**2 - b**2) / 2 > -rng.standard_exponential():
-        state.log_variances[j], state.z[j] = rival, z
+    if gain + precision * (proposed_b**2 - b**2) / 2 > -rng.standard_exponential():
+        state.log_variances[j], state.z[j] = proposal, z
         accept(state, reached)
 
 
@@ -145,10 +145,10 @@ def _rescale_holding_z(
                 likelihood.directions[first + j],
             )
     for number in range(2 if size > 1 else 0):
-        rival, gain = propose(law, number, current, -math.inf, rng)
-        reached = attempt(likelihood, state, math.exp(rival / 2) - math.exp(current / 2), fit)
+        proposal, gain = propose(law, number, current, -math.inf, rng)
+        reached = attempt(likelihood, state, math.exp(proposal / 2) - math.exp(current / 2), fit)
         if gain + reached - now.log_likelihood > -rng.standard_exponential():
-            current = rival
+            current = proposal
             accept(state, reached)
     for j in range(size):
         group[j] += current - aux

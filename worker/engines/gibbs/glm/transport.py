@@ -55,23 +55,23 @@ def transport(
         half_log_det, squares = marginal(model, kernel, scales, root**2, factor)
         if not math.isfinite(half_log_det):
             continue
-        rival = over_mass(model, scaled, root**2, factor, by_column + root * pull)
+        proposal = over_mass(model, scaled, root**2, factor, by_column + root * pull)
         for j in range(p):
-            z[j] = root * rival[j]
+            z[j] = root * proposal[j]
         residual = y - np.dot(scales * z[:p], model.columns)
-        rival_height = dot(residual, residual) / 2 - half_log_det - squares / (2 * now.scale**2)
-        rival_height += log_total_prior(total + shift, model.a1, tail)
+        proposed_height = dot(residual, residual) / 2 - half_log_det - squares / (2 * now.scale**2)
+        proposed_height += log_total_prior(total + shift, model.a1, tail)
         eta, fitted = state.etas[1 - now.side], np.dot(to_b * z, likelihood.directions)
         for i in range(len(eta)):
             eta[i] = likelihood.origin[i] + fitted[i]
         reached = evaluate(likelihood, eta, state.aux, state.slopes[1 - now.side])
-        gain = rival_height - height + reached - now.log_likelihood
+        gain = proposed_height - height + reached - now.log_likelihood
         adapt(state, TRANSPORT, gain, _BEST_ACCEPTANCE, rate)
         if gain > -rng.standard_exponential():
             for j in range(p):
-                state.z[j] = rival[j]
+                state.z[j] = proposal[j]
                 state.log_variances[j] += shift - moved
-            moved, height = shift, rival_height
+            moved, height = shift, proposed_height
             accept(state, reached)
 
 

@@ -11,13 +11,13 @@ from groupr2.stats.lanes import WIDTH, load, spread, store
 from worker.engines.gibbs.block import Block
 from worker.engines.gibbs.model import BLOCK
 
-# Rows of `Rivals.table`: some for each coefficient, and then the triangle below the diagonal.
+# Rows of `Proposals.table`: some for each coefficient, and then the triangle below the diagonal.
 _PRECISION, _LEFT, _POSTERIOR, _MOVE, _WEIGHTED, _LOWER = range(0, 6 * BLOCK, BLOCK)
 TOTAL, _TWICE, _DETERMINANT = range(3)
 
 
-class Rivals(NamedTuple):
-    """Scratch space, with a column for each rival."""
+class Proposals(NamedTuple):
+    """Scratch space, with a column for each proposal."""
 
     sums: Floats
     table: Floats
@@ -25,15 +25,15 @@ class Rivals(NamedTuple):
 
 
 @compiled
-def empty_rivals() -> Rivals:
+def empty_proposals() -> Proposals:
     table = np.empty((_LOWER + BLOCK * BLOCK // 2, WIDTH))
-    return Rivals(np.empty((3, WIDTH)), table, np.empty(WIDTH))
+    return Proposals(np.empty((3, WIDTH)), table, np.empty(WIDTH))
 
 
 @inlined
-def eliminate_rivals(rivals: Rivals, block: Block, size: int) -> None:
+def eliminate_proposals(proposals: Proposals, block: Block, size: int) -> None:
     """With each total divided among the variances by `block.shares`."""
-    table, one, totals = rivals.table, spread(1.0), load(rivals.sums, TOTAL)
+    table, one, totals = proposals.table, spread(1.0), load(proposals.sums, TOTAL)
     twice, determinant, row = spread(0.0), one, _LOWER
     for i in range(size):
         precision, left, above = spread(block.gram[i, i]), spread(block.slope[i]), _LOWER
@@ -58,20 +58,20 @@ def eliminate_rivals(rivals: Rivals, block: Block, size: int) -> None:
         store(table, _MOVE + i, move)
         twice = twice + left * move - b * (left + precision * b) * damping
         determinant = determinant * widening
-    store(rivals.sums, _TWICE, twice)
-    store(rivals.sums, _DETERMINANT, determinant)
+    store(proposals.sums, _TWICE, twice)
+    store(proposals.sums, _DETERMINANT, determinant)
 
 
 @inlined
-def log_likelihood(rivals: Rivals, block: Block, size: int, rival: int) -> float:
-    determinant = rivals.sums[_DETERMINANT, rival]
+def log_likelihood(proposals: Proposals, block: Block, size: int, proposal: int) -> float:
+    determinant = proposals.sums[_DETERMINANT, proposal]
     if 1 <= determinant < 1e6:
-        return float(rivals.sums[_TWICE, rival] - math.log(determinant)) / 2
+        return float(proposals.sums[_TWICE, proposal] - math.log(determinant)) / 2
     # The product may have overflowed, or rounding have left a precision below zero.
-    twice, determinant = float(rivals.sums[_TWICE, rival]), 1.0
+    twice, determinant = float(proposals.sums[_TWICE, proposal]), 1.0
     for i in range(size):
-        variance = rivals.sums[TOTAL, rival] * block.shares[i]
-        widening = 1 + variance * rivals.table[_PRECISION + i, rival]
+        variance = proposals.sums[TOTAL, proposal] * block.shares[i]
+        widening = 1 + variance * proposals.table[_PRECISION + i, proposal]
         if widening < 0.999:
             return -math.inf
         determinant *= widening
@@ -81,14 +81,14 @@ def log_likelihood(rivals: Rivals, block: Block, size: int, rival: int) -> float
 
 
 @inlined
-def adopt(block: Block, size: int, rivals: Rivals, rival: int) -> None:
-    """Leave the block eliminated as this rival has it, ready to be drawn."""
-    table, row = rivals.table, _LOWER
+def adopt(block: Block, size: int, proposals: Proposals, proposal: int) -> None:
+    """Leave the block eliminated as this proposal has it, ready to be drawn."""
+    table, row = proposals.table, _LOWER
     for i in range(size):
-        precision = max(table[_PRECISION + i, rival], 0.0)
-        block.variance[i] = rivals.sums[TOTAL, rival] * block.shares[i]
+        precision = max(table[_PRECISION + i, proposal], 0.0)
+        block.variance[i] = proposals.sums[TOTAL, proposal] * block.shares[i]
         block.precision[i] = precision
-        block.pull[i] = table[_LEFT + i, rival] + precision * block.b[i]
+        block.pull[i] = table[_LEFT + i, proposal] + precision * block.b[i]
         for k in range(i):
-            block.lower[i, k] = table[row + k, rival]
+            block.lower[i, k] = table[row + k, proposal]
         row += i
