@@ -70,8 +70,8 @@ def integrated_loo(
     """PSIS-LOO and `effective_sizes`, from draws shaped (draws, p) and (draws,)."""
     # Keep, for each draw, whichever is smaller: a covariance of b, or two numbers for each row.
     keep = _keep_covariances if 4 * design.n > design.p**2 and not design.wide else factorise
-    spent, rows_of = keep(design, log_variances, cores)
-    return score(design, rows_of, sigma, cores), np.add.reduceat(spent, starts, axis=1)
+    effective, rows_of = keep(design, log_variances, cores)
+    return score(design, rows_of, sigma, cores), np.add.reduceat(effective, starts, axis=1)
 
 
 def held_out(precision: Floats, residual: Floats, sigma: Floats) -> Floats:
@@ -140,17 +140,17 @@ def factorise(design: Design, log_variances: Floats, cores: int) -> tuple[Floats
 
     def work(part: slice) -> Floats:
         if design.wide:
-            spent, roots = solve(log_variances[part])
+            effective, roots = solve(log_variances[part])
             precision[:, part] = ridge.row_squares(x, roots)
             residual[:, part] = x @ (roots @ (y @ roots)[..., None])[..., 0].T
         else:
-            spent, means, roots = solve(log_variances[part])
+            effective, means, roots = solve(log_variances[part])
             precision[:, part] = free - ridge.row_squares(x, roots)
             residual[:, part] = y[:, None] - x @ means.T
-        return spent
+        return effective
 
-    spent = parallel_map(work, blocks(draws, x.shape[1] ** 2 + design.p + design.n), cores)
-    return np.vstack(spent), lambda rows: (precision[rows].copy(), residual[rows])
+    effective = parallel_map(work, blocks(draws, x.shape[1] ** 2 + design.p + design.n), cores)
+    return np.vstack(effective), lambda rows: (precision[rows].copy(), residual[rows])
 
 
 def _keep_covariances(design: Design, log_variances: Floats, cores: int) -> tuple[Floats, Rows]:
@@ -159,9 +159,9 @@ def _keep_covariances(design: Design, log_variances: Floats, cores: int) -> tupl
     packed, means = np.empty((draws, len(first))), np.empty((draws, design.p))
 
     def work(part: slice) -> Floats:
-        spent, means[part], roots = solve(log_variances[part])
+        effective, means[part], roots = solve(log_variances[part])
         packed[part] = (roots @ roots.mT)[:, first, second] * np.where(first == second, 1, 2)
-        return spent
+        return effective
 
     def rows_of(rows: slice | Ints) -> tuple[Floats, Floats]:
         # x′Σx is linear in Σ, so one matrix product serves every draw.

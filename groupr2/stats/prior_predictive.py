@@ -84,14 +84,14 @@ def draw_on_design(
 ) -> tuple[Floats, Floats]:
     """`bayes_r2`, and each group's `m_eff_design`."""
     x, sizes_of = design.reduced.x, effective_sizes_on(design)
-    r2, spent = np.empty(draws), np.empty((draws, len(prior.sizes)))
+    r2, effective = np.empty(draws), np.empty((draws, len(prior.sizes)))
     for part in blocks(draws, prior.p):
         logs = draw_log_variances(prior, rng, part.stop - part.start)
         peak = logs.max(axis=1, keepdims=True)
         b = np.exp((logs - peak) / 2) * rng.standard_normal(logs.shape)
         r2[part] = logistic(peak[:, 0] + np.log(((b @ x.T) ** 2).sum(axis=1) / (design.n - 1)))
-        spent[part] = sizes_of(logs, prior.starts)
-    return r2, spent
+        effective[part] = sizes_of(logs, prior.starts)
+    return r2, effective
 
 
 def effective_sizes_on(design: Design) -> Callable[[Floats, Ints], Floats]:

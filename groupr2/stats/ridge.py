@@ -16,7 +16,7 @@ def solve_tall(
     """By the p × p system. For each draw: each column's effective size, the mean of b, and an
     upper triangular R with R·R′ = (x′x + Λ⁻¹)⁻¹."""
     draws, p = log_variances.shape
-    spent, means, roots = np.zeros((draws, p)), np.empty((draws, p)), np.zeros((draws, p, p))
+    effective, means, roots = np.zeros((draws, p)), np.empty((draws, p)), np.zeros((draws, p, p))
     for s in range(draws):
         root, limit = roots[s], ceiling
         while True:
@@ -30,13 +30,13 @@ def solve_tall(
             limit -= 2.0
         lapack.invert(root)
         for j in range(p):
-            spent[s, j] = max(1.0 - _squares(root[j]), 0.0)
+            effective[s, j] = max(1.0 - _squares(root[j]), 0.0)
             for k in range(j, p):
                 root[j, k] *= scales[j]
         half = np.dot(xty, root)
         for j in range(p):
             means[s, j] = np.dot(root[j], half)
-    return spent, means, roots
+    return effective, means, roots
 
 
 @compiled
@@ -44,7 +44,7 @@ def solve_wide(columns: Floats, log_variances: Floats, ceiling: float) -> tuple[
     """By the m × m system, `columns` being x′. For each draw: each column's effective size, and
     an upper triangular R with R·R′ = (I + xΛx′)⁻¹."""
     draws, (p, m) = len(log_variances), columns.shape
-    spent, roots, scaled = np.zeros((draws, p)), np.zeros((draws, m, m)), np.empty((p, m))
+    effective, roots, scaled = np.zeros((draws, p)), np.zeros((draws, m, m)), np.empty((p, m))
     for s in range(draws):
         root, limit = roots[s], ceiling
         while True:
@@ -61,8 +61,8 @@ def solve_wide(columns: Floats, log_variances: Floats, ceiling: float) -> tuple[
         lapack.invert(root)
         lapack.times_upper(scaled, root)
         for j in range(p):
-            spent[s, j] = min(_squares(scaled[j]), 1.0)
-    return spent, roots
+            effective[s, j] = min(_squares(scaled[j]), 1.0)
+    return effective, roots
 
 
 @compiled

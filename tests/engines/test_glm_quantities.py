@@ -83,7 +83,7 @@ def test_what_is_explained_and_spent(name, n):
     draws = sample(glm, prior, 3)
     (b, flat, aux), logs = defined.pooled(draws), draws.log_variances[0]
     explained = explained_parts(glm, prior.sizes, b, flat, aux)
-    spent = loo.effective_sizes(glm, b, flat, logs, aux, prior.starts, 1)
+    effective = loo.effective_sizes(glm, b, flat, logs, aux, prior.starts, 1)
     for draw in range(3):
         at, eta = {k: v[draw] for k, v in aux.items()}, glm.x @ b[draw] + glm.flat @ flat[draw]
         mean, variance = defined.law(name, eta, glm.size, at).stats()
@@ -102,4 +102,4 @@ def test_what_is_explained_and_spent(name, n):
         precision = np.exp(-logs[draw]) / defined.residual_scale(glm, at) ** 2
         total = (columns.T * weights) @ columns + np.diag(np.append(precision, flat_precision))
         each = 1 - np.diag(np.linalg.inv(total))[:7] * precision
-        np.testing.assert_allclose(spent[draw], np.add.reduceat(each, [0, 3]), rtol=1e-6)
+        np.testing.assert_allclose(effective[draw], np.add.reduceat(each, [0, 3]), rtol=1e-6)

@@ -18,7 +18,7 @@ SHAPES = [(12, 20), (20, 12), (30, 4)]
 @pytest.mark.parametrize(("n", "p"), SHAPES)
 def test_given_the_variances_loo_is_a_refit_without_the_row(n, p, controls):
     design, logs = make_design(n, p, controls), np.random.default_rng(1).normal(-1, 3, (1, p))
-    loo, spent = integrated_loo(design, logs, np.array([0.7]), np.arange(p), 1)
+    loo, effective = integrated_loo(design, logs, np.array([0.7]), np.arange(p), 1)
 
     x, y = np.column_stack([design.x.values, np.ones(n), design.controls.values]), design.y.values
     penalty = np.diag(np.append(np.exp(-logs[0]), np.zeros(controls + 1)))
@@ -42,8 +42,8 @@ def test_given_the_variances_loo_is_a_refit_without_the_row(n, p, controls):
         loo.in_sample, [density(i, slice(None)) for i in range(n)], atol=1e-7
     )
     influence = np.linalg.solve(x.T @ x + penalty, x.T @ x)
-    np.testing.assert_allclose(spent[0], np.diag(influence)[:p], atol=1e-8)
-    np.testing.assert_allclose(effective_sizes(design, logs, np.arange(p)), spent)
+    np.testing.assert_allclose(effective[0], np.diag(influence)[:p], atol=1e-8)
+    np.testing.assert_allclose(effective_sizes(design, logs, np.arange(p)), effective)
 
 
 @pytest.mark.parametrize(("n", "p", "controls"), [(25, 6, 0), (25, 6, 2), (20, 30, 1)])

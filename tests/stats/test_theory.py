@@ -182,11 +182,11 @@ def test_gigg_variances_are_beta_prime():
 
 def test_on_a_design_against_direct_algebra():
     design, prior = make_design(8, 12), GENERAL
-    r2, spent = draw_on_design(design, prior, np.random.default_rng(0), 5000)
+    r2, effective = draw_on_design(design, prior, np.random.default_rng(0), 5000)
     variances, x = simulate(prior, 5000)[0], design.x.values
     kernels = (x * variances[:, None, :]) @ x.T
     traces = 8 - np.trace(np.linalg.inv(np.eye(8) + kernels), axis1=1, axis2=2)
-    assert stats.ks_2samp(spent.sum(axis=1), traces).pvalue > FIT
+    assert stats.ks_2samp(effective.sum(axis=1), traces).pvalue > FIT
     fits = (np.random.default_rng(3).normal(0, np.sqrt(variances)) @ x.T).var(axis=1, ddof=1)
     assert stats.ks_2samp(r2, logistic(np.log(fits))).pvalue > FIT
 
@@ -194,6 +194,6 @@ def test_on_a_design_against_direct_algebra():
 @pytest.mark.parametrize(("n", "p"), [(8, 12), (30, 12)])
 def test_vast_variances_saturate_a_design(n, p):
     prior = make_prior([6, 6], a1=1e6, a2=0.01)
-    r2, spent = draw_on_design(make_design(n, p), prior, np.random.default_rng(0), 200)
-    np.testing.assert_allclose(spent.sum(axis=1), min(n - 1, p), atol=0.01)
+    r2, effective = draw_on_design(make_design(n, p), prior, np.random.default_rng(0), 200)
+    np.testing.assert_allclose(effective.sum(axis=1), min(n - 1, p), atol=0.01)
     assert r2.min() > 0.99

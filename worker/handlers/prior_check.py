@@ -72,11 +72,11 @@ def run(task: Task) -> Outputs:
     if order.coding is not None:
         task.report("simulating on the design", 0.8)
         found = on_table(order, order.coding, unpack_table(task.inputs["data"]), rng)
-        spent, result.outcomes = found.effective_sizes, found.outcomes
-        result.design_draws = len(spent)
+        effective, result.outcomes = found.effective_sizes, found.outcomes
+        result.design_draws = len(effective)
         result.bayes_r2 = simulated(found.bayes_r2, interval, 1)
-        result.m_eff_design = simulated(spent.sum(axis=1), interval)
-        for group, own_spent in zip(result.groups, spent.T, strict=True):
-            group.m_eff_design = simulated(own_spent, interval)
+        result.m_eff_design = simulated(effective.sum(axis=1), interval)
+        for group, of_group in zip(result.groups, effective.T, strict=True):
+            group.m_eff_design = simulated(of_group, interval)
     result.warnings += interval_warnings(interval, result.design_draws or order.draws)
     return outputs(result)

@@ -7,13 +7,13 @@ from groupr2.stats.arrays import Floats
 from groupr2.stats.checks.shape import Departure
 
 
-def dispersion(pearson: Floats, scores: Floats, spent: float) -> Departure:
+def dispersion(pearson: Floats, scores: Floats, effective_parameters: float) -> Departure:
     """The residuals' variance over the predicted one.
 
     The proof comes from the normal `scores` of the same rows, since one event where few were
-    expected makes a vast Pearson residual. Fitting `spent` parameters ties the rows together.
+    expected makes a vast Pearson residual. Fitting parameters ties the rows together.
     """
-    dof = max(len(scores) - spent, 1.0)
+    dof = max(len(scores) - effective_parameters, 1.0)
     return Departure(float(np.mean(pearson**2)), float(chdtrc(dof, dof * np.mean(scores**2))))
 
 

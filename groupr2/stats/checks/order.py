@@ -20,16 +20,20 @@ def steps(columns: Floats) -> tuple[Floats, Floats]:
     return up + down, np.maximum(up, down) / np.maximum(up + down, 1)
 
 
-def serial_correlation(residual: Floats, spent: float) -> tuple[float, Departure]:
+def serial_correlation(residual: Floats, effective_parameters: float) -> tuple[float, Departure]:
     """The correlation of neighbouring residuals, and how far it is from independence.
 
-    Fitting `spent` effective parameters can itself make neighbours disagree, as a control for
+    Fitting `effective_parameters` can itself make neighbours disagree, as a control for
     each pair of rows does, so only a negative correlation beyond that counts.
     """
     n = len(residual)
     # Outliers can fool the plain correlation, and a response that is mostly zeros that of ranks.
     correlation = min(_lag_one(residual), _lag_one(ranks(residual)), key=abs)
-    excess = max(correlation + 1 / n, -correlation - spent / max(n - spent, 1.0), 0.0)
+    excess = max(
+        correlation + 1 / n,
+        -correlation - effective_parameters / max(n - effective_parameters, 1.0),
+        0.0,
+    )
     return correlation, Departure(excess, float(2 * ndtr(-excess * np.sqrt(n))))
 
 

@@ -41,9 +41,9 @@ def integrated_rows(
 
         # Nodes are close near the draw, and reach to the far tails of the density without the row.
         pull, weights = glm.family.working(glm.y[:, None], eta, glm.size[:, None], aux)
-        spent = weights * along**2
-        others = curvature + np.delete(spent, row, axis=0).sum(axis=0)
-        narrow, wide = (others + spent[row]) ** -0.5, others**-0.5
+        by_row = weights * along**2
+        others = curvature + np.delete(by_row, row, axis=0).sum(axis=0)
+        narrow, wide = (others + by_row[row]) ** -0.5, others**-0.5
         reach = np.arcsinh((10 * wide + np.abs(pull[row] * along[row]) / others) / (2 * narrow))
         angles = np.linspace(-1, 1, _NODES)[:, None] * reach
         steps = 2 * narrow * np.sinh(angles)

@@ -83,7 +83,7 @@ def effective_sizes(
     """Each group's part of the weighted hat matrix's trace, shaped (draws, groups)."""
     glm, ceiling = glm.merged(), math.log(1e13 / len(glm.y))
 
-    def spent(draw: int) -> Floats:
+    def by_column(draw: int) -> Floats:
         at = {name: values[draw] for name, values in aux.items()}
         eta, scale = glm.x @ b[draw] + glm.flat @ flat[draw], glm.scale(at)
         root = scale * np.sqrt(glm.family.working(glm.y, eta, glm.size, at)[1])[:, None]
@@ -95,7 +95,7 @@ def effective_sizes(
             return ridge.solve_tall(x.T @ x, np.zeros(x.shape[1]), logs, ceiling + 10)[0]
         return ridge.solve_wide(np.ascontiguousarray(x.T), logs, ceiling)[0]
 
-    return np.add.reduceat(np.vstack(parallel_map(spent, range(len(b)), cores)), starts, axis=1)
+    return np.add.reduceat(np.vstack(parallel_map(by_column, range(len(b)), cores)), starts, axis=1)
 
 
 def _resample(weights: Floats, eta: Floats) -> Ints:

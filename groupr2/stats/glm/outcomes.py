@@ -39,7 +39,7 @@ def implied(
     glm: Glm, prior: Prior, rng: np.random.Generator, tables: int, factorised: int
 ) -> Implied:
     rows, responses, statistics, r2 = len(glm.y), [], [], []
-    spent = np.empty((factorised, len(prior.sizes)))
+    effective = np.empty((factorised, len(prior.sizes)))
     for part in blocks(tables, max(rows, prior.p)):
         draws = draw_tables(glm, prior, rng, part.stop - part.start)
         chosen = rng.integers(rows, size=(max(1, _POOLED // tables), draws.y.shape[1]))
@@ -47,9 +47,11 @@ def implied(
         statistics.append(_statistics(glm, draws))
         r2.append(bayes_r2(glm, draws))
         for i in range(part.start, min(part.stop, factorised)):
-            spent[i] = np.add.reduceat(effective_sizes(glm, draws, i - part.start), prior.starts)
+            effective[i] = np.add.reduceat(
+                effective_sizes(glm, draws, i - part.start), prior.starts
+            )
     joined = {name: np.concatenate([each[name] for each in statistics]) for name in statistics[0]}
-    return Implied(np.concatenate(responses), joined, np.concatenate(r2), spent)
+    return Implied(np.concatenate(responses), joined, np.concatenate(r2), effective)
 
 
 def _statistics(glm: Glm, draws: PriorDraws) -> dict[str, Floats]:

@@ -81,8 +81,8 @@ def effective_sizes(glm: Glm, draws: PriorDraws, draw: int) -> Floats:
     if len(x) > p:
         left = np.linalg.inv(np.linalg.qr(np.vstack([x, np.eye(p)]), mode="r"))
         return np.asarray(np.clip(1 - np.vecdot(left, left), 0, 1))
-    spent = np.linalg.qr(np.vstack([x.T, np.eye(len(x))])).Q[:p]
-    return np.asarray(np.vecdot(spent, spent))
+    left = np.linalg.qr(np.vstack([x.T, np.eye(len(x))])).Q[:p]
+    return np.asarray(np.vecdot(left, left))
 
 
 def _sigma(prior: Prior, _: FamilyPrior, rng: np.random.Generator, draws: int) -> Floats:

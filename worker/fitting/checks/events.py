@@ -22,7 +22,9 @@ def overdispersion(evidence: Evidence) -> Check | None:
     free = (evidence.most > 1)[evidence.known]
     if fit.family.parameters or free.sum() < FEWEST_ROWS:
         return None
-    found = counts.dispersion(evidence.pearson[free], evidence.residual[free], evidence.spent)
+    found = counts.dispersion(
+        evidence.pearson[free], evidence.residual[free], evidence.effective_parameters
+    )
     if not found.exceeds(_DISPERSION, LEVEL):
         return passed(code, "The counts vary no more than the family allows.")
     remedy = (

@@ -94,7 +94,7 @@ class Evidence:
         return residual
 
     @cached_property
-    def spent(self) -> float:
+    def effective_parameters(self) -> float:
         """The effective number of parameters, with the intercept and the controls."""
         design = self.fit.design
         return float(self.fit.scores.effective_sizes.sum(axis=2).mean() + design.n - design.dof)

@@ -42,7 +42,7 @@ def row_order(evidence: Evidence) -> Check | None:
     if len(evidence.residual) < FEWEST_ROWS or _sorted_by_response(evidence):
         return None
     code = "residuals_autocorrelated"
-    correlation, departure = serial_correlation(evidence.residual, evidence.spent)
+    correlation, departure = serial_correlation(evidence.residual, evidence.effective_parameters)
     if not departure.exceeds(_BETWEEN_NEIGHBOURS, LEVEL):
         return passed(code, "The residuals are not correlated in row order.")
     return failed(
@@ -65,7 +65,10 @@ def _likeness(evidence: Evidence, clusters: Clusters, level: float) -> Departure
         by_rank = agreement(ranks(evidence.residual_by_row), clusters)
         # Outliers in clusters of their own fool the F test. Ranks are proof against them, but see
         # little where the fit has absorbed the clusters' means.
-        if clusters.count > 4 * evidence.spent and by_rank.size < _WITHIN_SUBJECT / 2:
+        if (
+            clusters.count > 4 * evidence.effective_parameters
+            and by_rank.size < _WITHIN_SUBJECT / 2
+        ):
             return None
         found = exact or by_rank
     return found if found.exceeds(_WITHIN_SUBJECT, level) else None

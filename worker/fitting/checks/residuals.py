@@ -17,7 +17,7 @@ from worker.fitting.checks.evidence import FEWEST_ROWS, LEVEL, Evidence
 _CURVE, _FAN, _TAILS = 0.03, 1.4, 0.02
 # Fitted values follow their own rows' errors, and outside the Gaussian not in a straight line. So
 # there they are searched only while the fit has no more effective parameters than this for a row.
-_MOST_SPENT = 0.1
+_MOST_PARAMETERS = 0.1
 
 
 def curve(evidence: Evidence) -> Check | None:
@@ -95,7 +95,7 @@ def _search(
     rows = slice(None) if evidence.known.all() else evidence.known
     parts = (evidence.fitted[:, None], design.x.values, design.controls.values)
     sizes, p_values = np.hstack([test(evidence.residual, part[rows]) for part in parts])
-    if evidence.fit.regression.glm and evidence.spent > _MOST_SPENT * design.n:
+    if evidence.fit.regression.glm and evidence.effective_parameters > _MOST_PARAMETERS * design.n:
         p_values[0] = 1.0
     p_values[1:] *= len(evidence.owners)
     sizes[(p_values >= LEVEL) | (np.abs(sizes) < least)] = 0.0
