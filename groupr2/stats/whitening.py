@@ -6,8 +6,13 @@ from scipy.linalg import solve_triangular
 from groupr2.stats.arrays import Floats
 
 
-def whitened(x: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """L with LL′ = I + xΛx′, and L⁻¹x."""
-    scaled = x * np.sqrt(variances)
-    factor = np.asarray(np.linalg.cholesky(np.eye(len(x)) + scaled @ scaled.T), float)
-    return factor, solve_triangular(factor, x, lower=True, check_finite=False)
+def whitened(x: Floats, variances: Floats, columns: Floats | None = None) -> tuple[Floats, Floats]:
+    """L with LL′ = I + xΛx′, and L⁻¹ times `columns`, which are x unless given."""
+    scaled, identity = x * np.sqrt(variances), np.eye(len(x))
+    if np.vdot(scaled, scaled) < 1e12:
+        factor = np.asarray(np.linalg.cholesky(identity + scaled @ scaled.T), float)
+    else:
+        # The same factor, where forming the product would round the identity away.
+        factor = np.transpose(np.linalg.qr(np.vstack([scaled.T, identity]), mode="r"))
+    columns = x if columns is None else columns
+    return factor, solve_triangular(factor, columns, lower=True, check_finite=False)

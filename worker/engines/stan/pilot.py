@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.special import softmax
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Reduced
 from groupr2.stats.prior import Prior
+from groupr2.stats.whitening import whitened
 
 _ROUNDS = 12
 _LOG_SHIFTS = np.linspace(-8, 4, 121)
@@ -43,13 +43,7 @@ def pilot(reduced: Reduced, prior: Prior) -> Pilot:
 
 def conditional(reduced: Reduced, variances: Floats) -> Pilot:
     x, y = reduced.x, reduced.y
-    scaled = x * np.sqrt(variances)
-    if np.vdot(scaled, scaled) < 1e12:
-        factor = np.linalg.cholesky(np.eye(len(y)) + scaled @ scaled.T)
-    else:
-        # The same factor, where forming the product would round the identity away.
-        factor = np.transpose(np.linalg.qr(np.vstack([scaled.T, np.eye(len(y))]), mode="r"))
-    white = solve_triangular(factor, np.column_stack([x, y]), lower=True)
+    white = whitened(x, variances, np.column_stack([x, y]))[1]
     white_x, white_y = white[:, :-1], white[:, -1]
     marginal = np.einsum("ij,ij->j", white_x, white_x)
     sigma = np.sqrt((white_y @ white_y + reduced.rss) / reduced.dof)

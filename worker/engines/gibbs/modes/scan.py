@@ -1,12 +1,12 @@
 """A scan of the posterior along one path in the variances, for a valley that chains may miss."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.special import logsumexp, softmax
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Reduced
 from groupr2.stats.prior import Prior
+from groupr2.stats.whitening import whitened
 from worker.engines.gibbs.model import TOTALS
 from worker.engines.gibbs.modes.profile import find_modes
 
@@ -23,8 +23,8 @@ def outer_peaks(reduced: Reduced, prior: Prior, far: Floats) -> tuple[float, flo
     even ones, so that one eigendecomposition gives the likelihood all along it.
     """
     x, y, end = reduced.x, reduced.y, float(logsumexp(far))
-    factor = np.linalg.cholesky(np.eye(len(y)) + x @ x.T / prior.p)
-    white = solve_triangular(factor, np.column_stack([x * np.sqrt(softmax(far)), y]), lower=True)
+    even = np.full(prior.p, 1 / prior.p)
+    white = whitened(x, even, np.column_stack([x * np.sqrt(softmax(far)), y]))[1]
     x, y = white[:, :-1], white[:, -1]
     if np.log(np.vdot(x, x) / _MOST_SQUARES) + end > 0:
         return 0.0, end
