@@ -155,18 +155,17 @@ def factorise(design: Design, log_variances: Floats, cores: int) -> tuple[Floats
 
 def _keep_covariances(design: Design, log_variances: Floats, cores: int) -> tuple[Floats, Rows]:
     solve, draws = _solver(design), len(log_variances)
-    first, second = np.triu_indices(design.p)
-    packed, means = np.empty((draws, len(first))), np.empty((draws, design.p))
+    packed, means = np.empty((draws, design.p * (design.p + 1) // 2)), np.empty((draws, design.p))
 
     def work(part: slice) -> Floats:
         effective, means[part], roots = solve(log_variances[part])
-        packed[part] = (roots @ roots.mT)[:, first, second] * np.where(first == second, 1, 2)
+        packed[part] = ridge.packed_covariances(roots)
         return effective
 
     def rows_of(rows: slice | Ints) -> tuple[Floats, Floats]:
         # x′Σx is linear in Σ, so one matrix product serves every draw.
         x, y = design.projected(rows)
-        leverage = (x[:, first] * x[:, second]) @ packed.T
+        leverage = ridge.row_pairs(x) @ packed.T
         return _free(design, rows)[:, None] - leverage, y[:, None] - x @ means.T
 
     return np.vstack(parallel_map(work, blocks(draws, design.p**2), cores)), rows_of

@@ -79,6 +79,18 @@ def row_squares(rows: Floats, roots: Floats) -> Floats:
     return result
 
 
+def packed_covariances(roots: Floats) -> Floats:
+    """The upper triangle of each draw's Σ = R·R′. Times `row_pairs`, it gives x′Σx."""
+    first, second = np.triu_indices(roots.shape[-1])
+    return np.asarray((roots @ roots.mT)[:, first, second] * np.where(first == second, 1, 2))
+
+
+def row_pairs(rows: Floats) -> Floats:
+    """The products of each row's cells, two at a time."""
+    first, second = np.triu_indices(rows.shape[1])
+    return rows[:, first] * rows[:, second]
+
+
 @compiled
 def prior_scales(log_variances: Floats, ceiling: float) -> Floats:
     """Each λ, but zero for the negligible: their products would be subnormal, and very slow."""

@@ -158,8 +158,7 @@ def _by_group(
             sizes[:, piece], _, roots = ridge.solve_tall(
                 marginal @ without, np.zeros(len(piece)), logs, np.inf
             )
-            first, second = np.triu_indices(len(piece))
-            packed = (roots @ roots.mT)[:, first, second] * np.where(first == second, 1, 2)
-            pairs = (rows[:, first] * rows[:, second]).astype(np.float32)
+            packed = ridge.packed_covariances(roots)
+            pairs = ridge.row_pairs(rows).astype(np.float32)
             leverage += pairs @ (packed - packed.mean(axis=0)).T.astype(np.float32)
     return sizes, leverage
