@@ -9,25 +9,18 @@ from groupr2.stats.arrays import parallel_map
 from groupr2.stats.design import Reduced
 from groupr2.stats.prior import Prior
 from worker.engines.base import Plan
-from worker.engines.gibbs.chain import Chain, Kept, advance, dispersed_chain, new_chain, warm_up
+from worker.engines.gibbs.chain import Chain, dispersed_chain, new_chain, warm_up
 from worker.engines.gibbs.mix import (
-    ONE_SWEEP,
     WITH_JOINT_STEP,
     Mix,
-    autocorrelation_time,
     joint_step_in_sweeps,
-    mix_for,
-    most_tied,
 )
 from worker.engines.gibbs.model import Model
 from worker.engines.gibbs.modes.survey import Survey, survey
-from worker.engines.gibbs.ties import find_ties
+from worker.engines.gibbs.trial import trial
 
 REPORT_EVERY = 50
-# A trial's sweeps: those that it passes over and then keeps, and the most chains that it has.
-_TRIAL, _TRIAL_CHAINS = (50, 100), 4
-# A trial is repeated at ever wider spacing while it is too short to tell, and costs less than this.
-_TRIAL_JOINT_STEPS = 20
+_TRIAL_CHAINS = 4
 
 
 class Ready(NamedTuple):
@@ -50,7 +43,7 @@ def warmed_chains(
     mix, tried, found = WITH_JOINT_STEP, 0, None
     if plan.joint_step is False or (plan.joint_step is None and joint_step_in_sweeps(model) > 1):
         note(0, 1)
-        mix, tried = _trial(model, chains[:_TRIAL_CHAINS], streams, cores, plan.joint_step is None)
+        mix, tried = trial(model, chains[:_TRIAL_CHAINS], streams, cores, plan.joint_step is None)
     if not mix.joint:
         found = survey(model, reduced, prior, plan.seed, settled=chains[0])
         mode, reached = found.modes[0], np.logaddexp.reduce(chains[0].log_variances)
@@ -73,39 +66,3 @@ def warmed_chains(
         return chain, rng
 
     return Ready(parallel_map(run, range(plan.chains), cores), mix, found)
-
-
-def _trial(
-    model: Model,
-    chains: list[Chain],
-    streams: list[np.random.Generator],
-    cores: int,
-    joint_allowed: bool,
-) -> tuple[Mix, int]:
-    """Run the chains on sweeps alone. Gives the mix that suits, and the sweeps that each made."""
-    settling, length = _TRIAL
-    b, log_variances = np.empty((2, len(chains), length, len(model.columns)))
-    sigma, spaced, made = np.empty((len(chains), length)), ONE_SWEEP, 0
-    stiffness = None
-
-    def run(number: int) -> None:
-        chain, rng = chains[number], streams[number]
-        warm_up(model, chain, spaced, 0, settling, settling, rng)
-        kept = Kept(b[number], log_variances[number], sigma[number])
-        advance(model, chain, spaced, 0, length, 1, kept, rng)
-
-    while True:
-        parallel_map(run, range(len(chains)), cores)
-        made += spaced.sweeps * (settling + length)
-        if stiffness is None:
-            variances = np.exp(np.minimum(log_variances, 100)).mean(axis=(0, 1))
-            tied, stiffness = find_ties(model, variances, most_tied(model))
-            if len(tied):
-                gram = model.columns[tied] @ model.columns[tied].T
-                spaced = spaced._replace(tied=tied, tied_gram=gram)
-                continue
-        time = autocorrelation_time(b, log_variances, sigma)
-        affordable = 4 * made < _TRIAL_JOINT_STEPS * joint_step_in_sweeps(model)
-        if time < length / 8 or not affordable:
-            return mix_for(model, spaced, max(spaced.sweeps * time, stiffness), joint_allowed), made
-        spaced = spaced._replace(sweeps=4 * spaced.sweeps)
