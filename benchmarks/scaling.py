@@ -20,6 +20,7 @@ from groupr2.stats.summaries import summarise
 from tests.problems import make_prior, quiet
 from tests.shared import shared_request
 from worker.engines.base import Plan
+from worker.fitting.loo import leave_one_out
 from worker.fitting.regression import ENGINES, Regression
 from worker.fitting.sampling import run_once
 from worker.handlers import prior_check
@@ -99,7 +100,7 @@ def after_sampling():
         quantities = posterior(design, prior.sizes, draws.b, draws.log_variances, draws.sigma, rng)
         for values in quantities.values():
             summarise(values, 0.95)
-        Regression(design, prior).score(draws, 1, 1)
+        leave_one_out(Regression(design, prior), draws, 1, 1)
 
     mine, theirs = seconds(ours), seconds(matrix)
     yield (
@@ -133,7 +134,7 @@ def cost(engine, n, p, plan):
     def whole():
         design = Design(data.x, np.empty((n, 0)), data.y)
         run = run_once(engine, Regression(design, prior), plan, 0.95, 1, quiet)
-        Regression(design, prior).score(run.draws, 1, 1)
+        leave_one_out(Regression(design, prior), run.draws, 1, 1)
         runs.append(run.seconds)
 
     memory = megabytes(whole)

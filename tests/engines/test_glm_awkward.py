@@ -8,13 +8,14 @@ from tests.engines.awkward import regression, tables
 from tests.engines.glm_problems import ENGINES
 from tests.problems import quiet
 from worker.engines.base import Plan
+from worker.fitting.loo import leave_one_out
 from worker.fitting.sampling import Budget, plan_from, run_once, run_until_converged
 
 TABLES = tables()
 
 
 def assert_finite(problem, run):
-    scores = problem.score(run.draws, 1, 1)
+    scores = leave_one_out(problem, run.draws, 1, 1)
     found = run.posterior | vars(scores.loo) | {"m_eff_design": scores.effective_sizes}
     # k is NaN where the weights are too few or too alike to have a tail.
     assert {name for name, values in found.items() if not np.isfinite(values).all()} <= {"pareto_k"}

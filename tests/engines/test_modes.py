@@ -14,6 +14,7 @@ from tests.quadrature import two_columns
 from tests.shared import shared_json, shared_request
 from worker.engines.gibbs.model import build
 from worker.engines.gibbs.modes.survey import survey
+from worker.fitting.loo import leave_one_out
 from worker.fitting.regression import Regression
 from worker.fitting.sampling import Budget, plan_from, run_once, run_until_converged
 
@@ -89,7 +90,7 @@ def test_the_far_mode_is_found_among_other_columns(engine, n, sizes):
     assert run.diagnostics.converged
     # The noise has sd 1, and would have sd 5 without the difference.
     assert abs(run.posterior["sigma"].mean() - 1) < Z * run.posterior["sigma"].std()
-    loo = Regression(design, prior).score(run.draws, 1, 1).loo
+    loo = leave_one_out(Regression(design, prior), run.draws, 1, 1).loo
     assert design.y.sd * loo.residual.std() < 1 + Z / np.sqrt(2 * n)
 
 

@@ -13,6 +13,7 @@ from tests.shared import shared_request
 from worker.engines import gibbs
 from worker.engines.base import Plan
 from worker.fitting import regression
+from worker.fitting.loo import leave_one_out
 
 
 def problem(n, p, size=10, rare=0, controls=0, across=0.2):
@@ -68,7 +69,7 @@ def test_it_declines_where_groups_are_too_alike_to_be_taken_one_at_a_time():
 def test_a_table_too_dear_to_factorise_uses_fewer_draws_and_says_so(monkeypatch):
     design, prior, draws = problem(40, 20)
     scoring = regression.Regression(design, prior)
-    assert not scoring.score(draws, 1, 1).cut_short
+    assert not leave_one_out(scoring, draws, 1, 1).cut_short
     monkeypatch.setattr(loo, "_MOST_OPERATIONS", 1)
-    scores = scoring.score(draws, 1, 1)
+    scores = leave_one_out(scoring, draws, 1, 1)
     assert scores.cut_short and scores.draws == 100

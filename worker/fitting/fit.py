@@ -11,7 +11,8 @@ from groupr2.stats.design import Design
 from groupr2.stats.families import FAMILIES, Family
 from groupr2.stats.loo import Loo
 from groupr2.tables.table import Table, row_count
-from worker.fitting.regression import Regression, Scores
+from worker.fitting.loo import LooScores, leave_one_out
+from worker.fitting.regression import Regression
 from worker.fitting.sampling import Budget, Run, plan_from, run_until_converged
 
 
@@ -27,7 +28,7 @@ class Fit:
     run: Run
     seconds: list[float]
     retries: list[Notice]
-    scores: Scores
+    scores: LooScores
 
     @property
     def family(self) -> Family:
@@ -51,7 +52,7 @@ def fit_table(order: FitOrder, given: Table, budget: Budget) -> Fit:
     regression = regression_of(order, table)
     run, seconds, retries = sample(order, regression, budget)
     budget.report("summarising", 0.9)
-    scores = regression.score(run.draws, order.seed, budget.cores)
+    scores = leave_one_out(regression, run.draws, order.seed, budget.cores)
     dropped = row_count(given) - len(rows)
     return Fit(order, table, rows, dropped, regression, run, seconds, retries, scores)
 
