@@ -29,8 +29,8 @@ FAMILY_TABLES = {
 
 def fit(regression, engine):
     plan = plan_from(SamplerSpec(engine=engine), 1, "auto")
-    run, seconds, _ = run_until_converged(engine, regression, plan, 0.95, Budget(cores=2))
-    return run.diagnostics, len(seconds) > 1
+    run = run_until_converged(engine, regression, plan, 0.95, Budget(cores=2))
+    return run.diagnostics, bool(run.retries)
 
 
 def gaussian(requests):

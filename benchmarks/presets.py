@@ -72,10 +72,10 @@ def convergence():
     problems |= {name: problem(shared_request(name) | {"prior": sparse}) for name in TABLES.split()}
     for engine, (name, each) in product(("gibbs", "stan"), problems.items()):
         plan = plan_from(SamplerSpec(engine=engine), 1, "auto")
-        run, seconds, _ = run_until_converged(engine, Regression(*each), plan, 0.95, Budget())
+        run = run_until_converged(engine, Regression(*each), plan, 0.95, Budget())
         found = run.diagnostics
         figures = f"{found.max_rhat:.3f}", f"{found.min_ess_bulk:.0f}", found.divergences
-        yield name, engine, found.converged, *figures, len(seconds)
+        yield name, engine, found.converged, *figures, len(run.retries) + 1
 
 
 if __name__ == "__main__":

@@ -34,6 +34,6 @@ def test_one_draw_with_no_warm_up_is_finite_and_not_converged(name):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_converges_at_the_defaults(engine, name):
     problem, plan = regression(*TABLES[name]), plan_from(SamplerSpec(engine=engine), 1, "auto")
-    run = run_until_converged(engine, problem, plan, 0.95, Budget())[0]
+    run = run_until_converged(engine, problem, plan, 0.95, Budget())
     assert run.diagnostics.converged, run.warnings
     assert_finite(problem, run)

@@ -75,7 +75,7 @@ def exact_difference(glm, draws=3000):
 def judge(engine, problem, seed=1):
     """Whether the fit says that it has converged. If it does, it must be right."""
     plan = plan_from(SamplerSpec(engine=engine), seed, "stanli")
-    run = run_until_converged(engine, problem, plan, 0.95, Budget(deadline=0))[0]
+    run = run_until_converged(engine, problem, plan, 0.95, Budget(deadline=0))
     expected, their_error, gap = exact_difference(problem.glm)
     mean, error = mcmc_mean(gap * (run.draws.b[..., 1] - run.draws.b[..., 0]))
     # A mode with a few draws' worth of the mass may be missed. There this is about 1.

@@ -23,7 +23,7 @@ ENGINES = pytest.mark.parametrize("engine", ["gibbs", "stan"])
 
 def fit(engine, design, prior, seed=1):
     plan = plan_from(SamplerSpec(engine=engine), seed, "auto")
-    return run_until_converged(engine, Regression(design, prior), plan, 0.95, Budget())[0]
+    return run_until_converged(engine, Regression(design, prior), plan, 0.95, Budget())
 
 
 def nearly_equal(n, closeness, signal, seed, others=0):

@@ -22,28 +22,26 @@ def run(plan, deadline, report=lambda *_: None):
 
 def test_too_short_a_run_is_repeated_for_longer():
     seen = []
-    last, seconds, notices = run(
-        Plan(4, 200, 150, 1), time.time() + 1e6, lambda _, f: seen.append(f)
-    )
+    last = run(Plan(4, 200, 150, 1), time.time() + 1e6, lambda _, f: seen.append(f))
     assert last.plan.thin > 1 and last.plan.draws == 150
     # Not `converged`: with so few draws, even independent ones often give an R-hat above 1.01.
-    first = run(Plan(4, 200, 150, 1), time.time())[0]
+    first = run(Plan(4, 200, 150, 1), time.time())
     assert not first.diagnostics.converged
     assert last.diagnostics.min_ess_bulk > max(400, first.diagnostics.min_ess_bulk)
-    assert len(notices) == len(seconds) - 1 > 0 and "thin = " in notices[0].message
+    assert "thin = " in last.retries[0].message
     assert seen == sorted(seen)
 
 
 def test_divergences_are_met_with_smaller_steps_and_the_marginal_program():
     plan = Plan(4, 200, 1000, 1, target_accept=0.2, program="noncentered")
-    last, _, notices = run(plan, time.time() + 1e6)
-    assert "diverged" in notices[0].message and last.draws.program == "marginal"
+    last = run(plan, time.time() + 1e6)
+    assert "diverged" in last.retries[0].message and last.draws.program == "marginal"
     assert last.plan.target_accept > 0.8 and last.diagnostics.converged
 
 
 def test_no_run_is_started_that_the_deadline_would_cut_off():
-    last, seconds, notices = run(Plan(4, 200, 20, 1), time.time())
-    assert not last.diagnostics.converged and len(seconds) == 1 and not notices
+    last = run(Plan(4, 200, 20, 1), time.time())
+    assert not last.diagnostics.converged and not last.retries
 
 
 @pytest.mark.parametrize(
@@ -57,8 +55,8 @@ def test_slots_share_the_cores(cores, slots, expected):
 def test_stan_is_not_run_again_under_tiny_concentrations_but_points_to_gibbs():
     regression = Regression(make_design(60, 4), make_prior([2, 2], a=0.001, c=0.001))
     plan = Plan(4, 250, 1000, 1, runtime="stanli")
-    last, seconds, _ = run_until_converged("stan", regression, plan, 0.95, Budget())
-    assert len(seconds) == 1 and not last.diagnostics.converged
+    last = run_until_converged("stan", regression, plan, 0.95, Budget())
+    assert not last.retries and not last.diagnostics.converged
     assert '"gibbs"' in last.warnings[0].message
 
 

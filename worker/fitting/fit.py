@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 from groupr2.coding.encode import complete, design_of
 from groupr2.coding.response import responses, sizes
-from groupr2.schemas.base import Notice
 from groupr2.schemas.fit import FitOrder
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.design import Design
@@ -24,10 +23,7 @@ class Fit:
     rows: Ints
     dropped: int
     regression: Regression
-    # The last run, the seconds that each run sampled for, and what was changed between them.
     run: Run
-    seconds: list[float]
-    retries: list[Notice]
     scores: LooScores
 
     @property
@@ -50,16 +46,14 @@ class Fit:
 def fit_table(order: FitOrder, given: Table, budget: Budget) -> Fit:
     table, rows = complete(given)
     regression = regression_of(order, table)
-    run, seconds, retries = sample(order, regression, budget)
+    run = sample(order, regression, budget)
     budget.report("summarising", 0.9)
     scores = leave_one_out(regression, run.draws, order.seed, budget.cores)
     dropped = row_count(given) - len(rows)
-    return Fit(order, table, rows, dropped, regression, run, seconds, retries, scores)
+    return Fit(order, table, rows, dropped, regression, run, scores)
 
 
-def sample(
-    order: FitOrder, regression: Regression, budget: Budget
-) -> tuple[Run, list[float], list[Notice]]:
+def sample(order: FitOrder, regression: Regression, budget: Budget) -> Run:
     """A run that fails its diagnostics is tried again, unless the caller tuned the sampler."""
     return run_until_converged(
         order.sampler.engine,

@@ -49,7 +49,7 @@ def fit_fold(
         if len(positions):
             held_out = apply_terms(learnt.coding, _take(table, positions))
         regression = regression_of(learnt, training)
-        run = sample(learnt, regression, budget)[0]
+        run = sample(learnt, regression, budget)
     except Problem as problem:
         if k is None:
             raise

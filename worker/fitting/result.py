@@ -38,7 +38,8 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
     warnings = list(run.warnings)
     warnings += [Notice(code=c.code, message=c.message) for c in checks if not c.passed]
     warnings += verdict.loo_warnings(loo, fit.design.n, fit.scores.cut_short)
-    warnings += fit.retries + order.warnings
+    warnings += [*run.retries, *order.warnings]
+    m_eff_design = summarise(fit.scores.effective_sizes.sum(axis=2), order.interval)
     aux = {name: summaries(run.figures[name])[0] for name in fit.family.parameters}
     return FitResult(
         family=fit.family.name,
@@ -63,9 +64,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         r2=summaries(run.figures["r2"])[0],
         bayes_r2=summaries(run.figures["bayes_r2"])[0],
         m_eff=summaries(run.figures["m_eff"])[0],
-        m_eff_design=summaries(summarise(fit.scores.effective_sizes.sum(axis=2), order.interval))[
-            0
-        ],
+        m_eff_design=summaries(m_eff_design)[0],
         groups=_groups(fit, cores),
         auto_groups=order.coding.auto_groups,
         effects=effects(fit),
@@ -143,7 +142,7 @@ def _sampler(fit: Fit) -> ResolvedSampler:
         program=draws.program,
         runtime=draws.runtime,
         runtime_version=draws.runtime_version,
-        runs=len(fit.seconds),
+        runs=len(fit.run.retries) + 1,
         target_ess=plan.target_ess,
         joint_step=draws.mix[0] if draws.mix else None,
         sweeps=draws.mix[1] if draws.mix else None,

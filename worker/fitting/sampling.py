@@ -44,7 +44,10 @@ class Run:
     figures: dict[str, Figures]
     diagnostics: Diagnostics
     warnings: list[Notice]
+    # Spent on sampling, with that of any runs that were set aside.
     seconds: float
+    # For each of those, what was changed.
+    retries: tuple[Notice, ...] = ()
 
 
 def plan_from(spec: SamplerSpec, seed: int, runtime: Runtime) -> Plan:
@@ -113,34 +116,28 @@ def _never_backwards(progress: Progress) -> Progress:
 
 def run_until_converged(
     engine: EngineName, regression: Regression, plan: Plan, interval: float, budget: Budget
-) -> tuple[Run, list[float], list[Notice]]:
-    """The last run, the seconds that each run sampled for, and what was changed between them.
-
-    A deadline in the past allows one run only.
-    """
-    seconds, notices = list[float](), list[Notice]()
+) -> Run:
+    """The last run. A deadline in the past allows only one."""
+    seconds, retries = 0.0, list[Notice]()
     while True:
-        phase = "resampling" if seconds else "sampling"
-        start, end = _MILESTONES[len(seconds) : len(seconds) + 2]
+        phase = "resampling" if retries else "sampling"
+        start, end = _MILESTONES[len(retries) : len(retries) + 2]
         budget.report(phase, start)
         progress = partial(_report_between, budget, phase, start, end)
         run = run_once(engine, regression, plan, interval, budget.cores, progress)
-        seconds.append(run.seconds)
-        if run.diagnostics.converged or len(seconds) == len(_MILESTONES) - 1:
-            return run, seconds, notices
-        remedy = remedy_for(engine, run.plan, run.draws, run.diagnostics, regression, bool(notices))
-        if remedy is None:
-            return run, seconds, notices
+        seconds += run.seconds
+        if run.diagnostics.converged or end == _MILESTONES[-1]:
+            break
+        remedy = remedy_for(engine, run.plan, run.draws, run.diagnostics, regression, bool(retries))
         # With a margin, since overrunning the deadline would lose this run too.
-        if time.time() + 2 * remedy.cost * run.seconds > budget.deadline:
-            return run, seconds, notices
+        if remedy is None or time.time() + 2 * remedy.cost * run.seconds > budget.deadline:
+            break
         switched = None if remedy.engine == engine else remedy.engine
-        notices.append(verdict.retry_notice(run.diagnostics, run.plan, remedy.plan, switched))
-        engine, plan = (
-            remedy.engine,
-            replace(remedy.plan, draws=plan.draws, target_ess=plan.target_ess),
-        )
+        retries.append(verdict.retry_notice(run.diagnostics, run.plan, remedy.plan, switched))
+        engine = remedy.engine
+        plan = replace(remedy.plan, draws=plan.draws, target_ess=plan.target_ess)
         del run
+    return replace(run, seconds=seconds, retries=tuple(retries))
 
 
 def _report_between(budget: Budget, phase: str, start: float, end: float, done: float) -> None:

@@ -29,7 +29,7 @@ def run(task: Task) -> Outputs:
     stats, kept = _sample_stats(fit.run.draws), _kept(fit) if order.keep_data else None
     coding, posterior = summed(order.coding, fit.run.posterior)
     draws = StoredDraws(coding, order.seed, posterior, stats, kept)
-    timing = Timing(queued=task.queued, sampling=sum(fit.seconds), total=0.0)
+    timing = Timing(queued=task.queued, sampling=fit.run.seconds, total=0.0)
     result = fit_result(fit, test, timing, task.cores)
     result.timing.total = time.time() - task.submitted_at
     return outputs(result, draws=draws.pack(), rows=rows.pack(), scores=scores.pack())
