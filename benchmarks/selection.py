@@ -13,7 +13,7 @@ from groupr2.stats.selection.validation import pooled
 from tests.selection.jobs import queued, selected, simulated
 from worker.fitting.folds import fit_fold
 from worker.fitting.sampling import Budget
-from worker.fitting.selection import score_fold
+from worker.fitting.selection import search_fold
 
 TABLES = 20
 # A strong, a middling and a weak group among ten. The binomial's residual sd is about 1.8.
@@ -40,7 +40,7 @@ def gains_on_noise(seed, family, **shape):
     fit = simulated(seed, family, **shape)
     result, (order, table, folds) = selected(fit), queued(fit)
     whole = fit_fold(order, table, folds.assignment, None, Budget())
-    scores = score_fold(replace(whole, held_out=whole.training), order, folds.clusters)
+    scores = search_fold(replace(whole, held_out=whole.training), order, folds.clusters)
     honest, naive = np.array([s.elpd for s in result.path]), pooled(np.array([scores.path]))[0]
     return honest - honest[0], naive - naive[0], len(result.suggested)
 

@@ -14,7 +14,7 @@ from tests.checks.family_tables import faults_of_kind, of_kind
 from tests.checks.tables import fitted, labels, request
 from tests.checks.test_fit_checks import warned
 from tests.shared import shared_request
-from worker.fitting.coefficients import coefficients
+from worker.fitting.result.coefficients import coefficients_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -75,7 +75,7 @@ def test_tiny_tables_in_tiny_units_have_finite_ratios(rng, family, n, draws):
     sampler = {"engine": "gibbs", "seed": 1, "chains": 1, "warmup": 20, "draws": draws}
     table = request(np.arange(n) % 2, 1e-30 * rng.normal(size=(n, 9)), ["x0"]) | {"family": family}
     assert "excess_zeros" not in warned(table, sampler=sampler)
-    for each in coefficients(fitted(table, sampler)):
+    for each in coefficients_of(fitted(table, sampler)):
         ratio = each.odds_ratio or each.rate_ratio
         assert 0 < ratio.lower <= ratio.upper < 1.1e100
 

@@ -16,9 +16,9 @@ from groupr2.store.fits import digest
 from groupr2.store.folds import Folds, HeldOutScores
 from groupr2.store.packing import pack, unpack
 from groupr2.store.tables import unpack_table
-from worker.fitting.fold_scores import FoldFacts, FoldScores, score_fold
-from worker.fitting.fold_warnings import fold_warnings
 from worker.fitting.folds import fit_fold
+from worker.fitting.folds.scores import FoldFacts, FoldScores, score_fold
+from worker.fitting.folds.warnings import fold_warnings
 from worker.handlers.base import Outputs, Task, outputs
 
 

@@ -9,9 +9,9 @@ from groupr2.stats.selection.validation import pooled, suggested_size
 from groupr2.store.folds import Folds
 from groupr2.store.tables import unpack_table
 from worker.fitting.folds import FoldFit, fit_fold
-from worker.fitting.selection import FoldScores, Selectable, score_fold
-from worker.fitting.selection_warnings import folds_with, selection_warnings
-from worker.fitting.submodel import submodel
+from worker.fitting.selection import FoldPath, Selectable, search_fold
+from worker.fitting.selection.submodel import submodel
+from worker.fitting.selection.warnings import folds_with, selection_warnings
 from worker.handlers.base import Outputs, Task, outputs
 
 
@@ -22,14 +22,14 @@ def run(task: Task) -> Outputs:
     fit = fit_fold(order, table, folds.assignment, k, task.budget)
     task.report("projecting", 0.9)
     if k is not None:
-        scores = score_fold(fit, order, folds.clusters[fit.positions])
+        scores = search_fold(fit, order, folds.clusters[fit.positions])
         return {"result": scores.model_dump_json().encode() + b"\n"}
-    parts = [FoldScores.model_validate_json(line) for line in task.inputs["parts"].splitlines()]
+    parts = [FoldPath.model_validate_json(line) for line in task.inputs["parts"].splitlines()]
     return outputs(selection_result(order, fit, parts))
 
 
 def selection_result(
-    order: SelectionOrder, whole: FoldFit, folds: list[FoldScores]
+    order: SelectionOrder, whole: FoldFit, folds: list[FoldPath]
 ) -> SelectionResult:
     coding, full = whole.order.coding, Selectable.of(whole, order)
     chosen = forward_search(full.reference, full.groups, order.steps)

@@ -3,7 +3,7 @@
 from groupr2.coding.wording import listed
 from groupr2.schemas.base import Notice
 from groupr2.schemas.folds import FoldsOrder
-from worker.fitting.fold_scores import FoldFacts
+from worker.fitting.folds.scores import FoldFacts
 
 _FEWEST_CLUSTERS = 10
 

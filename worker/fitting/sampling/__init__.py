@@ -15,10 +15,10 @@ from groupr2.stats.diagnostics import energy_bfmi
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.summaries import Figures, summarise
 from worker.engines.base import Draws, Plan, Progress, Runtime, SamplerFailure
-from worker.fitting import verdict
-from worker.fitting.length import first_length, next_length
 from worker.fitting.regression import Regression
-from worker.fitting.remedies import remedy_for
+from worker.fitting.sampling import verdict
+from worker.fitting.sampling.length import first_length, next_length
+from worker.fitting.sampling.remedies import remedy_for
 
 # The share of a fit's progress at which each of its runs starts and ends.
 _MILESTONES = (0.02, 0.8, 0.87, 0.9)

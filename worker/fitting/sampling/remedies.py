@@ -7,8 +7,8 @@ import numpy as np
 
 from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, Diagnostics, EngineName
 from worker.engines.base import Draws, Plan
-from worker.fitting import verdict
 from worker.fitting.regression import Regression
+from worker.fitting.sampling import verdict
 
 # The marginal program's cubic cost is bearable up to here.
 _MARGINAL_MOST_COLUMNS = 60

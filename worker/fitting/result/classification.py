@@ -8,7 +8,7 @@ from groupr2.stats.classification import classify, rate_interval, rate_of_the_ot
 from worker.fitting.fit import Fit
 
 
-def classification(fit: Fit) -> Classification | None:
+def classification_of(fit: Fit) -> Classification | None:
     if fit.family.size_field != "trials":
         return None
     events, trials = fit.y, sizes(fit.order.coding, fit.table)

@@ -4,7 +4,6 @@ from dataclasses import asdict
 
 from groupr2.errors import quoted
 from groupr2.schemas.base import Notice
-from groupr2.schemas.fit import LooEstimate
 from groupr2.schemas.sampler import Diagnostics
 from worker.engines.base import MissedMass, Plan
 
@@ -100,26 +99,3 @@ def retry_notice(found: Diagnostics, before: Plan, after: Plan, new_engine: str 
         code="sampler_retried",
         message=f"A run was set aside. {what} It was repeated with {changes}.",
     )
-
-
-def loo_warnings(loo: LooEstimate, rows: int, cut_short: bool) -> list[Notice]:
-    messages = {}
-    if alone := rows - loo.n:
-        messages["loo_rows_left_out"] = (
-            f"{alone} row(s) are fitted exactly by the controls and cannot be predicted from the "
-            "rest, so LOO leaves them out. Merge rare levels, or move that control into a group."
-        )
-    if high := len(loo.unreliable_rows) - alone:
-        messages["high_pareto_k"] = (
-            f"{high} row(s) have Pareto k above 0.7, so LOO may be optimistic. Check "
-            "elpd.loo.unreliable_rows for outliers, or judge the fit on test_data or by "
-            "cross-validation (POST /v1/cross-validations)."
-        )
-    if cut_short:
-        messages["loo_few_draws"] = (
-            f"LOO could afford only {loo.draws} draws on this table, so it is rough, and its "
-            "Pareto k more so. Judge the fit on test_data or by cross-validation."
-        )
-    if loo.max_pareto_k is None:
-        messages["loo_unchecked"] = "There are too few draws to check LOO. Raise sampler.draws."
-    return [Notice(code=code, message=message) for code, message in messages.items()]

@@ -3,13 +3,11 @@
 import numpy as np
 
 from groupr2.schemas.base import Notice
-from groupr2.schemas.classification import Classification
 from groupr2.schemas.fit import (
     Dropped,
     Elpd,
     FitResult,
     GroupResult,
-    LooEstimate,
     Timing,
     Update,
     Updates,
@@ -18,26 +16,25 @@ from groupr2.schemas.sampler import Posterior, ResolvedSampler
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.prior import Prior, logistic
 from groupr2.stats.prior_predictive import draw_groups, draw_log_total
-from groupr2.stats.psis import RELIABLE_K
 from groupr2.stats.summaries import summarise
-from worker.fitting import verdict
 from worker.fitting.checks import run_checks
-from worker.fitting.classification import classification
-from worker.fitting.coefficients import coefficients
-from worker.fitting.effects import effects
 from worker.fitting.fit import Fit
 from worker.fitting.held_out import HeldOut
 from worker.fitting.replies import estimate, histogram, summaries
+from worker.fitting.result.classification import classification_of
+from worker.fitting.result.coefficients import coefficients_of
+from worker.fitting.result.effects import effects_of
+from worker.fitting.result.loo import loo_estimate, loo_warnings
 
-_PARETO_POINTS, _PRIOR_DRAWS = 500, 4000
+_PRIOR_DRAWS = 4000
 
 
 def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> FitResult:
-    order, run, classified = fit.order, fit.run, classification(fit)
-    loo, checks = _loo(fit, classified), run_checks(fit)
+    order, run, classified = fit.order, fit.run, classification_of(fit)
+    loo, checks = loo_estimate(fit, classified), run_checks(fit)
     warnings = list(run.warnings)
     warnings += [Notice(code=c.code, message=c.message) for c in checks if not c.passed]
-    warnings += verdict.loo_warnings(loo, fit.design.n, fit.scores.cut_short)
+    warnings += loo_warnings(loo, fit.design.n, fit.scores.cut_short)
     warnings += [*run.retries, *order.warnings]
     m_eff_design = summarise(fit.scores.effective_sizes.sum(axis=2), order.interval)
     aux = {name: summaries(run.figures[name])[0] for name in fit.family.parameters}
@@ -56,7 +53,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         reference_levels={v.name: v.reference for v in order.coding.variables if v.reference},
         prior=order.prior,
         sampler=_sampler(fit),
-        coefficients=coefficients(fit),
+        coefficients=coefficients_of(fit),
         intercept=summaries(run.figures["intercept"])[0],
         sigma=aux.get("sigma"),
         nu=aux.get("nu"),
@@ -67,7 +64,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         m_eff_design=summaries(m_eff_design)[0],
         groups=_groups(fit, cores),
         auto_groups=order.coding.auto_groups,
-        effects=effects(fit),
+        effects=effects_of(fit),
         explained_by_controls=_explained_by_controls(fit),
         elpd=Elpd(loo=loo, test=estimate(test.elpd) if test else None),
         classification=classified,
@@ -103,29 +100,6 @@ def _explained_by_controls(fit: Fit) -> Posterior | None:
         return None
     rest = fit.run.posterior["bayes_r2"] - fit.run.posterior["group_explained"].sum(axis=2)
     return summaries(summarise(rest, fit.order.interval))[0]
-
-
-def _loo(fit: Fit, classified: Classification | None) -> LooEstimate:
-    unit = fit.regression.unit
-    loo, total = fit.loo, estimate(fit.loo.elpd - np.log(unit))
-    starts = np.unique(np.arange(_PARETO_POINTS) * len(fit.rows) // _PARETO_POINTS)
-    peaks = [k if k == k else None for k in np.fmax.reduceat(loo.pareto_k, starts).tolist()]
-    known = ~np.isnan(loo.residual)
-    squares, spread = np.mean(loo.residual[known] ** 2), fit.y[known].var() / unit**2
-    return LooEstimate(
-        estimate=total.estimate,
-        se=total.se,
-        n=total.n,
-        p_loo=float(np.nansum(loo.in_sample - loo.elpd)),
-        max_pareto_k=max((k for k in peaks if k is not None), default=None),
-        unreliable_rows=fit.rows[(loo.pareto_k > RELIABLE_K) | np.isnan(loo.elpd)].tolist(),
-        pareto_k=peaks,
-        draws=fit.scores.draws,
-        r2=1 - squares / spread if spread else None,
-        rmse=float(unit * np.sqrt(squares)),
-        auc=classified.auc if classified else None,
-        brier=classified.brier if classified else None,
-    )
 
 
 def _sampler(fit: Fit) -> ResolvedSampler:

@@ -14,7 +14,7 @@ from worker.fitting.fit import Fit
 _CURVE_POINTS = 41
 
 
-def effects(fit: Fit) -> list[Effect]:
+def effects_of(fit: Fit) -> list[Effect]:
     if not fit.order.coding.derived:
         return []
     coding, posterior = summed(fit.order.coding, fit.run.posterior)

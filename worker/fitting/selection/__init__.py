@@ -19,7 +19,7 @@ from groupr2.stats.selection.validation import tally
 from worker.fitting.folds import FoldFit
 
 
-class FoldScores(Reply):
+class FoldPath(Reply):
     """A fold's part of the result. Scores are tallies, and a submodel's are less the full fit's."""
 
     rows: int
@@ -51,7 +51,7 @@ class Selectable:
         return cls(draws, Reference.of(family, x, size, draws), groups)
 
 
-def score_fold(fit: FoldFit, order: SelectionOrder, clusters: Ints) -> FoldScores:
+def search_fold(fit: FoldFit, order: SelectionOrder, clusters: Ints) -> FoldPath:
     """`clusters` are those of the held-out rows."""
     coding, rows, full = fit.order.coding, fit.held_out, Selectable.of(fit, order)
     x, y, size = encode(coding, rows), responses(coding, rows), sizes(coding, rows)
@@ -74,7 +74,7 @@ def score_fold(fit: FoldFit, order: SelectionOrder, clusters: Ints) -> FoldScore
     # Against the same draws, so that their Monte Carlo error cancels.
     fewer = reference.for_drop_one(len(full.groups))
     with_all, dropped = score(fewer.named(fewer.b, fewer.aux)), without_each(fewer, full.groups)
-    return FoldScores(
+    return FoldPath(
         rows=len(y),
         full=tally(elpd, clusters),
         path=path,

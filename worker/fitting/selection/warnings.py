@@ -4,13 +4,13 @@ from groupr2.coding.wording import listed
 from groupr2.schemas.base import Notice
 from groupr2.schemas.selection import PathStep, SelectionOrder
 from worker.fitting.folds import FoldFit
-from worker.fitting.selection import FoldScores
+from worker.fitting.selection import FoldPath
 
 
 def selection_warnings(
     order: SelectionOrder,
     whole: FoldFit,
-    folds: list[FoldScores],
+    folds: list[FoldPath],
     path: list[PathStep],
     size: int | None,
 ) -> list[Notice]:
@@ -52,6 +52,6 @@ def selection_warnings(
     return order.warnings + [Notice(code=code, message=text) for code, text in messages.items()]
 
 
-def folds_with(folds: list[FoldScores], group: int, size: int) -> int:
+def folds_with(folds: list[FoldPath], group: int, size: int) -> int:
     """How many have the group in their submodel of this size."""
     return sum((fold.entered[group] or size + 1) <= size for fold in folds)

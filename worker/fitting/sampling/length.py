@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from groupr2.schemas.sampler import Diagnostics
 from worker.engines.base import Plan
-from worker.fitting.verdict import ESS_PER_CHAIN, MAX_RHAT, failures, least_ess
+from worker.fitting.sampling.verdict import ESS_PER_CHAIN, MAX_RHAT, failures, least_ess
 
 # The ESS of a draw: for the slowest quantity, and for the usual one.
 _SLOWEST, _USUAL = 0.3, 0.65

@@ -11,12 +11,9 @@ from groupr2.stats.summaries import Figures, describe, records, stack, summarise
 from worker.fitting.fit import Fit
 
 
-def coefficients(fit: Fit) -> list[Coefficient]:
-    in_parts, figures, interval = (
-        fit.order.coding,
-        fit.run.figures["coefficients"],
-        fit.order.interval,
-    )
+def coefficients_of(fit: Fit) -> list[Coefficient]:
+    in_parts, interval = fit.order.coding, fit.order.interval
+    figures = fit.run.figures["coefficients"]
     names = [name for name, _ in in_parts.terms]
     spreads = dict(zip(names, np.append(fit.design.x.sd, fit.design.controls.sd), strict=True))
     coding, draws = summed(in_parts, fit.run.posterior)
