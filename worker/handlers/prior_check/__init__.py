@@ -16,8 +16,8 @@ from groupr2.stats.prior_predictive import (
 )
 from groupr2.store.tables import unpack_table
 from worker.handlers.base import Outputs, Task, outputs
-from worker.handlers.group_check import group_check
-from worker.handlers.prior_on_table import on_table, simulated
+from worker.handlers.prior_check.group import group_check
+from worker.handlers.prior_check.on_table import on_table, simulated
 
 _GIGG_DRAWS, _MOST_COVARIANCE_GROUPS = 2000, 200
 

@@ -21,7 +21,7 @@ from groupr2.stats.summaries import describe, records
 from groupr2.stats.theory import mean_m_eff
 from groupr2.store.tables import unpack_table
 from worker.handlers.base import Outputs, Task, outputs
-from worker.handlers.clashes import design_clash, interval_clash, m_eff_clash
+from worker.handlers.calibration.conflicts import design_clash, interval_clash, m_eff_clash
 
 _DRAWS = 20_000
 

@@ -16,11 +16,9 @@ from groupr2.schemas.prior_theory import (
 from groupr2.stats import theory
 from groupr2.stats.arrays import Floats
 from groupr2.stats.prior import Prior, logistic
-from groupr2.stats.prior_predictive import (
-    GroupDraws,
-)
+from groupr2.stats.prior_predictive import GroupDraws
 from groupr2.stats.summaries import describe, records
-from worker.handlers.prior_on_table import simulated
+from worker.handlers.prior_check.on_table import simulated
 
 _DENSITY_DRAWS = 20_000
 _GRID = np.logspace(-3, 1.5, 28)

@@ -11,7 +11,7 @@ from groupr2.stats.arrays import Floats
 from groupr2.stats.recovery import ROC_LEVELS
 from groupr2.stats.studies.discovery import share_of_gain
 from worker.handlers.base import Outputs, Task, outputs
-from worker.handlers.replication import Metrics, replicate
+from worker.handlers.study.replication import Metrics, replicate
 
 
 def run(task: Task) -> Outputs:

@@ -1,6 +1,7 @@
 """One part of a study: a prior, its twin and any other groupings, fitted to one simulated table."""
 
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,7 @@ Metrics = dict[str, Any]
 
 def replicate(study: StudyRequest, task: Task) -> dict[str, Metrics]:
     replication, cell = divmod(task.part, len(study.scenarios) * len(study.priors))
-    scenario, spec = (
-        study.scenarios[cell // len(study.priors)],
-        study.priors[cell % len(study.priors)],
-    )
+    scenario, spec = list(product(study.scenarios, study.priors))[cell]
     # Seeded by what the part is, not where it runs: every prior gets the same table.
     rng = np.random.default_rng([study.seed or 0, SCENARIOS.index(scenario), replication])
     population = Population(
