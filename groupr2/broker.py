@@ -10,9 +10,9 @@ and it spares the API the import of Celery.
 import json
 from contextlib import suppress
 
+from groupr2.choices import Queue
 from groupr2.errors import Unavailable
 from groupr2.store.connection import PREFIX, Store, guarded, new_id
-from groupr2.store.jobs import Queue
 
 TASK = "groupr2.run_next"
 KEY_PREFIX = f"{PREFIX}celery:"

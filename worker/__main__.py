@@ -5,9 +5,9 @@ import sys
 from groupr2.loading import for_good
 
 with for_good():
+    from groupr2.choices import QUEUES
     from groupr2.logs import configure_logging
     from groupr2.settings import Settings
-    from groupr2.store.jobs import QUEUES
     from worker.app import run_worker
 
 settings = Settings()

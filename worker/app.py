@@ -15,11 +15,11 @@ import billiard
 from celery import signals
 
 from groupr2.broker import TASK, wake_workers
+from groupr2.choices import Queue
 from groupr2.errors import Unavailable
 from groupr2.settings import Settings
 from groupr2.store import claims
 from groupr2.store.connection import Store
-from groupr2.store.jobs import Queue
 from worker.consumer import create_celery
 from worker.lifecycle.attempt import Attempt
 from worker.lifecycle.blob_watch import BlobWatch

@@ -7,9 +7,9 @@ from celery import Celery
 from kombu.entity import Queue
 
 from groupr2.broker import KEY_PREFIX
+from groupr2.choices import QUEUES
 from groupr2.settings import Settings
 from groupr2.store.connection import TIMEOUT, url_options
-from groupr2.store.jobs import QUEUES
 
 
 def create_celery(settings: Settings) -> Celery:

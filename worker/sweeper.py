@@ -10,11 +10,11 @@ from celery import bootsteps
 from celery.worker import state
 
 from groupr2.broker import wake_workers
+from groupr2.choices import Queue
 from groupr2.errors import Unavailable
 from groupr2.settings import Settings
 from groupr2.store import claims
 from groupr2.store.connection import Store
-from groupr2.store.jobs import Queue
 from worker.lifecycle.blob_watch import BlobWatch
 from worker.lifecycle.frozen import FreezeWatch, family
 

@@ -6,12 +6,12 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from typing import Literal
 
+from groupr2.choices import Queue
 from groupr2.errors import Gone, JobFailure, Problem, Unavailable
 from groupr2.schemas.job_record import Kind
 from groupr2.store import blobs
 from groupr2.store.capacity import SHORT_RESULT
 from groupr2.store.connection import PREFIX, Store, guarded, new_id
-from groupr2.store.jobs import Queue
 
 _HEARTBEAT_SECONDS = 5
 # A quick job that has waited this long found no free slot.

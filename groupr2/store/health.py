@@ -8,10 +8,10 @@ from typing import Any
 
 from redis import ResponseError
 
+from groupr2.choices import QUEUES, Queue
 from groupr2.errors import Problem, Unavailable
 from groupr2.store import blobs, capacity
 from groupr2.store.connection import PREFIX, TIMEOUT, Store, guarded
-from groupr2.store.jobs import QUEUES, Queue
 
 RISKS = {
     "eviction": "Redis may evict keys, and jobs with them. Set maxmemory-policy to noeviction.",

@@ -4,11 +4,11 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 
+from groupr2.choices import QUEUES, Queue
 from groupr2.errors import Unavailable
 from groupr2.store import health
 from groupr2.store.capacity import USABLE
 from groupr2.store.connection import PREFIX, Store, guarded
-from groupr2.store.jobs import QUEUES, Queue
 
 # `capacity.free_bytes` gives more than this for a store with no disk to fill.
 _ENDLESS = 2**60

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from groupr2.schemas.dataset import ColumnReading, Dataset, ReadOptions
-from groupr2.store import datasets, jobs
+from groupr2.store import datasets, submissions
 from groupr2.store.connection import new_id
 from groupr2.store.tables import pack_table
 from groupr2.tables.table import row_count
@@ -19,16 +19,17 @@ _LEVELS_SHOWN = 100
 
 async def accept_job(caller: Caller, body: bytes, kind: str, key: str | None) -> str:
     """The id of the new job, or of the one that this idempotency key already made."""
+    store, owner = caller.store, caller.owner
     document, idempotency = parse(body), None
     if key is not None:
         canonical = json.dumps([kind, document], sort_keys=True).encode()
-        idempotency = jobs.Idempotency(key, hashlib.sha256(canonical).hexdigest())
+        idempotency = submissions.Idempotency(key, hashlib.sha256(canonical).hexdigest())
         # Before validation: what the first request named may be gone by now.
-        if earlier := await jobs.earlier(caller.store, caller.owner, idempotency):
+        if earlier := await submissions.earlier(store, owner, idempotency):
             return earlier
     request = validate(KINDS[kind].request, document)
     submission = replace(await KINDS[kind].prepare(caller, request), labels=request.labels)
-    return await jobs.submit(caller.store, caller.owner, KINDS[kind].name, submission, idempotency)
+    return await submissions.submit(store, owner, KINDS[kind].name, submission, idempotency)
 
 
 async def accept_dataset(caller: Caller, body: bytes, options: dict[str, object]) -> str:

@@ -11,8 +11,8 @@ from groupr2.schemas.cross_validation import CrossValidationResult
 from groupr2.stats.families import FAMILIES, FamilyName
 from groupr2.store import jobs
 from groupr2.store.folds import HeldOutScores
-from groupr2.store.jobs import Submission
 from groupr2.store.packing import pack
+from groupr2.store.submissions import Submission
 from service.intake.caller import Caller
 
 

@@ -8,9 +8,9 @@ from groupr2.schemas.comparison import ComparisonOrder, ComparisonRequest, Crite
 from groupr2.schemas.fit import FitResult
 from groupr2.store import fit_outputs, jobs
 from groupr2.store.fits import Scores
-from groupr2.store.jobs import Submission
 from groupr2.store.open_draws import open_draws
 from groupr2.store.packing import pack
+from groupr2.store.submissions import Submission
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
 from service.kinds.comparable import check_families, is_cross_validation, prepare_cross_validations

@@ -17,7 +17,7 @@ from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, SamplerSpec
 from groupr2.settings import Settings
 from groupr2.stats.families import FAMILIES
 from groupr2.store.fits import digest, output_bytes
-from groupr2.store.jobs import Submission
+from groupr2.store.submissions import Submission
 from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
 from groupr2.tables.table import Table, row_count

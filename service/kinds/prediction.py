@@ -1,12 +1,13 @@
 """What is checked before a prediction is queued."""
 
 from groupr2 import cost
+from groupr2.choices import Queue
 from groupr2.coding.predict import NOT_CONVERGED, summary_effort
 from groupr2.limits import enforce, enforce_cost
 from groupr2.schemas.prediction import PredictionOrder, PredictionRequest
 from groupr2.store import fit_outputs
-from groupr2.store.jobs import Queue, Submission
 from groupr2.store.open_draws import open_draws
+from groupr2.store.submissions import Submission
 from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
 from groupr2.tables.table import row_count

@@ -5,7 +5,7 @@ from groupr2.schemas.fit import FitOrder
 from groupr2.schemas.folds import FoldsOrder
 from groupr2.schemas.selection import SelectionOrder, SelectionRequest
 from groupr2.stats.selection.divergence import PROJECTABLE
-from groupr2.store.jobs import Submission
+from groupr2.store.submissions import Submission
 from service.intake.caller import Caller
 from service.kinds import fit
 from service.kinds.base import JobKind

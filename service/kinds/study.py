@@ -10,7 +10,7 @@ from groupr2.schemas.prior import resolve
 from groupr2.schemas.sampler import WARMUP
 from groupr2.schemas.study import StudyRequest
 from groupr2.stats.families import FAMILIES
-from groupr2.store.jobs import Submission
+from groupr2.store.submissions import Submission
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
 

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic_core import to_json
 
 from groupr2.broker import wake_workers
+from groupr2.choices import QUEUES
 from groupr2.errors import Unavailable
 from groupr2.schemas.job import Job, JobPage
 from groupr2.schemas.job_record import JobChange, Kind, Status
@@ -62,14 +63,9 @@ class Listing(BaseModel):
 )
 async def list_jobs(request: Request, listing: Annotated[Listing, Query()]) -> dict[str, Any]:
     labels = [(name, value) for name, _, value in (each.partition("=") for each in listing.label)]
-    store, owner, status, kind = (
-        request.state.store,
-        request.state.owner,
-        listing.status,
-        listing.kind,
-    )
+    store, owner = request.state.store, request.state.owner
     records, cursor = await jobs.page(
-        store, owner, status, kind, labels, listing.limit, listing.cursor
+        store, owner, listing.status, listing.kind, labels, listing.limit, listing.cursor
     )
     return {"jobs": [record.fields for record in records], "next_cursor": cursor}
 
@@ -128,7 +124,7 @@ async def delete_job(request: Request, job_id: JobId) -> None:
 def _add_submission(kind: JobKind[Any]) -> None:
     async def submit(request: Request) -> Response:
         request.state.job_id = job_id = await receive_job(request, kind.name)
-        for queue in jobs.QUEUES:
+        for queue in QUEUES:
             await wake_workers(request.state.store, queue)
         headers = {"Location": f"/v1/jobs/{job_id}", "Retry-After": "1"}
         return await _reply(request, job_id, 202, headers)

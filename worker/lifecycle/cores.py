@@ -5,9 +5,9 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from groupr2.choices import Queue
 from groupr2.schemas.sampler import CHAINS
 from groupr2.settings import Settings
-from groupr2.store.jobs import Queue
 
 
 def slots_and_cores(settings: Settings, queue: Queue) -> tuple[int, int]:

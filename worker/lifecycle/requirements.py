@@ -11,8 +11,8 @@ from importlib import import_module
 from pathlib import Path
 
 import groupr2
+from groupr2.choices import Queue
 from groupr2.settings import Settings
-from groupr2.store.jobs import Queue
 from worker.engines import cmdstan_install
 
 CMDSTAN_REMEDY = "Point CMDSTAN at a working one, or set GROUPR2_STAN_RUNTIME=stanli."

@@ -12,9 +12,9 @@ from typing import Any
 
 import psutil
 
+from groupr2.choices import Queue
 from groupr2.errors import Relayed
 from groupr2.settings import ONE_BLAS_THREAD
-from groupr2.store.jobs import Queue
 from worker.lifecycle import frames
 from worker.lifecycle.frozen import family
 from worker.lifecycle.scratch import clear_scratch

@@ -1,0 +1,100 @@
+"""Storing a new job, and only once however often its request is repeated."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from pydantic_core import to_json
+
+from groupr2.choices import Queue
+from groupr2.errors import BODY, Unavailable, invalid
+from groupr2.schemas.base import Notice
+from groupr2.schemas.job_record import Kind
+from groupr2.store import capacity
+from groupr2.store.blobs import Blob
+from groupr2.store.connection import FORMAT, PREFIX, Store, guarded, new_id
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A validated request. The worker gets `order`, a JSON document, among its inputs."""
+
+    queue: Queue
+    order: bytes
+    inputs: Mapping[str, bytes] = field(default_factory=dict)
+    # At least the bytes that the result and outputs will take.
+    reserve: int = 2**16
+    parts: int = 0
+    # Inputs that are other jobs' outputs. The job keeps them alive, and takes no copy.
+    borrowed: Mapping[str, Blob] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
+    # For the reply to the submission: what the caller should know before waiting.
+    warnings: Sequence[Notice] = ()
+
+
+@dataclass(frozen=True)
+class Idempotency:
+    key: str
+    digest: str
+
+
+@guarded
+async def submit(
+    store: Store, owner: str, kind: Kind, submission: Submission, idempotency: Idempotency | None
+) -> str:
+    """Store the job's inputs, then the job and its place in line at once. Returns its id."""
+    inputs = {"order": submission.order, **submission.inputs}
+    job_id, settings = new_id(), store.settings
+    needs = capacity.Needs(capacity.JOB_BYTES, submission.reserve, submission.parts > 0)
+    async with capacity.admitted(store, owner, job_id, inputs, needs) as named:
+        answer = await store.run(
+            "submit",
+            to_json(submission.labels),
+            id=job_id,
+            format=FORMAT,
+            owner=owner,
+            kind=kind,
+            queue=submission.queue,
+            parts=submission.parts,
+            warnings=to_json(submission.warnings).decode(),
+            blobs=named,
+            borrowed={name: blob.id for name, blob in submission.borrowed.items()},
+            reserve=submission.reserve,
+            redis_reserve=needs.of_redis(store),
+            result_ttl=settings.result_ttl_seconds,
+            bulk_ttl=settings.draws_ttl_seconds,
+            idempotency=_idempotency_key(owner, idempotency) if idempotency else "",
+            digest=idempotency and idempotency.digest,
+        )
+    match answer[0]:
+        case b"created":
+            return job_id
+        case b"earlier" if idempotency:
+            return _same_request(answer[1], idempotency)
+        case b"gone":
+            raise invalid(
+                BODY, "A fit that this names has just expired or been deleted.", code="expired"
+            )
+    raise Unavailable("The upload took too long to store. Send it again.")
+
+
+@guarded
+async def earlier(store: Store, owner: str, idempotency: Idempotency) -> str | None:
+    """The job that this key already made."""
+    stored = await store.redis.get(_idempotency_key(owner, idempotency))
+    return None if stored is None else _same_request(stored, idempotency)
+
+
+def _idempotency_key(owner: str, idempotency: Idempotency) -> str:
+    return f"{PREFIX}idempotency:{owner}:{hashlib.sha256(idempotency.key.encode()).hexdigest()}"
+
+
+def _same_request(stored: bytes, idempotency: Idempotency) -> str:
+    job_id, digest = stored.decode().split()
+    if digest != idempotency.digest:
+        raise invalid(
+            "/header/Idempotency-Key",
+            "This Idempotency-Key was used for another request. Send that body, or a new key.",
+            code="idempotency_key_reused",
+        )
+    return job_id
