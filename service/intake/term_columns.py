@@ -34,7 +34,7 @@ def text_columns(roles: Roles) -> list[str]:
     return [*roles.options.categorical, *(panels - others - roles.predictors.keys())]
 
 
-def read_new_rows(
+def read_with_history(
     read: Read, rows: Unread, history: Unread | None, coding: Coding, scored: bool
 ) -> tuple[Sent, Sent | None]:
     """What a fit with terms needs of new rows, and of the rows before them."""

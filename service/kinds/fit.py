@@ -22,6 +22,8 @@ from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
 from groupr2.tables.table import Table, row_count
 from service.intake.caller import Caller
+from service.intake.new_rows import read_new_rows
+from service.intake.training import read_training
 from service.kinds.base import JobKind
 
 # Stan is worth a word when a chain takes this long, and this many times as long as Gibbs.
@@ -30,7 +32,7 @@ _LONG_SECONDS, _FAR_LONGER = 20, 5
 
 async def prepare(caller: Caller, request: FitRequest) -> Submission:
     roles, family = roles_of(request), FAMILIES[request.family]
-    table, coding, notices = await caller.training(Place("data", request.data), roles)
+    table, coding, notices = await read_training(caller, Place("data", request.data), roles)
     draws, columns, rows = request.sampler.total_draws, len(coding.terms), row_count(table)
     enforce_draws(caller.store.settings, draws, columns)
     fitted = complete(table)[0]
@@ -47,8 +49,9 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
     inputs, scored = {"data": pack_table(table)}, {"loo": table}
     if request.test_data:
         place = Place("test_data", request.test_data)
-        test, more = await caller.new_rows(
-            place, coding, scored=True, drop=request.drop_incomplete, unseen=request.unseen_levels
+        drop, unseen = request.drop_incomplete, request.unseen_levels
+        test, more = await read_new_rows(
+            caller, place, coding, scored=True, drop=drop, unseen=unseen
         )
         inputs["test_data"], scored["test"] = pack_table(test), test
         notices, rows = notices + more, rows + row_count(test)

@@ -24,6 +24,7 @@ from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
 from groupr2.tables.table import Column, Table, row_count
 from service.intake.caller import Caller
+from service.intake.training import read_raw
 from service.kinds import fit as fit_kind
 
 # Not a random one, so that two jobs on one table get the same folds and can be compared.
@@ -54,7 +55,7 @@ async def prepare_folds(
         # No fold is larger than the whole, so the fit's limits on size and cost cover each part.
         as_one_fit = await fit_kind.prepare(caller, fit)
         whole = FitOrder.model_validate_json(as_one_fit.order)
-        table = before_folds(fit, await caller.raw_table(place, roles_of(fit), extra))[0]
+        table = before_folds(fit, await read_raw(caller, place, roles_of(fit), extra))[0]
         rows, notices = usable_rows(fit, table), list[Notice]()
         if extra:
             rows, notices = _with_values(table, next(iter(extra)), rows, fit, place)

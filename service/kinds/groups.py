@@ -18,6 +18,7 @@ from groupr2.stats.design import EXACT, Design
 from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
 from service.intake.caller import Caller
+from service.intake.training import read_training
 
 _NEED_DATA = ("response", "controls", "trials", "exposure", "event", "terms")
 
@@ -50,7 +51,7 @@ async def read_groups(caller: Caller, request: CalibrationRequest | PriorCheckRe
     roles = assign_roles(named, request, getattr(request, "response", None), request.controls)
     groups = Groups(sizes, request.prior, None, [], {})
     if request.data:
-        table, coding, notices = await caller.training(Place("data", request.data), roles)
+        table, coding, notices = await read_training(caller, Place("data", request.data), roles)
         if request.controls:
             design = design_of(coding, complete(table)[0])
             # Of what a fit refuses, only this does not turn on the response.

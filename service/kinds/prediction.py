@@ -12,6 +12,7 @@ from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
 from groupr2.tables.table import row_count
 from service.intake.caller import Caller
+from service.intake.new_rows import read_new_rows
 from service.kinds.base import JobKind
 
 # A few seconds, counted in draws of one row to be summarised.
@@ -26,7 +27,8 @@ async def prepare(caller: Caller, request: PredictionRequest) -> Submission:
     # The job holds a reference, so that it runs even if the fit is deleted while it waits.
     draws = await caller.output(request.fit, "draws", "/fit")
     coding = (await fit_outputs.reading(draws, open_draws)).coding
-    table, notices = await caller.new_rows(
+    table, notices = await read_new_rows(
+        caller,
         Place("data", request.data),
         coding,
         scored=False,

@@ -10,7 +10,9 @@ from groupr2.schemas.prediction import PredictionOrder, PredictionResult, Predic
 from groupr2.tables.place import Place
 from service.fit_cache import FitCache
 from service.intake.caller import Caller
+from service.intake.new_rows import checked_rows, count_rows, find_history
 from service.intake.small_body import small_request
+from service.intake.upload_warnings import upload_warnings
 from service.openapi import errors, new_router, reference
 from service.routes.jobs import JobId
 from service.threads import PREDICTIONS, on
@@ -49,15 +51,15 @@ async def predict(request: Request, job_id: JobId) -> Response:
     fit = await _cache_of(store).get(owner, job_id)
     caller, place = Caller(store, owner, isolated=True), Place("data", asked.data)
     most_rows = min(_MOST_ROWS, store.settings.max_prediction_rows)
-    if (rows := await caller.count_rows(place)) > most_rows:
+    if (rows := await count_rows(caller, place)) > most_rows:
         raise TooLarge(f"This route takes at most {most_rows:,} rows, not {rows:,}. {_REMEDY}")
     stored, coding = await caller.dataset(place), fit.predictor.coding
-    history = await caller.history(asked.history, coding)
-    guesses = await caller.upload_warnings(place, coding)
+    history = await find_history(caller, asked.history, coding)
+    guesses = await upload_warnings(caller, place, coding)
 
     def answer() -> bytes:
-        table, notices = caller.checked_rows(
-            place, stored, coding, scored=False, unseen=asked.unseen_levels, history=history
+        table, notices = checked_rows(
+            caller, place, stored, coding, scored=False, unseen=asked.unseen_levels, history=history
         )
         warnings = guesses + notices + fit.warnings
         order = PredictionOrder(fit=job_id, interval=asked.interval, warnings=warnings)
