@@ -59,9 +59,9 @@ def _new_spool() -> Iterator[IO[bytes]]:
 
 
 async def _spool(
-    request: Request, spool: IO[bytes], order: dict[str, Any], census: Census | None
+    request: Request, spool: IO[bytes], header: dict[str, Any], census: Census | None
 ) -> int:
-    """Write a child's input: the order, and then the body. Returns where the body starts."""
+    """Write a child's input: a line of JSON, and then the body. Returns where the body starts."""
 
     def check(size: int) -> None:
         remedy = "Send only the columns in use, or upload Parquet to /v1/datasets."
@@ -70,7 +70,7 @@ async def _spool(
     if request.headers.get("content-encoding", "identity").lower() != "identity":
         raise UnsupportedMedia("Send the body uncompressed, without Content-Encoding.")
     check(int(request.headers.get("content-length", 0)))
-    start = spool.write(json.dumps(order | {"owner": request.state.owner}).encode() + b"\n")
+    start = spool.write(json.dumps(header | {"owner": request.state.owner}).encode() + b"\n")
     async for chunk in request.stream():
         check(spool.tell() - start + len(chunk))
         if census:

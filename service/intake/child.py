@@ -1,8 +1,8 @@
 """A process that accepts one large body or one file, and exits.
 
 Parsing holds the GIL and can take gigabytes. Here it stalls no poll, its memory is capped and all
-given back, and a parser that crashes takes nothing with it. The first line of its input is the
-order, and the rest is the body.
+given back, and a parser that crashes takes nothing with it. The first line of its input is a
+header, and the rest is the body.
 """
 
 import asyncio
@@ -51,8 +51,8 @@ def answer(source: BinaryIO) -> bytes:
 
 
 async def _accept(settings: Settings, source: BinaryIO) -> str:
-    order = json.loads(source.readline())
-    caller = Caller(Store(settings), order.pop("owner"), isolated=True)
-    if "kind" in order:
-        return await accept_job(caller, source.read(), **order)
-    return await accept_dataset(caller, source.read(), **order)
+    header = json.loads(source.readline())
+    caller = Caller(Store(settings), header.pop("owner"), isolated=True)
+    if "kind" in header:
+        return await accept_job(caller, source.read(), **header)
+    return await accept_dataset(caller, source.read(), **header)
