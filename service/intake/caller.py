@@ -37,21 +37,27 @@ class Caller:
         enforce_names(self.store.settings, sizes)
         enforce_design(self.store.settings, 0, sum(sizes.values()))
 
-    async def fit(self, fit_id: str, at: str) -> FitResult:
+    async def job(self, job_id: str, at: str, noun: str) -> jobs.Record:
+        """`at` is where the request names it, and `noun` what it should be."""
         try:
-            record = await jobs.get(self.store, self.owner, fit_id)
+            return await jobs.get(self.store, self.owner, job_id)
         except NotFound:
-            raise invalid(at, f"There is no job {quoted(fit_id)}. Give a fit's id.") from None
+            raise invalid(at, f"There is no job {quoted(job_id)}. Give a {noun}'s id.") from None
+
+    async def result(self, record: jobs.Record, at: str, noun: str) -> bytes:
+        job, status = f"{noun.capitalize()} {record.fields['id']}", record.fields["status"]
+        if not record.ended:
+            raise Conflict(f"{job} is still {status}. Wait for it to end.")
+        if record.result is None:
+            raise invalid(at, f"{job} is {status}. Give one that succeeded.")
+        self.weigh((record.result.size if isinstance(record.result, Blob) else 0) / 10)
+        return await jobs.whole(record.result)
+
+    async def fit(self, fit_id: str, at: str) -> FitResult:
+        record = await self.job(fit_id, at, "fit")
         if record.fields["kind"] != "fit":
             raise invalid(at, f"Job {fit_id} is a {record.fields['kind']}. Give a fit's id.")
-        if not record.ended:
-            raise Conflict(f"Fit {fit_id} is still {record.fields['status']}. Wait for it to end.")
-        if record.result is None:
-            raise invalid(
-                at, f"Fit {fit_id} is {record.fields['status']}. Give one that succeeded."
-            )
-        self.weigh((record.result.size if isinstance(record.result, Blob) else 0) / 10)
-        return FitResult.model_validate_json(await jobs.whole(record.result))
+        return FitResult.model_validate_json(await self.result(record, at, "fit"))
 
     async def output(self, fit_id: str, name: str, at: str) -> Blob:
         if (blob := await jobs.output(self.store, fit_id, name)) is None:

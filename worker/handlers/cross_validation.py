@@ -41,8 +41,8 @@ def run(task: Task) -> Outputs:
     rows = {n: np.concatenate([part.figures[n] for part in parts])[back] for n in parts[0].figures}
     result = _result(order, [part.facts for part in parts], rows, fold, clusters)
 
-    y = rows["observed"]
-    mirrored = digest(rows["size"] - y) if order.fit.family == "binomial" else None
+    y, has_event = rows["observed"], FAMILIES[order.fit.family].size_field == "trials"
+    mirrored = digest(rows["size"] - y) if has_event else None
     scores = HeldOutScores(rows["elpd"], clusters, digest(fold), digest(y), mirrored)
     rows |= {"row": folds.rows[held_out], "fold": fold}
     kept = pack({}, {name: rows[name] for name in HeldOutRow.model_fields})

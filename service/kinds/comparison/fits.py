@@ -1,4 +1,4 @@
-"""What is checked before a comparison is queued."""
+"""What is checked before fits are compared."""
 
 import numpy as np
 
@@ -6,28 +6,17 @@ from groupr2.errors import invalid, pointer
 from groupr2.schemas.base import Notice
 from groupr2.schemas.comparison import ComparisonOrder, ComparisonRequest, Criterion
 from groupr2.schemas.fit import FitResult
+from groupr2.stats.families import FAMILIES
 from groupr2.store import fit_outputs, jobs
 from groupr2.store.fits import Scores
 from groupr2.store.open_draws import open_draws
 from groupr2.store.packing import pack
 from groupr2.store.submissions import Submission
 from service.intake.caller import Caller
-from service.kinds.base import JobKind
-from service.kinds.comparable import check_families, is_cross_validation, prepare_cross_validations
+from service.kinds.comparison.comparable import check_families, not_comparable
 
 
-async def prepare(caller: Caller, request: ComparisonRequest) -> Submission:
-    for i, fit_id in enumerate(request.fits):
-        if fit_id in request.fits[:i]:
-            raise invalid(pointer("fits", i), f"Fit {fit_id} is listed twice. List each once.")
-    if request.criterion == "cross_validation" or any(
-        [await is_cross_validation(caller, job_id) for job_id in request.fits]
-    ):
-        return await prepare_cross_validations(caller, request)
-    return await _prepare_fits(caller, request)
-
-
-async def _prepare_fits(caller: Caller, request: ComparisonRequest) -> Submission:
+async def prepare_fits(caller: Caller, request: ComparisonRequest) -> Submission:
     fits, scores = {}, []
     for i, fit_id in enumerate(request.fits):
         fits[fit_id] = await caller.fit(fit_id, pointer("fits", i))
@@ -43,9 +32,9 @@ async def _prepare_fits(caller: Caller, request: ComparisonRequest) -> Submissio
             detail = f'Fit {request.fits[i]} has no test_data. Use the criterion "loo".'
             raise invalid(pointer("fits", i), detail)
     # A binomial can be read either way round, so any other fit says what the responses are.
-    base = int(np.argmin([fit.family == "binomial" for fit in fits.values()]))
+    base = int(np.argmin([_has_event(fit) for fit in fits.values()]))
     for i, each in enumerate(scores):
-        at, fit_id = pointer("fits", i), request.fits[i]
+        fit_id = request.fits[i]
         # Without a stated criterion, the training rows must agree too.
         for name in {criterion, request.criterion or "loo"}:
             wanted = scores[base].digests[name]
@@ -53,13 +42,12 @@ async def _prepare_fits(caller: Caller, request: ComparisonRequest) -> Submissio
                 caller, fit_id, fits[fit_id], name, wanted
             ):
                 field = "test_data" if name == "test" else "data"
-                raise invalid(
-                    at,
+                raise not_comparable(
+                    i,
                     f"Fit {fit_id} has other rows or another response in {field} than fit "
                     f"{request.fits[base]}, so their ELPDs do not compare. Fit both to the same "
                     "responses, in the same order and units. If their lags cost them different "
                     "rows, compare cross-validations by time.",
-                    code="fits_not_comparable",
                 )
     order = ComparisonOrder(
         fits=request.fits, criterion=criterion, warnings=_warnings(fits, criterion)
@@ -69,11 +57,15 @@ async def _prepare_fits(caller: Caller, request: ComparisonRequest) -> Submissio
     return Submission("quick", order.model_dump_json().encode(), inputs)
 
 
+def _has_event(fit: FitResult) -> bool:
+    return FAMILIES[fit.family].size_field == "trials"
+
+
 async def _mirrors(
     caller: Caller, fit_id: str, fit: FitResult, criterion: str, digest: str
 ) -> bool:
     """Whether the fit's responses would have this digest with the other outcome as the event."""
-    if fit.family != "binomial" or not (draws := await jobs.output(caller.store, fit_id, "draws")):
+    if not _has_event(fit) or not (draws := await jobs.output(caller.store, fit_id, "draws")):
         return False
     return (await fit_outputs.reading(draws, open_draws)).coding.mirrored.get(criterion) == digest
 
@@ -91,13 +83,3 @@ def _warnings(fits: dict[str, FitResult], criterion: Criterion) -> list[Notice]:
             )
             notices.append(Notice(code="high_pareto_k", message=message))
     return notices
-
-
-KIND = JobKind(
-    "comparison",
-    "/comparisons",
-    "Rank stored fits or cross-validations by ELPD",
-    ComparisonRequest,
-    prepare,
-    {"fits": ["FIT_ID", "OTHER_FIT_ID"]},
-)

@@ -1,0 +1,22 @@
+"""Which families' ELPDs compare."""
+
+from groupr2.errors import InvalidInput, invalid, pointer
+from groupr2.stats.families import FAMILIES, FamilyName
+
+
+def check_families(families: dict[str, FamilyName], noun: str) -> None:
+    """A density has the response's units and a probability has none, so they do not compare."""
+    first_id, first = next(iter(families.items()))
+    for i, (job_id, family) in enumerate(families.items()):
+        if FAMILIES[family].discrete != FAMILIES[first].discrete:
+            raise not_comparable(
+                i,
+                f"{noun.capitalize()} {job_id} is {family} and {noun} {first_id} is {first}. One "
+                "scores rows by probabilities and the other by densities, so their ELPDs do not "
+                "compare. Compare gaussian with student_t, or binomial, poisson and "
+                "negative_binomial with each other.",
+            )
+
+
+def not_comparable(i: int, detail: str) -> InvalidInput:
+    return invalid(pointer("fits", i), detail, code="fits_not_comparable")
