@@ -10,7 +10,6 @@ from groupr2.store.submissions import Submission
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
 from service.kinds.groups import read_groups
-from service.kinds.shape import shape_of
 
 
 async def prepare(caller: Caller, request: CalibrationRequest) -> Submission:
@@ -23,7 +22,7 @@ async def prepare(caller: Caller, request: CalibrationRequest) -> Submission:
             why = "has no column left" if name in request.groups else "is not in groups"
             detail = f"Group {quoted(name)} {why}. Remove this belief, or name another group."
             raise invalid(pointer("group_m_eff", name), detail)
-    work = cost.of_calibration(shape_of(groups), searches_design=bool(request.m_eff_design))
+    work = cost.of_calibration(groups.shape, searches_design=bool(request.m_eff_design))
     remedy = "Use fewer rows or columns, or give the groups' sizes in place of data."
     enforce_cost(caller.store.settings, work, "This calibration", remedy, remedy)
     beliefs = {field: getattr(request, field) for field in Beliefs.model_fields}

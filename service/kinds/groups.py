@@ -1,6 +1,6 @@
 """Groups that are given as sizes or, with a table, as lists of its columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from groupr2.coding.constant import for_groups_left
 from groupr2.coding.encode import complete, design_of
 from groupr2.coding.identified import check_identified
 from groupr2.coding.roles import assign_roles
+from groupr2.cost import Shape
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.calibration import CalibrationRequest
@@ -17,6 +18,7 @@ from groupr2.schemas.prior_check import PriorCheckRequest
 from groupr2.stats.design import EXACT, Design
 from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
+from groupr2.tables.table import Table
 from service.intake.caller import Caller
 from service.intake.training import read_training
 
@@ -28,10 +30,19 @@ class Groups:
     sizes: dict[str, int]
     # The request's, less its values for any group that `drop_constant` emptied.
     prior: PriorSpec
-    # Without a table there is no coding, no notice and no input.
-    coding: Coding | None
-    notices: list[Notice]
-    inputs: dict[str, bytes]
+    coding: Coding | None = None
+    table: Table | None = None
+    notices: list[Notice] = field(default_factory=list)
+
+    @property
+    def inputs(self) -> dict[str, bytes]:
+        return {"data": pack_table(self.table)} if self.table else {}
+
+    @property
+    def shape(self) -> Shape:
+        """By which the job is costed."""
+        rows = len(complete(self.table)[1]) if self.table else 0
+        return Shape(rows, sum(self.sizes.values()), len(self.sizes))
 
 
 async def read_groups(caller: Caller, request: CalibrationRequest | PriorCheckRequest) -> Groups:
@@ -42,14 +53,12 @@ async def read_groups(caller: Caller, request: CalibrationRequest | PriorCheckRe
         raise invalid(
             pointer("groups", wrong), f"Group {quoted(wrong)} has the wrong form. {remedy}"
         )
-    for field in _NEED_DATA:
-        if not request.data and getattr(request, field, None) not in (None, [], {}):
-            detail = (
-                f"{field} needs a table. Send data and list each group's columns, or remove it."
-            )
-            raise invalid(pointer(field), detail)
+    for name in _NEED_DATA:
+        if not request.data and getattr(request, name, None) not in (None, [], {}):
+            detail = f"{name} needs a table. Send data and list each group's columns, or remove it."
+            raise invalid(pointer(name), detail)
     roles = assign_roles(named, request, getattr(request, "response", None), request.controls)
-    groups = Groups(sizes, request.prior, None, [], {})
+    groups = Groups(sizes, request.prior)
     if request.data:
         table, coding, notices = await read_training(caller, Place("data", request.data), roles)
         if request.controls:
@@ -59,7 +68,7 @@ async def read_groups(caller: Caller, request: CalibrationRequest | PriorCheckRe
                 notices += check_identified(design, coding, roles)
             _check_anything_left(design)
         prior = for_groups_left(request.prior, coding, roles)
-        groups = Groups(coding.sizes, prior, coding, notices, {"data": pack_table(table)})
+        groups = Groups(coding.sizes, prior, coding, table, notices)
     caller.check_sizes(groups.sizes)
     return groups
 

@@ -15,7 +15,6 @@ from groupr2.store.submissions import Submission
 from service.intake.caller import Caller
 from service.kinds.base import JobKind
 from service.kinds.groups import read_groups
-from service.kinds.shape import shape_of
 from service.kinds.table_prior import prior_and_mean
 
 
@@ -28,7 +27,7 @@ async def prepare(caller: Caller, request: PriorCheckRequest) -> Submission:
     prior, y_mean = prior_and_mean(groups, request.family)
     numeric = prior.numeric(sizes)
     distinct = len(set(zip(numeric.sizes, numeric.a, numeric.c, strict=True)))
-    work = _cost(shape_of(groups), request, distinct)
+    work = _cost(groups.shape, request, distinct)
     remedy = "Lower draws, use fewer columns, or give the groups' sizes in place of data."
     enforce_cost(caller.store.settings, work, "This prior check", remedy, remedy)
     order = PriorCheckOrder(

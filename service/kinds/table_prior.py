@@ -8,16 +8,15 @@ from groupr2.coding.response import responses, sizes
 from groupr2.errors import invalid
 from groupr2.schemas.prior import ResolvedPrior, resolve
 from groupr2.stats.families import FAMILIES, FamilyName
-from groupr2.store.tables import unpack_table
 from service.kinds.groups import Groups
 
 
 def prior_and_mean(groups: Groups, name: FamilyName) -> tuple[ResolvedPrior, float]:
     """The resolved prior, and the mean of the response."""
     family, coding = FAMILIES[name], groups.coding
-    if coding is None or not (coding.response or family.discrete):
+    if coding is None or groups.table is None or not (coding.response or family.discrete):
         return resolve(groups.prior, groups.sizes, family=name), 0.0
-    table = complete(unpack_table(groups.inputs["data"]))[0]
+    table = complete(groups.table)[0]
     if coding.response:
         prior = prior_for(groups.prior, coding, table, design_of(coding, table))[0]
         return prior, float(responses(coding, table).mean())
