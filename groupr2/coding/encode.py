@@ -7,7 +7,7 @@ from groupr2.coding.response import responses
 from groupr2.schemas.coding import Coding
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.design import Design
-from groupr2.tables.table import Table, incomplete_rows, row_count
+from groupr2.tables.table import Table, incomplete_rows, row_count, take_rows
 
 
 def complete(table: Table) -> tuple[Table, Ints]:
@@ -15,7 +15,7 @@ def complete(table: Table) -> tuple[Table, Ints]:
     kept = np.flatnonzero(~incomplete_rows(table))
     if len(kept) == row_count(table):
         return table, kept
-    return {name: column.take(kept) for name, column in table.items()}, kept
+    return take_rows(table, kept), kept
 
 
 def encode(coding: Coding, table: Table) -> Floats:

@@ -43,6 +43,10 @@ def row_count(table: Table) -> int:
     return len(next(iter(table.values())).values)
 
 
+def take_rows(table: Table, rows: np.ndarray) -> Table:
+    return {name: column.take(rows) for name, column in table.items()}
+
+
 def number_label(number: float) -> str:
     """A number as a level's name."""
     whole = isinstance(number, int) or (number.is_integer() and abs(number) < 1e16)

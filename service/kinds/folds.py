@@ -22,7 +22,7 @@ from groupr2.stats.arrays import Ints
 from groupr2.store.folds import Folds
 from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
-from groupr2.tables.table import Column, Table, row_count
+from groupr2.tables.table import Column, Table, row_count, take_rows
 from service.intake.caller import Caller
 from service.intake.training import read_raw
 from service.kinds import fit as fit_kind
@@ -62,7 +62,7 @@ async def prepare_folds(
 
     seed = _DEFAULT_SEED if fit.sampler.seed is None else fit.sampler.seed
     caller.weigh(len(rows) * options.folds / 10)
-    usable = {name: column.take(rows) for name, column in table.items()}
+    usable = take_rows(table, rows)
     assignment, clusters = divide(options, table, rows, responses(whole.coding, usable), seed)
     folds = int(assignment.max()) + 1
     enforce(caller.store.settings, "max_study_fits", folds + extra_parts, "fits", "Lower folds.")

@@ -14,7 +14,7 @@ from groupr2.schemas.folds import FoldsOrder
 from groupr2.schemas.terms import LagsSpec
 from groupr2.stats.arrays import Ints
 from groupr2.stats.validation.splits import trained_on
-from groupr2.tables.table import Column, Table, as_text, number_label
+from groupr2.tables.table import Column, Table, as_text, number_label, take_rows
 from worker.fitting.fit import regression_of, sample
 from worker.fitting.regression import Regression
 from worker.fitting.sampling import Budget, Run
@@ -41,13 +41,13 @@ def fit_fold(
     else:
         trains, positions = map(np.flatnonzero, (trained_on(assignment, k), assignment == k))
     try:
-        rows = _take(table, trains)
+        rows = take_rows(table, trains)
         rows |= _identifiers_blanked(order.fit, rows)
         learnt, built = learn_fit(_request_for(order, rows), rows, drop_redundant=True)
         training = complete(built)[0]
-        held_out = _take(training, positions[:0])
+        held_out = take_rows(training, positions[:0])
         if len(positions):
-            held_out = apply_terms(learnt.coding, _take(table, positions))
+            held_out = apply_terms(learnt.coding, take_rows(table, positions))
         regression = regression_of(learnt, training)
         run = sample(learnt, regression, budget)
     except Problem as problem:
@@ -62,10 +62,6 @@ def fit_fold(
             code=code,
         ) from problem
     return FoldFit(learnt, regression, run, training, held_out, positions)
-
-
-def _take(table: Table, rows: Ints) -> Table:
-    return {name: column.take(rows) for name, column in table.items()}
 
 
 def _identifiers_blanked(fit: FitRequest, rows: Table) -> Table:
