@@ -6,7 +6,7 @@ from typing import get_args
 import pytest
 
 from groupr2.schemas.prior import Preset, PriorSpec, resolve
-from groupr2.schemas.unused_fields import unused_field_warnings
+from groupr2.schemas.prior_warnings import unused_field_warnings
 
 MIXED, ONE, SINGLES = {"a": 3, "b": 1}, {"a": 4}, {"a": 1, "b": 1}
 A, C = "group_concentration", "within_concentration"

@@ -15,8 +15,7 @@ from groupr2.schemas.base import Notice, seed_or_new
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.fit import FitOrder, FitRequest
 from groupr2.schemas.interval import interval_warnings
-from groupr2.schemas.prior import prior_warnings
-from groupr2.schemas.unused_fields import unused_field_warnings
+from groupr2.schemas.prior_warnings import prior_warnings, unused_field_warnings
 from groupr2.stats.arrays import Ints
 from groupr2.stats.families import FAMILIES
 from groupr2.tables.place import Place

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from groupr2.choices import Preset as Preset
 from groupr2.errors import invalid, pointer, quoted
-from groupr2.schemas.base import Name, Notice, Probability, Reply, Request
+from groupr2.schemas.base import Name, Probability, Reply, Request
 from groupr2.schemas.family_prior import FamilyPriorSpec, ResolvedFamilyPrior, family_fields
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families import FAMILIES, FamilyName
@@ -190,33 +190,3 @@ def _by_group(given: float | dict[str, float], sizes: Mapping[str, int], at: str
                 at, f"Group {quoted(name)} has no value. Give one for every group, or one number."
             )
     return np.array([given[name] for name in sizes])
-
-
-def prior_warnings(resolved: ResolvedPrior, sizes: Mapping[str, int]) -> list[Notice]:
-    """What a caller may not have meant by this prior."""
-    prior, notices = resolved.numeric(sizes), []
-    # A group of one has no inner split, so only its a_g says what its column gets.
-    split = prior.sizes > 1
-    per_column = prior.a / prior.sizes
-    flat = np.allclose(np.append(per_column, prior.c[split]), per_column[0], rtol=1e-9, atol=0)
-    if resolved.grouped and flat and len(sizes) > 1 and split.any():
-        notices.append(
-            Notice(
-                code="grouping_erased",
-                message="Coupling has erased the grouping: every group's concentration is its "
-                f"size times {per_column[0]:g}, so this prior is one Dirichlet over all columns "
-                "(plain R2D2). For the groups to matter, set group_concentration below group size "
-                "times within_concentration.",
-            )
-        )
-    mean = prior.a1 / (prior.a1 + prior.a2)
-    if mean >= 0.9 and np.isclose(prior.a1, sum(resolved.group_concentration.values())):
-        notices.append(
-            Notice(
-                code="r2_prior_near_one",
-                message=f"The prior mean of R² is {mean:.3f}, because a1 = {prior.a1:g} is the sum "
-                "of the group concentrations and grows with the number of groups. If you do not "
-                "believe that, set r2 to a mean and a precision.",
-            )
-        )
-    return notices

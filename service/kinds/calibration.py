@@ -5,7 +5,7 @@ from groupr2.choices import Queue
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.limits import enforce_cost
 from groupr2.schemas.calibration import Beliefs, CalibrationOrder, CalibrationRequest
-from groupr2.schemas.unused_fields import unused_field_warnings
+from groupr2.schemas.prior_warnings import unused_field_warnings
 from groupr2.store.submissions import Submission
 from service.intake.caller import Caller
 from service.kinds.base import JobKind

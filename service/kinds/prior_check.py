@@ -6,9 +6,8 @@ from groupr2 import cost
 from groupr2.choices import Queue
 from groupr2.limits import enforce_cost, enforce_draws
 from groupr2.schemas.base import seed_or_new
-from groupr2.schemas.prior import prior_warnings
 from groupr2.schemas.prior_check import PriorCheckOrder, PriorCheckRequest
-from groupr2.schemas.unused_fields import unused_field_warnings
+from groupr2.schemas.prior_warnings import prior_warnings, unused_field_warnings
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.outcomes import affordable_tables
 from groupr2.store.submissions import Submission

@@ -9,7 +9,8 @@ from scipy.special import betaincinv
 from groupr2.coding.encode import complete, design_of
 from groupr2.schemas.base import Summary
 from groupr2.schemas.calibration import Achieved, CalibrationOrder, CalibrationResult, Clash
-from groupr2.schemas.prior import BetaShapes, prior_warnings
+from groupr2.schemas.prior import BetaShapes
+from groupr2.schemas.prior_warnings import prior_warnings
 from groupr2.stats.arrays import Floats
 from groupr2.stats.calibration import Scope, beta_for_interval, calibrate
 from groupr2.stats.common_draws import CommonDraws, affordable_draws

@@ -1,4 +1,4 @@
-"""Warnings about the fields of a prior that a request gives and that change nothing."""
+"""What a caller may not have meant by a prior: fields that change nothing, and odd couplings."""
 
 from collections.abc import Mapping
 from typing import get_args
@@ -7,7 +7,7 @@ import numpy as np
 
 from groupr2.errors import InvalidInput
 from groupr2.schemas.base import Notice
-from groupr2.schemas.prior import Preset, PriorSpec, resolve
+from groupr2.schemas.prior import Preset, PriorSpec, ResolvedPrior, resolve
 
 # A field has no effect if all of these values of it give the same prior.
 _TRIED: dict[str, tuple[object, ...]] = {
@@ -89,3 +89,32 @@ def _reason(field: str, spec: PriorSpec, sizes: Mapping[str, int]) -> str:
                 "grouped is false, and the ungrouped prior's one concentration is "
                 "group_concentration. Set that instead, or remove grouped."
             )
+
+
+def prior_warnings(resolved: ResolvedPrior, sizes: Mapping[str, int]) -> list[Notice]:
+    prior, notices = resolved.numeric(sizes), []
+    # A group of one has no inner split, so only its a_g says what its column gets.
+    split = prior.sizes > 1
+    per_column = prior.a / prior.sizes
+    flat = np.allclose(np.append(per_column, prior.c[split]), per_column[0], rtol=1e-9, atol=0)
+    if resolved.grouped and flat and len(sizes) > 1 and split.any():
+        notices.append(
+            Notice(
+                code="grouping_erased",
+                message="Coupling has erased the grouping: every group's concentration is its "
+                f"size times {per_column[0]:g}, so this prior is one Dirichlet over all columns "
+                "(plain R2D2). For the groups to matter, set group_concentration below group size "
+                "times within_concentration.",
+            )
+        )
+    mean = prior.a1 / (prior.a1 + prior.a2)
+    if mean >= 0.9 and np.isclose(prior.a1, sum(resolved.group_concentration.values())):
+        notices.append(
+            Notice(
+                code="r2_prior_near_one",
+                message=f"The prior mean of R² is {mean:.3f}, because a1 = {prior.a1:g} is the sum "
+                "of the group concentrations and grows with the number of groups. If you do not "
+                "believe that, set r2 to a mean and a precision.",
+            )
+        )
+    return notices
