@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def for_good() -> Iterator[None]:
+def lasting_imports() -> Iterator[None]:
     """What is made in here lasts as long as the process, so the collector need never visit it.
 
     That spares time at the start and at the exit, and a forked child goes on sharing the pages.

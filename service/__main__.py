@@ -2,9 +2,9 @@
 
 import sys
 
-from groupr2.loading import for_good
+from groupr2.loading import lasting_imports
 
-with for_good():
+with lasting_imports():
     from groupr2.schemas.base import forgo_descriptions
 
     # Nobody reads the /docs of a service that lasts for one command.

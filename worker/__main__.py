@@ -2,9 +2,9 @@
 
 import sys
 
-from groupr2.loading import for_good
+from groupr2.loading import lasting_imports
 
-with for_good():
+with lasting_imports():
     from groupr2.choices import QUEUES
     from groupr2.logs import configure_logging
     from groupr2.settings import Settings

@@ -4,7 +4,7 @@ from importlib import import_module
 
 import click
 
-from groupr2.loading import for_good
+from groupr2.loading import lasting_imports
 
 # Each is imported when it is called, since those that ask and those that serve share few libraries.
 _MODULES = {
@@ -22,7 +22,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        with for_good():
+        with lasting_imports():
             module = import_module(f"{__name__}.{_MODULES[cmd_name]}")
         command: click.Command = getattr(module, cmd_name.replace("-", "_"))
         return command

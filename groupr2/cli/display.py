@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from groupr2 import reading
+from groupr2 import presentation
 from groupr2.cli.display_terms import show_auto_groups, show_effects, show_reference_levels
 from groupr2.cli.terminal import (
     console,
@@ -16,7 +16,7 @@ from groupr2.cli.terminal import (
     print_table,
     printable,
 )
-from groupr2.reading import MEANINGS, ranked_groups, why_no_split
+from groupr2.presentation import MEANINGS, ranked_groups, why_no_split
 
 __all__ = ["printable", "show_fit", "show_prior_check", "show_warnings"]
 
@@ -41,7 +41,7 @@ def show_warnings(warnings: Iterable[_Result]) -> None:
 def show_fit(result: _Result) -> None:
     """An older service's result lacks `explained`, `checks`, and LOO's R² and RMSE."""
     _convergence(result)
-    console().print(f"{printable(reading.family_in_words(result))}.")
+    console().print(f"{printable(presentation.family_in_words(result))}.")
     show_auto_groups(result)
     _findings(result)
     show_effects(result)
@@ -52,11 +52,11 @@ def show_fit(result: _Result) -> None:
     ]
     print_table(["coefficient", "group", *heads(result), "P(>0)"], rows, names=2)
     _ratios(result)
-    meanings = reading.meanings_in(result)
+    meanings = presentation.meanings_in(result)
     if any(c["name"].endswith("]") for c in result["coefficients"]):
         define(["column[level]"], meanings)
     show_reference_levels(result)
-    _overall(result, reading.own_parameters(result), meanings)
+    _overall(result, presentation.own_parameters(result), meanings)
     heading("The prior's parameters, which do not say what the data explain")
     _overall(result, ["r2", "m_eff"])
     _groups(ranked_groups(result), ["r2", "share", "m_eff"])
@@ -114,18 +114,18 @@ def _findings(result: _Result) -> None:
             rows.append(["(controls)", "", *part(controls), ""])
         print_table(["group", "size", "explained", *heads(result)[2:], "m_eff_design"], rows)
         define(["explained"])
-    for name, value in reading.loo_scores(result).items():
+    for name, value in presentation.loo_scores(result).items():
         console().print(f"{name} {number(value)}: {MEANINGS[name]}")
 
 
 def _ratios(result: _Result) -> None:
-    if not (name := reading.ratio_name(result)):
+    if not (name := presentation.ratio_name(result)):
         return
     rows = []
     for c in result["coefficients"]:
-        ratio = reading.ratio_of(c, name)
+        ratio = presentation.ratio_of(c, name)
         rows.append(
-            [c["name"], *(reading.ratio_text(ratio[f]) for f in ("median", "lower", "upper"))]
+            [c["name"], *(presentation.ratio_text(ratio[f]) for f in ("median", "lower", "upper"))]
         )
     print_table([name, "median", *heads(result)[2:]], rows)
     define([name])

@@ -14,7 +14,7 @@ from groupr2.cli.terminal import (
     print_table,
     printable,
 )
-from groupr2.reading import family_in_words, own_parameters
+from groupr2.presentation import family_in_words, own_parameters
 
 _Result = Mapping[str, Any]
 _SCORES = {

@@ -7,7 +7,7 @@ from rich.box import SIMPLE_HEAD
 from rich.console import Console
 from rich.table import Table
 
-from groupr2.reading import MEANINGS
+from groupr2.presentation import MEANINGS
 
 _Result = Mapping[str, Any]
 

@@ -16,7 +16,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NoReturn
 
-from groupr2.loading import for_good
+from groupr2.loading import lasting_imports
 from service.intake import child
 
 # Ctrl-C and systemd signal every process, and the API may still have bodies to accept.
@@ -35,7 +35,7 @@ def serve(control: socket.socket) -> NoReturn:
     try:
         for number in _IGNORED:
             signal.signal(number, signal.SIG_IGN)
-        with for_good():
+        with lasting_imports():
             child.preload()
         # A parser may print what it reads.
         silence = os.open(os.devnull, os.O_RDWR)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from groupr2 import reading
+from groupr2 import presentation
 from groupr2.store.fits import StoredRows
 from service.report.axis import Axis, RatioAxis, RootAxis, counted, exp, fraction, number
 from service.report.residuals import reduce_rows
@@ -20,15 +20,19 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.globals.update(
-    Axis=Axis, RatioAxis=RatioAxis, RootAxis=RootAxis, meanings=reading.MEANINGS, reading=reading
+    Axis=Axis,
+    RatioAxis=RatioAxis,
+    RootAxis=RootAxis,
+    meanings=presentation.MEANINGS,
+    presentation=presentation,
 )
 _TEMPLATES.filters.update(
-    number=number, fraction=fraction, counted=counted, ratio=reading.ratio_text, exp=exp
+    number=number, fraction=fraction, counted=counted, ratio=presentation.ratio_text, exp=exp
 )
 
 
 def render(kind: str, job_id: str, result: bytes, rows: StoredRows | None = None) -> str:
     template = _TEMPLATES.get_template(f"{kind}.html")
     r = json.loads(result)
-    drawn = rows and reduce_rows(rows, whole=reading.ratio_name(r) is not None)
+    drawn = rows and reduce_rows(rows, whole=presentation.ratio_name(r) is not None)
     return template.render(job_id=job_id, r=r, rows=drawn)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from groupr2.reading import LARGEST_RATIO
+from groupr2.presentation import LARGEST_RATIO
 
 
 class Axis:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from groupr2.reading import ratio_text
+from groupr2.presentation import ratio_text
 from groupr2.stats.checks.counts import excess_zeros
 from groupr2.stats.checks.separation import separates
 from groupr2.stats.classification import classify, rate_interval, rate_of_the_others

@@ -15,7 +15,7 @@ from contextlib import suppress
 from typing import Any, BinaryIO
 
 from groupr2.errors import JobFailure, Problem
-from groupr2.loading import for_good
+from groupr2.loading import lasting_imports
 from groupr2.logs import describe
 from worker.engines.cmdstan_install import CmdStanFailure
 from worker.lifecycle import frames
@@ -50,7 +50,7 @@ def main() -> None:
     clear_scratch()
 
     # Imported only now, so that the lifeline is already watched while they load.
-    with for_good():
+    with lasting_imports():
         from groupr2.schemas.base import forgo_descriptions
 
         forgo_descriptions()
