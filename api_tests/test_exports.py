@@ -3,6 +3,7 @@
 import asyncio
 import io
 import json
+from functools import partial
 
 import h5netcdf
 import numpy as np
@@ -67,7 +68,8 @@ def test_a_page_of_a_result_without_arrays_reads_no_further_than_it_must():
         return text[start:end]
 
     def page(start):
-        return json.loads(rows.page(lambda *a: rows._in_result(0, *a), start, 1000, read))
+        opener = partial(rows._in_result, 0)
+        return json.loads(rows.page("prediction", opener, start, 1000, read))
 
     assert page(0)["next_cursor"] == "1000" and max(ends) < len(text) / 2
     found = [list(row.values()) for start in range(0, 21_000, 1000) for row in page(start)["rows"]]

@@ -1,4 +1,4 @@
-"""The rows of a fit or of a prediction, read no further than they are wanted."""
+"""The rows of a fit, a cross-validation or a prediction, read no further than they are wanted."""
 
 import json
 import re
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from groupr2.errors import NotFound
+from groupr2.schemas.cross_validation import HeldOutPage, HeldOutRow
 from groupr2.schemas.rows import FitRow, PredictionRow, RowPage
 from groupr2.store import jobs
 from groupr2.store.archive import Read, open_archive
@@ -21,6 +22,11 @@ from service.exports.tabular import Batch, Sheet, as_table
 Opener = Callable[[Read, int, int], Sheet]
 
 _FIT, _PREDICTION = list(FitRow.model_fields), list(PredictionRow.model_fields)
+_STORED = {
+    "fit": _FIT,
+    "prediction": _PREDICTION,
+    "cross_validation": list(HeldOutRow.model_fields),
+}
 # Neither can stand in a warning's text, where quotation marks are escaped.
 _ROW_START, _ROWS_END = b'{"expected":', b'],"elpd":'
 _NOT_NUMBERS = re.compile(rb'"\w+":|[{}]')
@@ -32,7 +38,7 @@ async def find(
 ) -> tuple[Blob | bytes, Opener]:
     """Where a job's rows are, and how to open them. The caller has already found the job."""
     if (blob := await jobs.output(store, job_id, "rows")) is not None:
-        return blob, partial(_stored, _FIT if kind == "fit" else _PREDICTION)
+        return blob, partial(_stored, _STORED[kind])
     if kind == "prediction":
         size = result.size if isinstance(result, Blob) else len(result)
         return result, partial(_in_result, size // _ROW_BYTES)
@@ -42,12 +48,13 @@ async def find(
     raise NotFound("The job has just expired or been deleted.")
 
 
-def page(open_rows: Opener, start: int, limit: int, read: Read) -> str:
+def page(kind: str, open_rows: Opener, start: int, limit: int, read: Read) -> str:
     # One row more tells whether there is a next page.
     sheet = open_rows(read, start, start + limit + 1)
     rows = [row for b in sheet.batches(limit + 1) for row in as_table(sheet.names, b).to_pylist()]
     cursor = str(start + limit) if len(rows) > limit else None
-    return RowPage(rows=rows[:limit], next_cursor=cursor).model_dump_json()
+    model = HeldOutPage if kind == "cross_validation" else RowPage
+    return model(rows=rows[:limit], next_cursor=cursor).model_dump_json()
 
 
 def _stored(names: list[str], read: Read, start: int, stop: int) -> Sheet:

@@ -14,7 +14,7 @@ from groupr2.schemas.rows import RowPage
 from groupr2.store import fit_outputs, jobs
 from groupr2.store.blobs import Blob
 from groupr2.store.open_draws import open_draws
-from service.exports import draws, files, held_out, netcdf, rows, tabular
+from service.exports import draws, files, netcdf, rows, tabular
 from service.openapi import errors, new_router
 from service.report import PAGES, render
 from service.report.residuals import drawn_columns
@@ -74,11 +74,9 @@ async def get_rows(
 ) -> Response:
     kind, result = await _succeeded(request, job_id, ["fit", "prediction", "cross_validation"])
     source, open_rows = await rows.find(request.state.store, job_id, kind, result)
-    start, page_of = int(listing.cursor or 0), partial(rows.page, open_rows)
-    if kind == "cross_validation":
-        open_rows, page_of = held_out.open_rows, partial(held_out.page)
+    start = int(listing.cursor or 0)
     if listing.format == "json":
-        page = partial(page_of, start, listing.limit or _PAGE_ROWS)
+        page = partial(rows.page, kind, open_rows, start, listing.limit or _PAGE_ROWS)
         return Response(await fit_outputs.reading(source, page), media_type="application/json")
     with ExitStack() as cleanup:
         read = await files.local(source, cleanup)
