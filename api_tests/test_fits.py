@@ -194,6 +194,14 @@ def test_tiny_concentrations_give_finite_numbers_and_a_verdict(api, engine):
     assert by_name(result)["a"]["lower"] > 0 or (engine == "stan" and "high_rhat" in failed)
 
 
+def test_at_the_defaults_tiny_concentrations_keep_a_strong_signal(api):
+    prior = {"group_concentration": 0.001, "within_concentration": 0.001}
+    result = api.run("fits", fit_request(prior=prior, sampler={"seed": 1}))
+    assert result["diagnostics"]["converged"] and "sampler_retried" in codes(result)
+    assert by_name(result)["a"]["lower"] < 2 < by_name(result)["a"]["upper"]
+    assert by_name(result)["a"]["lower"] > 0
+
+
 @pytest.mark.parametrize("engine", ["stan", "gibbs"])
 @pytest.mark.parametrize(
     "sampler", [{"chains": 1}, {"draws": 3}, {"chains": 1, "draws": 1, "warmup": 0}]

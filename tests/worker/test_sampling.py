@@ -52,12 +52,12 @@ def test_slots_share_the_cores(cores, slots, expected):
     assert slots_and_cores(Settings(worker_cores=cores, worker_slots=slots), "sampling") == expected
 
 
-def test_stan_is_not_run_again_under_tiny_concentrations_but_points_to_gibbs():
+def test_stan_gives_way_to_gibbs_under_tiny_concentrations():
     regression = Regression(make_design(60, 4), make_prior([2, 2], a=0.001, c=0.001))
     plan = Plan(4, 250, 1000, 1, runtime="stanli")
     last = run_until_converged("stan", regression, plan, 0.95, Budget())
-    assert not last.retries and not last.diagnostics.converged
-    assert '"gibbs"' in last.warnings[0].message
+    assert last.engine == "gibbs" and last.diagnostics.converged
+    assert len(last.retries) == 1 and "on and off" in last.retries[0].message
 
 
 @pytest.mark.parametrize("family", ["gaussian", "student_t"])

@@ -132,8 +132,9 @@ def run_until_converged(
         # With a margin, since overrunning the deadline would lose this run too.
         if remedy is None or time.time() + 2 * remedy.cost * run.seconds > budget.deadline:
             break
-        switched = None if remedy.engine == engine else remedy.engine
-        retries.append(verdict.retry_notice(run.diagnostics, run.plan, remedy.plan, switched))
+        retries.append(
+            verdict.retry_notice(run.diagnostics, run.plan, remedy.plan, remedy.why_gibbs)
+        )
         engine = remedy.engine
         plan = replace(remedy.plan, draws=plan.draws, target_ess=plan.target_ess)
         del run

@@ -13,8 +13,8 @@ from worker.fitting.sampling import verdict
 # The marginal program's cubic cost is bearable up to here.
 _MARGINAL_MOST_COLUMNS = 60
 # Under smaller concentrations a variance is either on or off, and NUTS that has failed to switch
-# them fails again, a hundred times more slowly.
-_LEAST_STAN_SHAPE = 0.015
+# them fails again, a hundred times more slowly. Gibbs switches them, though not often.
+_LEAST_STAN_SHAPE, _SWITCHING_THIN = 0.015, 9
 # For a last run on Gibbs: as much as its own two repeats could have come to.
 _LAST_THIN = 25
 
@@ -24,6 +24,8 @@ class Remedy(NamedTuple):
     plan: Plan
     # About how many times longer it will take.
     cost: float
+    # What Gibbs does better, if it takes over from Stan.
+    why_gibbs: str = ""
 
 
 def remedy_for(
@@ -43,15 +45,16 @@ def remedy_for(
     on_gibbs = Plan(CHAINS, WARMUP["gibbs"], DRAWS, tried.seed)
     if engine == "stan" and (draws.missed or draws.modes > 1):
         # No setting takes NUTS across a valley.
-        return Remedy("gibbs", on_gibbs, 3.0)
+        return Remedy("gibbs", on_gibbs, 3.0, "moves between separate modes")
     design, prior = regression.design, regression.prior
     failed = verdict.failures(found, tried)
     if regression.glm and retried and "divergences" in failed:
         # Separable classes make a wall, on which no step is small enough.
-        return Remedy("gibbs", replace(on_gibbs, thin=_LAST_THIN), 1.0)
+        return Remedy("gibbs", replace(on_gibbs, thin=_LAST_THIN), 1.0, "cannot diverge")
     shapes = np.append(prior.a if len(prior.a) > 1 else 1.0, prior.c[prior.sizes > 1])
     if engine == "stan" and shapes.min() < _LEAST_STAN_SHAPE and failed.keys() - {"divergences"}:
-        return None
+        why = "can switch variances on and off"
+        return Remedy("gibbs", replace(on_gibbs, thin=_SWITCHING_THIN), 3.0, why)
     plan, cost = replace(tried, warmup=2 * tried.warmup), 1.2
     if "divergences" in failed:
         plan, cost = replace(plan, target_accept=round(1 - (1 - plan.target_accept) / 5, 4)), 2.5

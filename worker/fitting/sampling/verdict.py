@@ -87,13 +87,11 @@ def missed_mass_remedy(missed: MissedMass | None, names: list[str]) -> str:
     )
 
 
-def retry_notice(found: Diagnostics, before: Plan, after: Plan, new_engine: str | None) -> Notice:
+def retry_notice(found: Diagnostics, before: Plan, after: Plan, why_gibbs: str) -> Notice:
     old = asdict(before)
     changes = ", ".join(f"{k} = {v}" for k, v in asdict(after).items() if v != old[k])
-    if new_engine:
-        valley = found.missed_mass or (found.modes or 1) > 1
-        why = "moves between separate modes" if valley else "cannot diverge"
-        changes = f"engine = {new_engine}, which {why}"
+    if why_gibbs:
+        changes = f"engine = gibbs, which {why_gibbs}"
     what = " ".join(failures(found, before).values())
     return Notice(
         code="sampler_retried",
