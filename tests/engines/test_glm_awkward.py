@@ -29,6 +29,13 @@ def test_one_draw_with_no_warm_up_is_finite_and_not_converged(name):
     assert_finite(problem, run)
 
 
+@pytest.mark.parametrize("name", ["an event rate of 1%", "a separating control", "underdispersed"])
+def test_stan_takes_short_paths_where_the_intercept_or_a_control_is_far_from_zero(name):
+    """A round posterior takes 7 or 15 steps, and a ridge takes 31 or more."""
+    run = run_once("stan", regression(*TABLES[name]), Plan(2, 250, 200, 1), 0.95, 1, quiet)
+    assert run.draws.transitions.leapfrogs.mean() < 20
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", TABLES)
 @pytest.mark.parametrize("engine", ENGINES)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from groupr2.stats.arrays import Floats
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.prior import Prior
 from worker.engines.base import Draws, Plan, Progress, Transitions
@@ -97,14 +96,18 @@ def glm_data(glm: Glm, prior: Prior, pilot: Pilot) -> StanData:
             "aux_shift": log_aux.mean(axis=0),
             "aux_scale": np.maximum(log_aux.std(axis=0), 1 / np.sqrt(2 * n)),
             "aux_prior": likelihood.aux_priors[-1],
-            "growth": _growth(glm, pilot, totals) if glm.family.discrete else 0.0,
+            "growth": _growth(pilot) if glm.family.discrete else 0.0,
             "pilot_log_tau2": totals.mean(),
         }
     )
 
 
-def _growth(glm: Glm, pilot: Pilot, totals: Floats) -> float:
-    """The slope of the log variance of the shrunk columns' part of η, on log τ²."""
-    spreads = np.log(np.var(glm.x @ pilot.b.T, axis=0) + 1e-300)
-    covariance = np.cov(totals, spreads)
+def _growth(pilot: Pilot) -> float:
+    """The slope of η's log sum of squares on log τ², under the surrogate's weights.
+
+    The intercept and the controls are stretched with the rest, so they count. Where the data pin
+    them far from zero, as with a rare event, a stretch would put them on a narrow ridge with τ².
+    """
+    parts = np.hstack([pilot.b @ pilot.target.surrogate.reduced.x.T, pilot.alpha(slice(None))])
+    covariance = np.cov(pilot.totals, np.log(np.vecdot(parts, parts) + 1e-300))
     return float(np.clip(covariance[0, 1] / max(covariance[0, 0], 1e-12), 0, 1))
