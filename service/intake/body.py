@@ -17,7 +17,7 @@ from groupr2.errors import Problem, Relayed, TooLarge, Unavailable, UnsupportedM
 from groupr2.limits import enforce
 from groupr2.store import capacity
 from groupr2.store.connection import Store
-from service.intake.caller import Caller, TooHeavy
+from service.caller import Caller, TooHeavy
 from service.intake.json_body import Census
 from service.intake.small_body import require_json
 from service.intake.submission import accept_job

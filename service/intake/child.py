@@ -17,7 +17,7 @@ from groupr2.errors import Problem
 from groupr2.logs import describe
 from groupr2.settings import Settings
 from groupr2.store.connection import Store
-from service.intake.caller import Caller
+from service.caller import Caller
 from service.intake.submission import accept_dataset, accept_job
 
 _MOST_SECONDS = 600

@@ -10,7 +10,7 @@ from groupr2.store import datasets, submissions
 from groupr2.store.connection import new_id
 from groupr2.store.tables import pack_table
 from groupr2.tables.table import row_count
-from service.intake.caller import Caller
+from service.caller import Caller
 from service.intake.json_body import parse, validate
 from service.kinds import KINDS
 

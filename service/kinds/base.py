@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 from groupr2.schemas.base import JobRequest
 from groupr2.schemas.job_record import Kind
 from groupr2.store.submissions import Submission
-from service.intake.caller import Caller
+from service.caller import Caller
 
 _Request = TypeVar("_Request", bound=JobRequest)
 

@@ -7,7 +7,7 @@ from groupr2.limits import enforce_cost
 from groupr2.schemas.calibration import Beliefs, CalibrationOrder, CalibrationRequest
 from groupr2.schemas.prior_warnings import unused_field_warnings
 from groupr2.store.submissions import Submission
-from service.intake.caller import Caller
+from service.caller import Caller
 from service.kinds.base import JobKind
 from service.kinds.groups import read_groups
 

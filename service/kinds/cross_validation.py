@@ -4,7 +4,7 @@ from pydantic_core import to_json
 
 from groupr2.schemas.cross_validation import CrossValidationRequest
 from groupr2.store.submissions import Submission
-from service.intake.caller import Caller
+from service.caller import Caller
 from service.kinds import fit
 from service.kinds.base import JobKind
 from service.kinds.folds import prepare_folds

@@ -21,9 +21,9 @@ from groupr2.store.submissions import Submission
 from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
 from groupr2.tables.table import Table, row_count
-from service.intake.caller import Caller
-from service.intake.new_rows import read_new_rows
-from service.intake.training import read_training
+from service.caller import Caller
+from service.caller.new_rows import read_new_rows
+from service.caller.training import read_training
 from service.kinds.base import JobKind
 
 # Stan is worth a word when a chain takes this long, and this many times as long as Gibbs.

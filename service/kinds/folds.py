@@ -23,8 +23,8 @@ from groupr2.store.folds import Folds
 from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
 from groupr2.tables.table import Column, Table, row_count, take_rows
-from service.intake.caller import Caller
-from service.intake.training import read_raw
+from service.caller import Caller
+from service.caller.training import read_raw
 from service.kinds import fit as fit_kind
 
 # Not a random one, so that two jobs on one table get the same folds and can be compared.

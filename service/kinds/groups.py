@@ -19,8 +19,8 @@ from groupr2.stats.design import EXACT, Design
 from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
 from groupr2.tables.table import Table
-from service.intake.caller import Caller
-from service.intake.training import read_training
+from service.caller import Caller
+from service.caller.training import read_training
 
 _NEED_DATA = ("response", "controls", "trials", "exposure", "event", "terms")
 

@@ -11,8 +11,8 @@ from groupr2.store.submissions import Submission
 from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
 from groupr2.tables.table import row_count
-from service.intake.caller import Caller
-from service.intake.new_rows import read_new_rows
+from service.caller import Caller
+from service.caller.new_rows import read_new_rows
 from service.kinds.base import JobKind
 
 # A few seconds, counted in draws of one row to be summarised.

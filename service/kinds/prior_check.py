@@ -11,7 +11,7 @@ from groupr2.schemas.prior_warnings import prior_warnings, unused_field_warnings
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.outcomes import affordable_tables
 from groupr2.store.submissions import Submission
-from service.intake.caller import Caller
+from service.caller import Caller
 from service.kinds.base import JobKind
 from service.kinds.groups import read_groups
 from service.kinds.table_prior import prior_and_mean

@@ -6,7 +6,7 @@ from groupr2.schemas.folds import FoldsOrder
 from groupr2.schemas.selection import SelectionOrder, SelectionRequest
 from groupr2.stats.selection.divergence import PROJECTABLE
 from groupr2.store.submissions import Submission
-from service.intake.caller import Caller
+from service.caller import Caller
 from service.kinds import fit
 from service.kinds.base import JobKind
 from service.kinds.folds import prepare_folds

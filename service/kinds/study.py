@@ -11,7 +11,7 @@ from groupr2.schemas.sampler import WARMUP
 from groupr2.schemas.study import StudyRequest
 from groupr2.stats.families import FAMILIES
 from groupr2.store.submissions import Submission
-from service.intake.caller import Caller
+from service.caller import Caller
 from service.kinds.base import JobKind
 
 

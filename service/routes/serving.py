@@ -8,11 +8,11 @@ from groupr2.coding.predict import predict_table, summary_effort
 from groupr2.errors import TooLarge
 from groupr2.schemas.prediction import PredictionOrder, PredictionResult, PredictRequest
 from groupr2.tables.place import Place
+from service.caller import Caller
+from service.caller.new_rows import checked_rows, count_rows, find_history
+from service.caller.upload_warnings import upload_warnings
 from service.fit_cache import FitCache
-from service.intake.caller import Caller
-from service.intake.new_rows import checked_rows, count_rows, find_history
 from service.intake.small_body import small_request
-from service.intake.upload_warnings import upload_warnings
 from service.openapi import errors, new_router, reference
 from service.routes.jobs import JobId
 from service.threads import PREDICTIONS, on

@@ -6,7 +6,7 @@ from groupr2.errors import NotFound, invalid, pointer
 from groupr2.schemas.comparison import ComparisonRequest
 from groupr2.store import jobs
 from groupr2.store.submissions import Submission
-from service.intake.caller import Caller
+from service.caller import Caller
 from service.kinds.base import JobKind
 from service.kinds.comparison.cross_validations import prepare_cross_validations
 from service.kinds.comparison.fits import prepare_fits

@@ -9,7 +9,7 @@ from groupr2.schemas.cross_validation import CrossValidationResult
 from groupr2.store.folds import HeldOutScores
 from groupr2.store.packing import pack
 from groupr2.store.submissions import Submission
-from service.intake.caller import Caller
+from service.caller import Caller
 from service.kinds.comparison.comparable import check_families, not_comparable
 
 

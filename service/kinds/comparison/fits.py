@@ -12,7 +12,7 @@ from groupr2.store.fits import Scores
 from groupr2.store.open_draws import open_draws
 from groupr2.store.packing import pack
 from groupr2.store.submissions import Submission
-from service.intake.caller import Caller
+from service.caller import Caller
 from service.kinds.comparison.comparable import check_families, not_comparable
 
 

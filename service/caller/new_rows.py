@@ -10,14 +10,14 @@ from groupr2.schemas.coding import Coding
 from groupr2.schemas.table import TableSpec, UnseenLevels
 from groupr2.tables.place import Place
 from groupr2.tables.table import Table, row_count
-from service.intake.caller import Caller
-from service.intake.columns import check_has_size, read_columns
-from service.intake.term_columns import (
+from service.caller import Caller
+from service.caller.columns import check_has_size, read_columns
+from service.caller.term_columns import (
     Unread,
     read_with_history,
     sent_rows,
 )
-from service.intake.upload_warnings import upload_warnings
+from service.caller.upload_warnings import upload_warnings
 
 
 async def read_new_rows(

@@ -1,4 +1,7 @@
-"""What validating a request needs: the caller's stored things, and the limits."""
+"""What validating a request needs: the caller's stored things, and the limits.
+
+`training` and `new_rows` read a request's tables with them.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager

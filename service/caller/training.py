@@ -10,13 +10,13 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
 from groupr2.tables.place import Place
 from groupr2.tables.table import Table, row_count
-from service.intake.caller import Caller
-from service.intake.columns import read_columns
-from service.intake.term_columns import (
+from service.caller import Caller
+from service.caller.columns import read_columns
+from service.caller.term_columns import (
     check_term_names,
     text_columns,
 )
-from service.intake.upload_warnings import upload_warnings
+from service.caller.upload_warnings import upload_warnings
 
 
 async def read_raw(

@@ -8,7 +8,7 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.dataset import Dataset
 from groupr2.tables.place import Place
-from service.intake.caller import Caller
+from service.caller import Caller
 
 # Each of these is about the column that it names, if it names one.
 _ABOUT_A_COLUMN = {"codes_read_as_numbers", "decimal_assumed", "labels_ignored", "possible_lists"}
