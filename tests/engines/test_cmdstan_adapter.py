@@ -14,7 +14,7 @@ from api_tests.harness import ROOT, eventually, gone
 from tests.problems import quiet
 from worker.engines.base import Plan, SamplerFailure
 from worker.engines.stan.on_cmdstan import run_executable
-from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, Order
+from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, StanInput
 from worker.lifecycle.runner import _log
 from worker.lifecycle.scratch import _ROOT
 
@@ -42,26 +42,30 @@ def test_stanc_accepts_our_programs(program, tmp_path):
 
 def test_it_samples_reports_progress_and_cleans_up():
     seen, plan = [], Plan(chains=2, warmup=200, draws=100, seed=1, thin=2)
-    run = run_executable(EXECUTABLE, Order(LINE, ["m", "trend"]), plan, 2, seen.append)
+    run = run_executable(EXECUTABLE, StanInput(LINE, ["m", "trend"]), plan, 2, seen.append)
     assert run.runtime == "cmdstan" and run.version.startswith("2.")
     assert run.variables["trend"].shape == (2, 100, 50)
     assert all(run.variables[name].shape == (2, 100) for name in ("m", *SAMPLER_COLUMNS))
     assert abs(run.variables["m"].mean() - 0.2) < 4.5 * run.variables["m"].std()
     assert seen[-1] == 1 and len(seen) > 10 and not scratch()
-    alone = run_executable(EXECUTABLE, Order(LINE, ["m"]), Plan(1, 200, 100, 1, thin=2), 1, quiet)
+    alone = run_executable(
+        EXECUTABLE, StanInput(LINE, ["m"]), Plan(1, 200, 100, 1, thin=2), 1, quiet
+    )
     assert np.array_equal(alone.variables["m"][0], run.variables["m"][0])
 
 
 @pytest.mark.parametrize("starts", [[40.0], [40.0, -40.0]])
 def test_each_chain_starts_where_it_is_told(starts):
-    order = Order(LINE, ["m"], [{"m": m, "k": 0, "sigma_obs": 1e-3} for m in starts])
+    order = StanInput(LINE, ["m"], [{"m": m, "k": 0, "sigma_obs": 1e-3} for m in starts])
     run = run_executable(EXECUTABLE, order, Plan(len(starts), 0, 1, 1), 1, quiet)
     assert run.variables["m"][:, 0] == pytest.approx(starts)
 
 
 def test_a_failure_is_ours_names_its_cause_without_the_data_and_leaves_nothing():
     with pytest.raises(SamplerFailure) as failure:
-        run_executable(EXECUTABLE, Order(LINE | {"T": -4711}, ["m"]), Plan(1, 10, 10, 1), 1, quiet)
+        run_executable(
+            EXECUTABLE, StanInput(LINE | {"T": -4711}, ["m"]), Plan(1, 10, 10, 1), 1, quiet
+        )
     cause = _log(failure.value)["cause"]
     assert "Exit codes [1]" in cause and "negative dimension" in cause and "4711" not in cause
     assert not scratch()
@@ -73,7 +77,7 @@ from tests.engines.test_cmdstan_adapter import *
 from worker import handlers
 from worker.lifecycle import runner
 endless = Plan(2, 10**8, 1, 1)
-handlers.handle = lambda _: run_executable(EXECUTABLE, Order(LINE, []), endless, 2, quiet)
+handlers.handle = lambda _: run_executable(EXECUTABLE, StanInput(LINE, []), endless, 2, quiet)
 runner.main()
 """
     command, env = [sys.executable, "-c", script, "quick"], os.environ | {"TMPDIR": str(tmp_path)}

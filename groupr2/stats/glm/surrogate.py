@@ -105,7 +105,7 @@ def log_evidence(glm: Glm, variances: Floats, aux: Auxiliary) -> float:
 
 def evidence_error(glm: Glm, surrogate: Surrogate, variances: Floats) -> float:
     """What the surrogate's log likelihood of λ² lacks, but for a constant. For a family without
-    parameters of its own."""
+    auxiliary parameters."""
     fitted = surrogate.reduced.y @ surrogate.reduced.x @ surrogate.mean(variances)
     claimed = surrogate.log_volume(variances) + fitted / (2 * surrogate.scale**2)
     return log_evidence(glm, variances, {}) - float(claimed)

@@ -13,7 +13,7 @@ from worker.engines.gibbs.modes.survey import survey
 from worker.engines.stan import on_cmdstan, on_stanli
 from worker.engines.stan.data import prepare
 from worker.engines.stan.inits import inits_near
-from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, Order, StanRuntime
+from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, StanInput, StanRuntime
 
 
 def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Progress) -> Draws:
@@ -27,8 +27,8 @@ def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Pro
     inits = (
         [] if point is None else [inits_near(point, data, prior, rng) for _ in range(plan.chains)]
     )
-    order = Order(data, wanted, inits)
-    run = choose_runtime(plan.runtime)(PROGRAMS / f"{program}.stan", order, plan, cores, progress)
+    given = StanInput(data, wanted, inits)
+    run = choose_runtime(plan.runtime)(PROGRAMS / f"{program}.stan", given, plan, cores, progress)
     log_variances, sigma = run.variables["log_variances"], run.variables["sigma"]
     b = run.variables["b"] if "b" in wanted else _draw_b(reduced, log_variances, sigma, rng)
     transitions = Transitions(*(run.variables[name] for name in SAMPLER_COLUMNS))

@@ -13,7 +13,7 @@ from worker.engines.stan import choose_runtime
 from worker.engines.stan.data import StanData, noncentered_data, prior_data
 from worker.engines.stan.inits import inits_near
 from worker.engines.stan.pilot import conditional
-from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, Order
+from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, StanInput
 
 # What each family parameter exceeds.
 _LEAST = {"sigma": 0.0, "nu": 1.0, "shape": 0.0}
@@ -33,12 +33,12 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
             "alpha_raw": rng.uniform(-1, 1, data["k"]),
             "aux_raw": rng.uniform(-1, 1, data["aux_count"]),
         }
-    order = Order(
+    given = StanInput(
         data, ["log_variances", "b_and_alpha"] + ["log_aux"] * bool(data["aux_count"]), inits
     )
     # Both runtimes hold a seed in 32 bits, and callers' seeds are wider.
     plan = replace(plan, seed=int(rng.integers(2**31)))
-    run = choose_runtime(plan.runtime)(PROGRAMS / "generalised.stan", order, plan, cores, progress)
+    run = choose_runtime(plan.runtime)(PROGRAMS / "generalised.stan", given, plan, cores, progress)
     log_variances = run.variables["log_variances"]
     b, alpha = np.split(run.variables["b_and_alpha"], [prior.p], axis=2)
     aux = {

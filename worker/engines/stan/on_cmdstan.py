@@ -19,9 +19,9 @@ from worker.engines.stan.runtime import (
     INIT_RADIUS,
     REFRESH,
     SAMPLER_COLUMNS,
-    Order,
     ProgressReader,
-    Run,
+    StanInput,
+    StanOutput,
 )
 from worker.lifecycle.scratch import scratch_directory
 
@@ -76,21 +76,23 @@ def _wait_for(lock: IO[str]) -> None:
         time.sleep(0.02)
 
 
-def run(program: Path, order: Order, plan: Plan, cores: int, progress: Progress) -> Run:
+def run(program: Path, given: StanInput, plan: Plan, cores: int, progress: Progress) -> StanOutput:
     try:
         built = executable(program)
     except (ValueError, RuntimeError, OSError) as error:
         # The compiler has seen none of the data.
         raise SamplerFailure from CmdStanFailure(f"Cannot compile: {str(error)[-2000:]}")
-    return run_executable(built, order, plan, cores, progress)
+    return run_executable(built, given, plan, cores, progress)
 
 
-def run_executable(built: Path, order: Order, plan: Plan, cores: int, progress: Progress) -> Run:
+def run_executable(
+    built: Path, given: StanInput, plan: Plan, cores: int, progress: Progress
+) -> StanOutput:
     cmdstanpy = _cmdstanpy()
     with scratch_directory() as scratch:
-        cmdstanpy.write_stan_json(str(scratch / "data.json"), order.data)
-        inits = [str(scratch / f"init-{chain}.json") for chain in range(len(order.inits))]
-        for path, values in zip(inits, order.inits, strict=True):
+        cmdstanpy.write_stan_json(str(scratch / "data.json"), given.data)
+        inits = [str(scratch / f"init-{chain}.json") for chain in range(len(given.inits))]
+        for path, values in zip(inits, given.inits, strict=True):
             cmdstanpy.write_stan_json(path, values)
         # It copies those into its own temporary directory, which `_cmdstanpy` has removed.
         cmdstanpy.utils.filesystem._TMPDIR = str(scratch)
@@ -118,14 +120,14 @@ def run_executable(built: Path, order: Order, plan: Plan, cores: int, progress: 
         except (ValueError, RuntimeError, OSError) as error:
             raise SamplerFailure from _cause(error, scratch)
         variables = {}
-        for name in order.wanted:
+        for name in given.wanted:
             values = fit.stan_variable(name)
             variables[name] = values.reshape(plan.chains, plan.draws, *values.shape[1:])
         recorded = fit.method_variables()
     variables |= {name: recorded[name].T for name in SAMPLER_COLUMNS}
     about = model.exe_info()
     version = ".".join(about[f"stan_version_{part}"] for part in ("major", "minor", "patch"))
-    return Run(variables, "cmdstan", version)
+    return StanOutput(variables, "cmdstan", version)
 
 
 def _cause(error: Exception, scratch: Path) -> CmdStanFailure:

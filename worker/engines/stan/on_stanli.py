@@ -12,9 +12,9 @@ from worker.engines.stan.runtime import (
     INIT_RADIUS,
     REFRESH,
     SAMPLER_COLUMNS,
-    Order,
     ProgressReader,
-    Run,
+    StanInput,
+    StanOutput,
 )
 
 
@@ -23,9 +23,9 @@ def translate(program: Path) -> str:
     return str(stanli.stan_to_mir(program.read_text(), include_paths=[program.parent]))
 
 
-def run(program: Path, order: Order, plan: Plan, cores: int, progress: Progress) -> Run:
+def run(program: Path, given: StanInput, plan: Plan, cores: int, progress: Progress) -> StanOutput:
     try:
-        model = stanli.Model(mir=translate(program), data=order.data)
+        model = stanli.Model(mir=translate(program), data=given.data)
         with redirect_stdout(ProgressReader(plan.chains, progress)):
             fit = model.sample(
                 chains=plan.chains,
@@ -37,12 +37,12 @@ def run(program: Path, order: Order, plan: Plan, cores: int, progress: Progress)
                 adapt_engaged=plan.warmup > 0,
                 delta=plan.target_accept,
                 max_depth=plan.max_tree_depth,
-                inits=[model.unconstrain(each) for each in order.inits] or None,
+                inits=[model.unconstrain(each) for each in given.inits] or None,
                 init_radius=INIT_RADIUS,
                 refresh=REFRESH,
             )
     except RuntimeError as error:
         raise SamplerFailure(str(error)) from error
-    variables = {name: fit.draws(name) for name in order.wanted}
+    variables = {name: fit.draws(name) for name in given.wanted}
     variables |= {name: fit[name].reshape(plan.chains, -1) for name in SAMPLER_COLUMNS}
-    return Run(variables, "stanli", version("stanli"))
+    return StanOutput(variables, "stanli", version("stanli"))

@@ -21,7 +21,7 @@ SAMPLER_COLUMNS = ("divergent__", "treedepth__", "n_leapfrog__", "energy__")
 
 
 @dataclass(frozen=True)
-class Order:
+class StanInput:
     data: StanData
     wanted: Sequence[str]
     # Each chain's starting parameters. With none, they are random within `INIT_RADIUS`.
@@ -29,7 +29,7 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Run:
+class StanOutput:
     """The variables asked for and `SAMPLER_COLUMNS`, each shaped (chains, draws, …)."""
 
     variables: dict[str, Floats]
@@ -38,7 +38,7 @@ class Run:
 
 
 # A program, what it is given and asked for, how to sample, and the cores to use.
-StanRuntime = Callable[[Path, Order, Plan, int, Progress], Run]
+StanRuntime = Callable[[Path, StanInput, Plan, int, Progress], StanOutput]
 
 
 class ProgressReader(io.TextIOBase):

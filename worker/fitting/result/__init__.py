@@ -68,7 +68,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         explained_by_controls=_explained_by_controls(fit),
         elpd=Elpd(loo=loo, test=estimate(test.elpd) if test else None),
         classification=classified,
-        histograms=_updates(fit.regression.prior, run.posterior, order.seed),
+        histograms=_histograms(fit.regression.prior, run.posterior, order.seed),
         diagnostics=run.diagnostics,
         checks=checks,
         warnings=warnings,
@@ -123,7 +123,7 @@ def _sampler(fit: Fit) -> ResolvedSampler:
     )
 
 
-def _updates(prior: Prior, posterior: NamedDraws, seed: int) -> Updates:
+def _histograms(prior: Prior, posterior: NamedDraws, seed: int) -> Updates:
     rng = np.random.default_rng(seed)
     log_total = draw_log_total(prior, rng, _PRIOR_DRAWS)
     # Each draw of m_eff takes a variate for every column.
