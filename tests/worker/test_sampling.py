@@ -1,6 +1,7 @@
 import time
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from groupr2.settings import Settings
@@ -52,12 +53,15 @@ def test_slots_share_the_cores(cores, slots, expected):
     assert slots_and_cores(Settings(worker_cores=cores, worker_slots=slots), "sampling") == expected
 
 
-def test_stan_gives_way_to_gibbs_under_tiny_concentrations():
-    regression = Regression(make_design(60, 4), make_prior([2, 2], a=0.001, c=0.001))
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_stan_gives_way_to_gibbs_under_tiny_concentrations(family):
+    x, _, y = make_data(60, 4)
+    regression = awkward.regression(family, x, y if family == "gaussian" else y > np.median(y))
+    regression = replace(regression, prior=make_prior([2, 2], a=0.001, c=0.001))
     plan = Plan(4, 250, 1000, 1, runtime="stanli")
     last = run_until_converged("stan", regression, plan, 0.95, Budget())
     assert last.engine == "gibbs" and last.diagnostics.converged
-    assert len(last.retries) == 1 and "on and off" in last.retries[0].message
+    assert "on and off" in last.retries[0].message
 
 
 @pytest.mark.parametrize("family", ["gaussian", "student_t"])

@@ -91,7 +91,7 @@ def retry_notice(found: Diagnostics, before: Plan, after: Plan, why_gibbs: str) 
     old = asdict(before)
     changes = ", ".join(f"{k} = {v}" for k, v in asdict(after).items() if v != old[k])
     if why_gibbs:
-        changes = f"engine = gibbs, which {why_gibbs}"
+        changes = f"engine = gibbs, which {why_gibbs}, and thin = {after.thin}"
     what = " ".join(failures(found, before).values())
     return Notice(
         code="sampler_retried",
