@@ -40,6 +40,14 @@ def test_divergences_are_met_with_smaller_steps_and_the_marginal_program():
     assert last.plan.target_accept > 0.8 and last.diagnostics.converged
 
 
+def test_another_familys_last_run_is_on_gibbs_whatever_stan_failed_by():
+    x, _, y = make_data(40, 3)
+    plan = Plan(4, 100, 20, 1, runtime="stanli")
+    last = run_until_converged("stan", awkward.regression("student_t", x, y), plan, 0.95, Budget())
+    assert ["engine = gibbs" in each.message for each in last.retries] == [False, True]
+    assert last.engine == "gibbs" and "diverged" not in last.retries[1].message
+
+
 def test_no_run_is_started_that_the_deadline_would_cut_off():
     last = run(Plan(4, 200, 20, 1), time.time())
     assert not last.diagnostics.converged and not last.retries

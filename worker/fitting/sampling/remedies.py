@@ -48,13 +48,14 @@ def remedy_for(
         return Remedy("gibbs", on_gibbs, 3.0, "moves between separate modes")
     design, prior = regression.design, regression.prior
     failed = verdict.failures(found, tried)
-    if regression.glm and retried and "divergences" in failed:
-        # Separable classes make a wall, on which no step is small enough.
-        return Remedy("gibbs", replace(on_gibbs, thin=_LAST_THIN), 1.0, "cannot diverge")
+    if engine == "stan" and regression.glm and retried:
+        # Separable classes make a wall, on which no step is small enough, and with more columns
+        # than rows a longer run may only begin to diverge.
+        return Remedy("gibbs", replace(on_gibbs, thin=_LAST_THIN), 5.0, "cannot diverge")
     shapes = np.append(prior.a if len(prior.a) > 1 else 1.0, prior.c[prior.sizes > 1])
     if engine == "stan" and shapes.min() < _LEAST_STAN_SHAPE and failed.keys() - {"divergences"}:
         thin = _LAST_THIN if regression.glm else _SWITCHING_THIN
-        return Remedy("gibbs", replace(on_gibbs, thin=thin), 3.0, "can switch variances on and off")
+        return Remedy("gibbs", replace(on_gibbs, thin=thin), 5.0, "can switch variances on and off")
     plan, cost = replace(tried, warmup=2 * tried.warmup), 1.2
     if "divergences" in failed:
         plan, cost = replace(plan, target_accept=round(1 - (1 - plan.target_accept) / 5, 4)), 2.5
