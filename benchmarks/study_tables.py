@@ -8,7 +8,7 @@ from benchmarks import print_table
 from groupr2.stats.simulation import SCENARIOS
 
 SPREAD = ["distributed", "random_distributed", "random_coefficients"]
-# By position, the two priors with the worst R-hat, which are also run with longer chains.
+# By position, the two priors that are also run with longer chains.
 LONGER = (2, 4)
 ARMS = ("grouped", "ungrouped")
 
