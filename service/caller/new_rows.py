@@ -1,7 +1,5 @@
 """Reading rows to predict or to score, which must suit a coding that is already learnt."""
 
-from functools import partial
-
 from groupr2.coding.checks import check_new_rows
 from groupr2.coding.terms.new_rows import checked_with_terms
 from groupr2.errors import invalid
@@ -61,8 +59,7 @@ def checked_rows(
     if coding.size is not None:
         check_has_size(place, stored, coding)
     if coding.derived:
-        read = partial(read_columns, caller.check_cells)
-        rows, earlier = read_with_history(read, (place, stored), history, coding, scored)
+        rows, earlier = read_with_history(caller, (place, stored), history, coding, scored)
         built = sum(len(term.columns) for term in coding.derived)
         caller.check_design(row_count(rows[1]), max(len(coding.terms), built))
         caller.check_design(row_count(earlier[1]) if earlier else 0, len(coding.lag_columns))
@@ -70,7 +67,7 @@ def checked_rows(
     names = [coding.response, *(v.name for v in coding.variables), coding.size]
     wanted = dict.fromkeys(filter(None, names), place.table)
     optional = None if scored else coding.response
-    table = read_columns(caller.check_cells, place, stored, wanted, coding.categorical, [optional])
+    table = read_columns(caller, place, stored, wanted, coding.categorical, [optional])
     if optional in table and table[optional].missing == row_count(table):
         del table[optional]
     caller.check_design(row_count(table), len(coding.terms))

@@ -1,7 +1,5 @@
 """Which of a table's raw columns to read for terms, and as what."""
 
-from collections.abc import Callable, Collection, Mapping
-
 import numpy as np
 
 from groupr2.coding.roles import Roles
@@ -9,18 +7,17 @@ from groupr2.coding.terms.history import Sent
 from groupr2.coding.terms.new_rows import lags_to_build, row_variables
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.schemas.coding import Coding
-from groupr2.tables.from_json import column_names
 from groupr2.tables.place import Place
 from groupr2.tables.table import Column, Table, row_count
+from service.caller import Caller
+from service.caller.columns import names_in, read_columns
 
 # Where a table is in the request and, if it was uploaded, all its columns.
 Unread = tuple[Place, Table | None]
-# Given the wanted columns with their pointers, then those that are text, and the optional ones.
-Read = Callable[[Place, Table | None, Mapping[str, str], Collection[str], Collection[str]], Table]
 
 
 def check_term_names(roles: Roles, unread: Unread) -> None:
-    present = _names(unread) if roles.terms else ()
+    present = names_in(*unread) if roles.terms else ()
     for name in filter(present.__contains__, roles.terms):
         detail = f"Term {quoted(name)} has the name of a column of the table. Rename the term."
         raise invalid(pointer("terms", name), detail)
@@ -35,11 +32,11 @@ def text_columns(roles: Roles) -> list[str]:
 
 
 def read_with_history(
-    read: Read, rows: Unread, history: Unread | None, coding: Coding, scored: bool
+    caller: Caller, rows: Unread, history: Unread | None, coding: Coding, scored: bool
 ) -> tuple[Sent, Sent | None]:
     """What a fit with terms needs of new rows, and of the rows before them."""
     place, stored = rows
-    lags = lags_to_build(coding, _names(rows))
+    lags = lags_to_build(coding, names_in(*rows))
     built = {name for term in lags for name in term.columns}
     own = [v for v in row_variables(coding) if v.name not in built]
     lagged = [term.sources[0] for term in lags]
@@ -53,15 +50,16 @@ def read_with_history(
 
     # The next row of a series may have no value yet in any column that is lagged.
     count = sent_rows(place, stored)
-    if scored or needed or not count or any(name in wanted for name in _names(rows)):
-        table = read(place, stored, wanted, text, () if scored else wanted.keys() - needed)
+    if scored or needed or not count or any(name in wanted for name in names_in(*rows)):
+        optional = () if scored else wanted.keys() - needed
+        table = read_columns(caller, place, stored, wanted, text, optional)
     else:
         table = {past[0]: Column(np.full(count, np.nan))}
     if not table or not row_count(table):
         raise invalid(place.table, "The table has no rows. Give at least one.")
     if not (history and lags):
         return (place, table), None
-    earlier = read(*history, dict.fromkeys(past, history[0].table), text, ())
+    earlier = read_columns(caller, *history, dict.fromkeys(past, history[0].table), text)
     return (place, table), (history[0], earlier)
 
 
@@ -70,8 +68,3 @@ def sent_rows(place: Place, stored: Table | None) -> int:
     if stored is not None:
         return row_count(stored)
     return max(map(len, (place.spec.columns or {}).values()), default=len(place.spec.rows or ()))
-
-
-def _names(unread: Unread) -> Collection[str]:
-    place, stored = unread
-    return column_names(place) if stored is None else stored

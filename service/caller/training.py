@@ -33,7 +33,7 @@ async def read_raw(
     wanted = roles.pointers | {n: at for n, at in (extra or {}).items() if n not in roles.pointers}
     stored = await caller.dataset(place)
     check_term_names(roles, (place, stored))
-    table = read_columns(caller.check_cells, place, stored, wanted, text_columns(roles))
+    table = read_columns(caller, place, stored, wanted, text_columns(roles))
     if roles.terms:
         caller.check_design(row_count(table), width)
     return table
