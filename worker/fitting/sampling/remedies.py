@@ -15,8 +15,8 @@ _MARGINAL_MOST_COLUMNS = 60
 # Under smaller concentrations a variance is either on or off, and NUTS that has failed to switch
 # them fails again, a hundred times more slowly. Gibbs switches them, though not often.
 _LEAST_STAN_SHAPE, _SWITCHING_THIN = 0.015, 9
-# For a last run on Gibbs: as much as its own two repeats could have come to.
-_LAST_THIN = 25
+# For another family's run on Gibbs: as much as its own two repeats could have come to.
+_GLM_THIN = 25
 
 
 class Remedy(NamedTuple):
@@ -51,10 +51,10 @@ def remedy_for(
     if engine == "stan" and regression.glm and retried:
         # Separable classes make a wall, on which no step is small enough, and with more columns
         # than rows a longer run may only begin to diverge.
-        return Remedy("gibbs", replace(on_gibbs, thin=_LAST_THIN), 5.0, "cannot diverge")
+        return Remedy("gibbs", replace(on_gibbs, thin=_GLM_THIN), 5.0, "cannot diverge")
     shapes = np.append(prior.a if len(prior.a) > 1 else 1.0, prior.c[prior.sizes > 1])
     if engine == "stan" and shapes.min() < _LEAST_STAN_SHAPE and failed.keys() - {"divergences"}:
-        thin = _LAST_THIN if regression.glm else _SWITCHING_THIN
+        thin = _GLM_THIN if regression.glm else _SWITCHING_THIN
         return Remedy("gibbs", replace(on_gibbs, thin=thin), 5.0, "can switch variances on and off")
     plan, cost = replace(tried, warmup=2 * tried.warmup), 1.2
     if "divergences" in failed:
