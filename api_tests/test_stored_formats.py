@@ -74,12 +74,30 @@ def test_stored_jobs_datasets_and_draws_open_and_queued_jobs_run(deployment, rel
     assert problem(api.get(f"/v1/jobs/{job_id}"), 503)["code"] == "newer_format"
 
 
-def test_a_data_directory_of_the_first_release_opens_whole(deployment):
-    folder = Path(__file__).parent / "released" / "data_directory_1"
-    recorded = json.loads((folder / "expected.json").read_text())
+def serve_recorded(deployment, name):
+    folder = Path(__file__).parent / "released" / name
     with tarfile.open(folder / "data.tar.xz") as archive:
         archive.extractall(deployment.directory, filter="data")
-    _, api = deployment.serve()
+    return deployment.serve()[1], json.loads((folder / "expected.json").read_text())
+
+
+def test_a_data_directory_of_every_family_opens_whole_and_predicts_as_it_did(deployment):
+    api, recorded = serve_recorded(deployment, "data_directory_2")
+
+    assert_opens_whole(api, recorded)
+    families = set()
+    for job_id, request in recorded["predictions"].items():
+        then, now = api.result(job_id), api.run("predictions", request)
+        assert now["elpd"] == pytest.approx(then["elpd"])
+        for row, old_row in zip(now["predictions"], then["predictions"], strict=True):
+            assert all(row[part] == pytest.approx(old_row[part]) for part in old_row)
+        assert api.get(f"/v1/jobs/{request['fit']}/draws?format=netcdf").status_code == 200
+        families.add(api.result(request["fit"])["family"])
+    assert len(families) == 5
+
+
+def test_a_data_directory_of_the_first_release_opens_whole(deployment):
+    api, recorded = serve_recorded(deployment, "data_directory_1")
     data = deployment.directory / "data"
 
     assert_opens_whole(api, recorded)
