@@ -7,7 +7,8 @@ RIVALS ?= .venv-rivals
 URL = http://127.0.0.1:8000
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile
 LOCK = $(UV) pip compile --quiet pyproject.toml --universal --python-version 3.11 --no-header --no-annotate
-KERNELS = $(shell grep -rlE '^@(compiled|inner)' --include='*.py' groupr2 worker)
+# Whatever numba compiles, or says how to.
+KERNELS = $(shell grep -rlE '^from (numba|groupr2\.stats\.compiled)[ .]' --include='*.py' groupr2)
 
 # Without bytecode, every process that the tests start spends seconds on compiling its imports.
 unexport PYTHONDONTWRITEBYTECODE
@@ -107,6 +108,6 @@ $(VENV)/dev $(VENV)/bench: $(VENV)/%: requirements/%.txt $(VENV)/run
 # numba's cache does not notice a change in a function that another file calls, so it starts anew.
 $(VENV)/compiled: $(VENV)/run $(KERNELS)
 	@echo "Compiling the samplers, once."
-	@find groupr2 worker -name '*.nb[ic]' -delete
+	@find groupr2 -name '*.nb[ic]' -delete
 	@$(BIN)/python -m worker.warm
 	@touch $@

@@ -102,7 +102,7 @@ def test_a_wheel_holds_all_that_it_needs_outside_the_checkout(deployment):
             sys.executable,
             "-SP",
             "-c",
-            "from worker.engines.stan.runtime import PROGRAMS as p; print(p)",
+            "from groupr2.engines.stan.runtime import PROGRAMS as p; print(p)",
         ],
         env={"PYTHONPATH": path},
     )

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from groupr2.fitting.regression import Regression
 from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.stats.design import Design
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.model import FamilyPrior
 from groupr2.stats.simulation import Population, simulate
 from tests.shared import shared_json, shared_request
-from worker.fitting.regression import Regression
 
 UNIFORM = {"preset": "uniform"}
 

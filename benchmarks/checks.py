@@ -10,10 +10,10 @@ import numpy as np
 
 from benchmarks import print_table
 from groupr2.errors import InvalidInput
+from groupr2.fitting.checks import run_checks
 from tests.checks.family_tables import KINDS, faults_of_kind, sound_of_kind
 from tests.checks.tables import faulty, fitted, sound
 from tests.shared import shared_request
-from worker.fitting.checks import run_checks
 
 SHAPES = [(20, 3), (50, 8), (200, 2), (200, 20), (1000, 10), (100, 80), (30, 60), (60, 200)]
 SOUND_TABLES, FAULTY_TABLES, FAULTY_ROWS = 100, 20, (50, 200, 600)

@@ -10,13 +10,13 @@ import numpy as np
 
 from benchmarks import print_table
 from benchmarks.cases import UNIFORM, family_regression, heavy_tailed, problem, scenario_request
+from groupr2.fitting.regression import Regression
+from groupr2.fitting.sampling import Budget, plan_from, run_until_converged
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.model import FamilyPrior
 from groupr2.stats.simulation import SCENARIOS
 from tests.shared import shared_request
-from worker.fitting.regression import Regression
-from worker.fitting.sampling import Budget, plan_from, run_until_converged
 
 TABLES = "birthwt birthwt_raw bardet gasoline diabetes64 student_mat diamonds distributed_100 ames"
 FAMILY_TABLES = {

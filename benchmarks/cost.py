@@ -5,11 +5,11 @@ import time
 import numpy as np
 
 from groupr2 import cost
+from groupr2.engines.base import Plan
+from groupr2.fitting.regression import ENGINES
 from groupr2.stats.design import Design
 from groupr2.stats.prior import Prior
 from groupr2.stats.prior_predictive import draw_groups, draw_log_total, draw_on_design
-from worker.engines.base import Plan
-from worker.fitting.regression import ENGINES
 from worker.warm import warm_up
 
 FITS = [(10, 1, 20_000), (10, 3, 10_000), (200, 20, 2000), (100, 200, 200)]

@@ -19,11 +19,11 @@ from benchmarks.cases import (
     speed_cases,
 )
 from benchmarks.peer import compile_glm_peer, compile_peer, sample_peer
+from groupr2.fitting.regression import Regression
+from groupr2.fitting.sampling import plan_from
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.diagnostics import convergence
 from groupr2.stats.prior import allocation
-from worker.fitting.regression import Regression
-from worker.fitting.sampling import plan_from
 from worker.warm import warm_up_all
 
 CHAINS, SEEDS = 2, (1, 2, 3)

@@ -18,15 +18,15 @@ from benchmarks import print_table
 from benchmarks.cases import heavy_tailed
 from benchmarks.scaling import megabytes, seconds
 from groupr2.coding.order import learn_fit
+from groupr2.engines.gibbs.chain import dispersed_chain, warm_up
+from groupr2.engines.gibbs.mix import ONE_SWEEP
+from groupr2.engines.gibbs.model import build, triangular
 from groupr2.schemas.fit import FitRequest
 from groupr2.stats.design import Design
 from groupr2.stats.simulation import Population, simulate
 from groupr2.store.tables import pack_table
 from groupr2.tables.table import Column
 from tests.problems import make_prior
-from worker.engines.gibbs.chain import dispersed_chain, warm_up
-from worker.engines.gibbs.mix import ONE_SWEEP
-from worker.engines.gibbs.model import build, triangular
 from worker.handlers import fit
 from worker.handlers.base import Task
 from worker.warm import warm_up as compile_kernels

@@ -7,14 +7,14 @@ import numpy as np
 
 from benchmarks import print_table
 from benchmarks.cases import problem
+from groupr2.engines import gibbs
+from groupr2.engines.base import Plan
+from groupr2.fitting.regression import Regression
+from groupr2.fitting.sampling import Budget, plan_from, run_until_converged
 from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.design import Design
 from tests.shared import shared_request
-from worker.engines import gibbs
-from worker.engines.base import Plan
-from worker.fitting.regression import Regression
-from worker.fitting.sampling import Budget, plan_from, run_until_converged
 
 REPLICATIONS = 10
 # a_G and c_g. A c_g by size is the `sparse` preset's.

@@ -18,14 +18,14 @@ from groupr2.coding.encode import encode
 from groupr2.coding.order import learn_fit
 from groupr2.coding.predict import Predictor
 from groupr2.coding.response import responses, sizes
+from groupr2.fitting.fit import regression_of
+from groupr2.fitting.sampling import plan_from, run_once
 from groupr2.schemas.fit import FitRequest
 from groupr2.stats import new_rows
 from groupr2.stats.families import FAMILIES
 from groupr2.tables.from_json import read_json
 from groupr2.tables.place import Place
 from tests.shared import shared_json, shared_request
-from worker.fitting.fit import regression_of
-from worker.fitting.sampling import plan_from, run_once
 
 TABLES = (
     "birthwt bardet gasoline diabetes64 student_mat college tecator riboflavin1000 boston "

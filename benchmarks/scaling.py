@@ -10,6 +10,10 @@ from arviz_stats.base import array_stats
 
 from benchmarks import print_table
 from benchmarks.cases import heavy_tailed, problem
+from groupr2.engines.base import Plan
+from groupr2.fitting.loo import leave_one_out
+from groupr2.fitting.regression import ENGINES, Regression
+from groupr2.fitting.sampling import run_once
 from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.schemas.prior_check import PriorCheckOrder
 from groupr2.stats.design import Design
@@ -19,10 +23,6 @@ from groupr2.stats.simulation import Population, simulate
 from groupr2.stats.summaries import summarise
 from tests.problems import make_prior, quiet
 from tests.shared import shared_request
-from worker.engines.base import Plan
-from worker.fitting.loo import leave_one_out
-from worker.fitting.regression import ENGINES, Regression
-from worker.fitting.sampling import run_once
 from worker.handlers import prior_check
 from worker.handlers.base import Task
 from worker.warm import warm_up

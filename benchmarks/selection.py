@@ -7,13 +7,13 @@ from time import process_time
 import numpy as np
 
 from benchmarks import print_table
+from groupr2.fitting.folds import fit_fold
+from groupr2.fitting.sampling import Budget
+from groupr2.fitting.selection import search_fold
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.selection import Reference, along_path, forward_search, without_each
 from groupr2.stats.selection.validation import pooled
 from tests.selection.jobs import queued, selected, simulated
-from worker.fitting.folds import fit_fold
-from worker.fitting.sampling import Budget
-from worker.fitting.selection import search_fold
 
 TABLES = 20
 # A strong, a middling and a weak group among ten. The binomial's residual sd is about 1.8.

@@ -7,13 +7,13 @@ from benchmarks import print_table
 from groupr2.coding.encode import encode
 from groupr2.coding.order import apply_terms, learn_fit
 from groupr2.coding.predict import log_densities
+from groupr2.fitting.fit import fit_table
+from groupr2.fitting.sampling import Budget
 from groupr2.schemas.fit import FitRequest
 from groupr2.tables.from_json import read_json
 from groupr2.tables.place import Place
 from groupr2.tables.table import Column, row_count
 from tests.shared import shared_request
-from worker.fitting.fit import fit_table
-from worker.fitting.sampling import Budget
 
 DF, SPLITS, TRAINING_ROWS = 5, 20, (150, 580)
 MODELS = ["`spline`", "Plain B-splines", "B-splines held level beyond the data", "Straight lines"]

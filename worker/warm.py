@@ -5,17 +5,17 @@
 
 import numpy as np
 
+from groupr2.engines import cmdstan_install, gibbs
+from groupr2.engines.base import Plan
+from groupr2.engines.gibbs import glm
+from groupr2.engines.stan import on_cmdstan
+from groupr2.engines.stan.runtime import PROGRAMS
 from groupr2.settings import Settings
 from groupr2.stats.design import Design
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.model import FamilyPrior, Glm
 from groupr2.stats.loo import integrated_loo
 from groupr2.stats.prior import Prior
-from worker.engines import cmdstan_install, gibbs
-from worker.engines.base import Plan
-from worker.engines.gibbs import glm
-from worker.engines.stan import on_cmdstan
-from worker.engines.stan.runtime import PROGRAMS
 from worker.lifecycle.requirements import CMDSTAN_REMEDY
 
 

@@ -7,11 +7,11 @@ from groupr2.coding.identified import check_identified
 from groupr2.coding.learn import learn_coding
 from groupr2.coding.priors import prior_for
 from groupr2.coding.roles import assign_roles
+from groupr2.fitting.fit import fit_table
+from groupr2.fitting.sampling import Budget
 from groupr2.schemas.fit import FitOrder, FitRequest
 from groupr2.tables.from_json import read_json
 from groupr2.tables.place import Place
-from worker.fitting.fit import fit_table
-from worker.fitting.sampling import Budget
 
 SHORT = {"engine": "gibbs", "seed": 1, "chains": 1, "warmup": 100, "draws": 200}
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from groupr2.fitting.result.coefficients import coefficients_of
 from groupr2.presentation import ratio_text
 from groupr2.stats.checks.counts import excess_zeros
 from groupr2.stats.checks.separation import separates
@@ -14,7 +15,6 @@ from tests.checks.family_tables import faults_of_kind, of_kind
 from tests.checks.tables import fitted, labels, request
 from tests.checks.test_fit_checks import warned
 from tests.shared import shared_request
-from worker.fitting.result.coefficients import coefficients_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

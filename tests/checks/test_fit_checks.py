@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from groupr2.fitting.checks import run_checks
 from tests.checks.tables import faulty, fitted, labels, request, sound
 from tests.shared import shared_json, shared_request
-from worker.fitting.checks import run_checks
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

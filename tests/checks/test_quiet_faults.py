@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from groupr2.fitting.checks import run_checks
 from tests.checks.tables import fitted, labels, request
-from worker.fitting.checks import run_checks
 
 
 def failures(table):

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import expit
 
+from groupr2.fitting.regression import Regression
 from groupr2.stats.design import Design
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.model import FamilyPrior
 from tests.engines.glm_problems import NAMES, law
 from tests.problems import make_prior
-from worker.fitting.regression import Regression
 
 
 def regression(name, x, y, size=1.0, controls=None, prior=None):

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
+from groupr2.engines import gibbs, stan
+from groupr2.engines.stan import on_cmdstan
 from tests.problems import quiet
-from worker.engines import gibbs, stan
-from worker.engines.stan import on_cmdstan
 
 RUNTIMES = ["stanli"] + ["cmdstan"] * on_cmdstan.installed()
 SAMPLERS = [

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import special, stats
 
+from groupr2.engines.gibbs import glm as gibbs
+from groupr2.engines.stan import glm as stan
 from groupr2.stats.design import Design
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.model import FamilyPrior, Glm
 from tests.problems import make_data
-from worker.engines.gibbs import glm as gibbs
-from worker.engines.stan import glm as stan
 
 NAMES = ["student_t", "binomial", "poisson", "negative_binomial"]
 ENGINES = {"gibbs": gibbs.sample, "stan": stan.sample}

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from groupr2.engines import gibbs, stan
+from groupr2.engines.base import Plan
 from groupr2.stats.design import Design, Reduced
 from groupr2.stats.prior import allocation, draw_log_variances
 from tests.problems import make_data, make_prior, quiet
-from worker.engines import gibbs, stan
-from worker.engines.base import Plan
 
 CASES = {
     "p > n, unequal groups": (7, make_prior([1, 3, 6], a=[1, 0.5, 2], c=0.5, a1=2, a2=2)),

@@ -11,12 +11,12 @@ import psutil
 import pytest
 
 from api_tests.harness import ROOT, eventually, gone
+from groupr2.engines.base import Plan, SamplerFailure
+from groupr2.engines.stan.on_cmdstan import run_executable
+from groupr2.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, StanInput
+from groupr2.scratch import _ROOT
 from tests.problems import quiet
-from worker.engines.base import Plan, SamplerFailure
-from worker.engines.stan.on_cmdstan import run_executable
-from worker.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, StanInput
 from worker.lifecycle.runner import _log
-from worker.lifecycle.scratch import _ROOT
 
 WHEEL = Path(find_spec("prophet").origin).parent / "stan_model"
 EXECUTABLE = WHEEL / "prophet_model.bin"

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from groupr2.engines import gibbs, stan
+from groupr2.engines.base import Plan
+from groupr2.engines.stan.pilot import pilot
 from groupr2.stats.prior import allocation, draw_log_variances
 from tests.problems import Z, make_design, make_prior, mcmc_mean, quiet
-from worker.engines import gibbs, stan
-from worker.engines.base import Plan
-from worker.engines.stan.pilot import pilot
 
 CASES = {
     "unequal groups": (make_design(14, 5, 1), make_prior([1, 4], a=[0.7, 2], c=0.5, a1=2, a2=3)),

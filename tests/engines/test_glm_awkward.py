@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
+from groupr2.engines.base import Plan
+from groupr2.fitting.loo import leave_one_out
+from groupr2.fitting.sampling import Budget, plan_from, run_once, run_until_converged
 from groupr2.schemas.sampler import SamplerSpec
 from tests.engines.awkward import regression, tables
 from tests.engines.glm_problems import ENGINES
 from tests.problems import quiet
-from worker.engines.base import Plan
-from worker.fitting.loo import leave_one_out
-from worker.fitting.sampling import Budget, plan_from, run_once, run_until_converged
 
 TABLES = tables()
 

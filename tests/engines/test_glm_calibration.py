@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from groupr2.engines.base import Plan
 from groupr2.stats.prior import allocation, draw_log_variances
 from tests.engines import glm_problems as defined
 from tests.engines.test_calibration import DRAWS, LEVEL
 from tests.problems import make_prior, quiet
-from worker.engines.base import Plan
 
 FREE_OF_Y = {"intercept_mean": 0.5, "intercept_sd": 0.8, "control_sd": 0.5, "shape": (3.0, 6.0)}
 CASES = {

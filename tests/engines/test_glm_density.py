@@ -5,13 +5,13 @@ import pytest
 import stanli
 from scipy import stats
 
+from groupr2.engines.gibbs.glm.pilot import pilots
+from groupr2.engines.stan.glm import glm_data
+from groupr2.engines.stan.on_stanli import translate
+from groupr2.engines.stan.runtime import PROGRAMS
 from tests.engines import glm_problems as defined
 from tests.engines.test_log_density import jacobian, log_prior
 from tests.problems import make_prior
-from worker.engines.gibbs.glm.pilot import pilots
-from worker.engines.stan.glm import glm_data
-from worker.engines.stan.on_stanli import translate
-from worker.engines.stan.runtime import PROGRAMS
 
 OVERRIDES = {
     "intercept_mean": 0.3,

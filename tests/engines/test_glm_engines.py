@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from groupr2.engines.base import Plan
 from groupr2.stats.prior import allocation, draw_log_variances
 from tests.engines import glm_problems as defined
 from tests.engines.conftest import RUNTIMES
 from tests.problems import Z, make_prior, mcmc_mean, quiet
-from worker.engines.base import Plan
 
 PRIOR = make_prior([1, 2], a=[0.7, 2], c=0.5, a1=1.5, a2=3)
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
+from groupr2.fitting.sampling import Budget, plan_from, run_until_converged
 from groupr2.schemas.sampler import SamplerSpec
 from tests.engines import glm_problems as defined
 from tests.engines.awkward import regression
 from tests.engines.test_log_density import jacobian
 from tests.problems import Z, make_prior, mcmc_mean
-from worker.fitting.sampling import Budget, plan_from, run_until_converged
 
 # The two variances are all but equal, so that b's prior is an integral over τ² alone.
 PRIOR = make_prior([2], c=300, a2=0.5)

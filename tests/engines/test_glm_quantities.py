@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from groupr2.engines.base import Plan
 from groupr2.stats.glm import loo
 from groupr2.stats.glm.posterior import explained_parts
 from groupr2.stats.psis import RELIABLE_K, psis_loo
 from tests.engines import glm_problems as defined
 from tests.problems import Z, make_prior, mcmc_mean, quiet
-from worker.engines.base import Plan
 
 FAMILIES = pytest.mark.parametrize("name", defined.NAMES)
 

@@ -5,10 +5,10 @@ import pytest
 import stanli
 from scipy import special, stats
 
+from groupr2.engines.stan.data import prepare
+from groupr2.engines.stan.on_stanli import translate
+from groupr2.engines.stan.runtime import PROGRAMS
 from tests.problems import make_design, make_prior
-from worker.engines.stan.data import prepare
-from worker.engines.stan.on_stanli import translate
-from worker.engines.stan.runtime import PROGRAMS
 
 
 def jacobian(function, point):

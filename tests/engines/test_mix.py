@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
+from groupr2.engines import gibbs
+from groupr2.engines.base import Plan
+from groupr2.engines.gibbs.model import build
+from groupr2.engines.gibbs.ties import find_ties
 from groupr2.stats.design import Design
 from groupr2.stats.diagnostics import ess_mean
 from groupr2.stats.simulation import Population, simulate
 from tests.problems import Z, make_design, make_prior, mcmc_mean, quiet
 from tests.quadrature import two_columns
-from worker.engines import gibbs
-from worker.engines.base import Plan
-from worker.engines.gibbs.model import build
-from worker.engines.gibbs.ties import find_ties
 
 PLAN = Plan(chains=2, warmup=150, draws=600, seed=1)
 

@@ -6,17 +6,17 @@ from scipy.optimize import brentq
 from scipy.special import logsumexp
 
 from benchmarks.cases import problem
+from groupr2.engines.gibbs.model import build
+from groupr2.engines.gibbs.modes.survey import survey
+from groupr2.fitting.loo import leave_one_out
+from groupr2.fitting.regression import Regression
+from groupr2.fitting.sampling import Budget, plan_from, run_once, run_until_converged
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.design import Design
 from groupr2.stats.diagnostics import ess_mean
 from tests.problems import Z, make_prior, mcmc_mean, quiet
 from tests.quadrature import two_columns
 from tests.shared import shared_json, shared_request
-from worker.engines.gibbs.model import build
-from worker.engines.gibbs.modes.survey import survey
-from worker.fitting.loo import leave_one_out
-from worker.fitting.regression import Regression
-from worker.fitting.sampling import Budget, plan_from, run_once, run_until_converged
 
 ENGINES = pytest.mark.parametrize("engine", ["gibbs", "stan"])
 

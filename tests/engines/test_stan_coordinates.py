@@ -5,13 +5,13 @@ import pytest
 import stanli
 from scipy import stats
 
+from groupr2.engines.stan.data import prepare
+from groupr2.engines.stan.inits import inits_near
+from groupr2.engines.stan.on_stanli import translate
+from groupr2.engines.stan.pilot import conditional, pilot
+from groupr2.engines.stan.runtime import PROGRAMS
 from tests.engines.test_log_density import fade
 from tests.problems import make_design, make_prior
-from worker.engines.stan.data import prepare
-from worker.engines.stan.inits import inits_near
-from worker.engines.stan.on_stanli import translate
-from worker.engines.stan.pilot import conditional, pilot
-from worker.engines.stan.runtime import PROGRAMS
 
 
 @pytest.mark.parametrize("shape", [0.5, 1, 3, 30, 1e4])

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 from benchmarks import cases
+from groupr2.engines import gibbs
+from groupr2.engines.base import Plan
+from groupr2.fitting import regression
+from groupr2.fitting.loo import leave_one_out
 from groupr2.stats import loo
 from groupr2.stats.design import Design
 from groupr2.stats.interpolated_loo import interpolated_loo
 from groupr2.stats.simulation import Population, simulate
 from tests.problems import Z, make_prior, mcmc_mean, quiet
 from tests.shared import shared_request
-from worker.engines import gibbs
-from worker.engines.base import Plan
-from worker.fitting import regression
-from worker.fitting.loo import leave_one_out
 
 
 def problem(n, p, size=10, rare=0, controls=0, across=0.2):

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from groupr2.engines import gibbs
+from groupr2.engines.base import Plan
 from groupr2.stats.design import Design
 from groupr2.stats.loo import effective_sizes, integrated_loo
 from groupr2.stats.posterior import posterior
 from groupr2.stats.predictive import log_predictive
 from tests.problems import Z, make_data, make_design, make_prior, mcmc_mean, quiet
-from worker.engines import gibbs
-from worker.engines.base import Plan
 
 # Wide; tall by draws; tall by rows.
 SHAPES = [(12, 20), (20, 12), (30, 4)]

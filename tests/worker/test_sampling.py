@@ -4,13 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from groupr2.engines.base import Plan
+from groupr2.fitting import sampling
+from groupr2.fitting.regression import Regression
+from groupr2.fitting.sampling import Budget, run_once, run_until_converged
 from groupr2.settings import Settings
 from tests.engines import awkward
 from tests.problems import make_data, make_design, make_prior, quiet
-from worker.engines.base import Plan
-from worker.fitting import sampling
-from worker.fitting.regression import Regression
-from worker.fitting.sampling import Budget, run_once, run_until_converged
 from worker.lifecycle.cores import slots_and_cores
 
 DESIGN, PRIOR = make_design(40, 6), make_prior([3, 3], a=0.3, c=0.3)

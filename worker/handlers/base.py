@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
+from groupr2.engines.base import Runtime
+from groupr2.fitting.sampling import Budget
 from groupr2.schemas.job_record import Kind
-from worker.engines.base import Runtime
-from worker.fitting.sampling import Budget
 
 # `result` is the job's JSON result. The rest is stored beside it.
 Outputs = dict[str, bytes]

@@ -4,6 +4,9 @@ from base64 import b64decode, b64encode
 
 import numpy as np
 
+from groupr2.fitting.folds import fit_fold
+from groupr2.fitting.folds.scores import FoldFacts, FoldScores, score_fold
+from groupr2.fitting.folds.warnings import fold_warnings
 from groupr2.schemas.base import Estimate
 from groupr2.schemas.cross_validation import CrossValidationResult, FoldResult, HeldOutRow
 from groupr2.schemas.folds import FoldsOrder
@@ -16,9 +19,6 @@ from groupr2.store.fits import digest
 from groupr2.store.folds import Folds, HeldOutScores
 from groupr2.store.packing import pack, unpack
 from groupr2.store.tables import unpack_table
-from worker.fitting.folds import fit_fold
-from worker.fitting.folds.scores import FoldFacts, FoldScores, score_fold
-from worker.fitting.folds.warnings import fold_warnings
 from worker.handlers.base import Outputs, Task, outputs
 
 

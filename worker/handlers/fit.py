@@ -6,15 +6,15 @@ import numpy as np
 
 from groupr2.coding.grouping import summed
 from groupr2.coding.response import sizes
+from groupr2.engines.base import Draws
+from groupr2.fitting.fit import Fit, fit_table
+from groupr2.fitting.held_out import score_held_out
+from groupr2.fitting.result import fit_result
 from groupr2.schemas.fit import FitOrder, Timing
 from groupr2.stats.arrays import Floats
 from groupr2.store.fits import KeptData, Scores, StoredDraws, StoredRows, digest
 from groupr2.store.tables import unpack_table
 from groupr2.tables.table import Column, as_text
-from worker.engines.base import Draws
-from worker.fitting.fit import Fit, fit_table
-from worker.fitting.held_out import score_held_out
-from worker.fitting.result import fit_result
 from worker.handlers.base import Outputs, Task, outputs
 
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from groupr2.fitting.folds import FoldFit, fit_fold
+from groupr2.fitting.selection import FoldPath, Selectable, search_fold
+from groupr2.fitting.selection.submodel import submodel
+from groupr2.fitting.selection.warnings import folds_with, selection_warnings
 from groupr2.schemas.base import Estimate
 from groupr2.schemas.selection import DroppedGroup, PathStep, SelectionOrder, SelectionResult
 from groupr2.stats.selection import forward_search, onto
 from groupr2.stats.selection.validation import pooled, suggested_size
 from groupr2.store.folds import Folds
 from groupr2.store.tables import unpack_table
-from worker.fitting.folds import FoldFit, fit_fold
-from worker.fitting.selection import FoldPath, Selectable, search_fold
-from worker.fitting.selection.submodel import submodel
-from worker.fitting.selection.warnings import folds_with, selection_warnings
 from worker.handlers.base import Outputs, Task, outputs
 
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import groupr2
 from groupr2.choices import Queue
+from groupr2.engines import cmdstan_install
 from groupr2.settings import Settings
-from worker.engines import cmdstan_install
 
 CMDSTAN_REMEDY = "Point CMDSTAN at a working one, or set GROUPR2_STAN_RUNTIME=stanli."
 _RETRY_SECONDS = 2.0

@@ -14,12 +14,12 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, BinaryIO
 
+from groupr2.engines.cmdstan_install import CmdStanFailure
 from groupr2.errors import JobFailure, Problem
 from groupr2.loading import lasting_imports
 from groupr2.logs import describe
-from worker.engines.cmdstan_install import CmdStanFailure
+from groupr2.scratch import clear_scratch
 from worker.lifecycle import frames
-from worker.lifecycle.scratch import clear_scratch
 
 _REPORT_SECONDS = 0.05
 # The kernels are loaded after this long without a job. One that comes sooner loads only its own.

@@ -14,10 +14,10 @@ import psutil
 
 from groupr2.choices import Queue
 from groupr2.errors import Relayed
+from groupr2.scratch import clear_scratch
 from groupr2.settings import ONE_BLAS_THREAD
 from worker.lifecycle import frames
 from worker.lifecycle.frozen import family
-from worker.lifecycle.scratch import clear_scratch
 
 log = logging.getLogger(__name__)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from groupr2.coding.encode import complete, design_of
 from groupr2.coding.response import sizes
+from groupr2.fitting.replies import BINS, histogram
 from groupr2.schemas.base import Histogram
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.prior_check import Outcomes, PriorCheckOrder, Simulated
@@ -17,7 +18,6 @@ from groupr2.stats.loo import thinning
 from groupr2.stats.prior_predictive import draw_on_design
 from groupr2.stats.summaries import describe, records
 from groupr2.tables.table import Table
-from worker.fitting.replies import BINS, histogram
 
 # So that a sum of squares is finite.
 _LARGEST = 1e150

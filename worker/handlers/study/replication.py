@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from groupr2.fitting.regression import Regression
+from groupr2.fitting.sampling import plan_from, run_once
 from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.schemas.study import StudyRequest
@@ -19,8 +21,6 @@ from groupr2.stats.prior import Prior
 from groupr2.stats.recovery import recovery, roc
 from groupr2.stats.simulation import SCENARIOS, Population
 from groupr2.stats.studies.discovery import adjusted_rand
-from worker.fitting.regression import Regression
-from worker.fitting.sampling import plan_from, run_once
 from worker.handlers.base import Task
 
 Metrics = dict[str, Any]

@@ -1,0 +1,57 @@
+"""An exact Metropolis-within-Gibbs sampler."""
+
+from importlib.metadata import version
+
+import numpy as np
+
+from groupr2.engines.base import Draws, Plan, Progress, lengthened
+from groupr2.engines.gibbs.chain import Kept, advance
+from groupr2.engines.gibbs.model import build, triangular
+from groupr2.engines.gibbs.warm_up import REPORT_EVERY, warmed_chains
+from groupr2.stats.arrays import parallel_map
+from groupr2.stats.design import Reduced
+from groupr2.stats.prior import Prior
+
+_MOST_IDLE = 400
+
+
+def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Progress) -> Draws:
+    reduced = triangular(reduced)
+    model, done = build(reduced, prior), [0] * plan.chains
+
+    def note(number: int, count: int) -> None:
+        done[number] = count
+        progress(min(1.0, sum(done) / ((plan.warmup + plan.draws * plan.thin) * plan.chains)))
+
+    chains, mix, found = warmed_chains(model, reduced, prior, plan, cores, note)
+    thin = plan.thin * found.thin
+
+    def draw(earlier: Kept, length: int) -> Draws:
+        b, log_variances, sigma = whole = Kept(*(lengthened(each, length) for each in earlier))
+
+        def run(number: int) -> None:
+            (chain, rng), kept = chains[number], Kept(*(each[number] for each in whole))
+            target, count, idle = model._replace(tilt=found.tilt), earlier.b.shape[1] * thin, 0
+            while count < length * thin:
+                before = count
+                count = advance(target, chain, mix, count, REPORT_EVERY, thin, kept, rng)
+                # A tilt that is far too high somewhere would hold the chain there for ever.
+                if (idle := (idle + 1) * (count == before)) == _MOST_IDLE:
+                    target = model
+                note(number, plan.warmup + count // found.thin)
+
+        parallel_map(run, range(plan.chains), cores)
+        return Draws(
+            b,
+            log_variances,
+            sigma,
+            "numba",
+            version("numba"),
+            modes=len(found.modes),
+            missed=found.missed(log_variances),
+            mix=(mix.joint, mix.sweeps),
+            extend=lambda longer: draw(whole, longer),
+        )
+
+    none = np.empty((plan.chains, 0, prior.p))
+    return draw(Kept(none, none, none[..., 0]), plan.draws)

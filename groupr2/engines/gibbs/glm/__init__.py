@@ -1,0 +1,57 @@
+"""The exact sampler of the families whose coefficients cannot be integrated out."""
+
+from importlib.metadata import version
+
+import numpy as np
+
+from groupr2.engines.base import Draws, Plan, Progress, lengthened
+from groupr2.engines.gibbs.glm.chain import run_chain
+from groupr2.engines.gibbs.glm.pilot import pilots
+from groupr2.stats.arrays import Floats, parallel_map
+from groupr2.stats.glm.model import Glm
+from groupr2.stats.prior import Prior
+
+
+def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -> Draws:
+    starts, found = pilots(glm.merged(), prior, plan.seed)
+    names, done = glm.family.parameters, [0] * plan.chains
+    chains = []
+    for number in range(plan.chains):
+        # In each mode in turn, so that R-hat tells if there are several.
+        rng, pilot = np.random.default_rng([plan.seed, number]), starts[number % len(starts)]
+        shifts = rng.uniform(-1, 1) + rng.uniform(-1, 1, prior.p)
+        chains.append((pilot.target, pilot.state(int(rng.integers(len(pilot.b))), shifts), rng))
+
+    def draw(earlier: list[Floats], length: int) -> Draws:
+        b, log_variances, flat, aux = whole = [lengthened(each, length) for each in earlier]
+        have = earlier[0].shape[1]
+
+        def run(number: int) -> None:
+            def note(count: int) -> None:
+                done[number] = max(done[number], count)
+                progress(min(sum(done) / (plan.warmup + plan.draws * plan.thin) / plan.chains, 1))
+
+            (target, state, rng), new = chains[number], (number, slice(have, None))
+            warmup = 0 if have else plan.warmup
+            kept = run_chain(target, state, warmup, length - have, plan.thin, rng, note)
+            b[new], alpha = np.hsplit(kept.b_and_alpha, [prior.p])
+            flat[new] = target.surrogate.flat(b[new], alpha)
+            log_variances[new], aux[new] = kept.log_variances, kept.aux
+
+        parallel_map(run, range(plan.chains), cores)
+        named = {name: aux[..., k] for k, name in enumerate(names)}
+        return Draws(
+            b,
+            log_variances,
+            glm.scale(named) * np.ones(b.shape[:2]),
+            "numba",
+            version("numba"),
+            modes=len(found.modes),
+            missed=found.missed(log_variances) if found.valleys or found.unresolved else None,
+            flat=flat,
+            aux=named,
+            extend=lambda longer: draw(whole, longer),
+        )
+
+    widths = prior.p, prior.p, glm.flat.shape[1], len(names)
+    return draw([np.empty((plan.chains, 0, width)) for width in widths], plan.draws)

@@ -1,0 +1,102 @@
+"""Running a chain. An iteration moves all coefficients, then each variance, then the scales."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from groupr2.engines.gibbs.glm.hamiltonian import move_coefficients
+from groupr2.engines.gibbs.glm.likelihood import Likelihood
+from groupr2.engines.gibbs.glm.scales import move_aux, move_total
+from groupr2.engines.gibbs.glm.state import State, multipliers
+from groupr2.engines.gibbs.glm.sweep import sweep
+from groupr2.engines.gibbs.model import Model
+from groupr2.stats.arrays import Floats
+from groupr2.stats.compiled import compiled
+from groupr2.stats.glm.surrogate import Surrogate
+
+_REPORT_EVERY = 50
+
+
+@dataclass(frozen=True)
+class Target:
+    """The posterior, in the coordinates of one surrogate."""
+
+    surrogate: Surrogate
+    model: Model
+    likelihood: Likelihood
+    # 1 for each column that the data hold far from zero.
+    pinned: Floats
+
+
+class Kept(NamedTuple):
+    """One chain's draws, by draw."""
+
+    b_and_alpha: Floats
+    log_variances: Floats
+    aux: Floats
+
+
+def run_chain(
+    target: Target,
+    state: State,
+    warmup: int,
+    draws: int,
+    thin: int,
+    rng: np.random.Generator,
+    progress: Callable[[int], None] = lambda done: None,
+) -> Kept:
+    p, m = target.model.columns.shape
+    kept = Kept(
+        *(np.empty((draws, len(each))) for each in (state.z, state.log_variances, state.aux))
+    )
+    work, total = np.empty((p + 2 * m, m)), warmup + draws * thin
+    for first in range(0, total, _REPORT_EVERY):
+        last = min(first + _REPORT_EVERY, total)
+        _iterate(
+            target.model,
+            target.likelihood,
+            target.pinned,
+            state,
+            work,
+            first,
+            last,
+            warmup,
+            thin,
+            kept,
+            rng,
+        )
+        progress(last)
+    return kept
+
+
+@compiled
+def _iterate(
+    model: Model,
+    likelihood: Likelihood,
+    pinned: Floats,
+    state: State,
+    work: Floats,
+    first: int,
+    last: int,
+    warmup: int,
+    thin: int,
+    kept: Kept,
+    rng: np.random.Generator,
+) -> None:
+    for iteration in range(first, last):
+        rate = 3 / (8 + iteration) ** 0.6 if iteration < warmup else 0.0
+        move_coefficients(model, likelihood, state, work, rate, rng)
+        shrunk = sweep(model, likelihood, state, pinned, rng)
+        move_total(model, likelihood, state, shrunk, rate, rng)
+        if len(state.aux):
+            move_aux(model, likelihood, state, rate, rng)
+        if iteration >= warmup and (iteration + 1 - warmup) % thin == 0:
+            draw, to_b = (iteration - warmup) // thin, multipliers(state)
+            for j in range(len(to_b)):
+                kept.b_and_alpha[draw, j] = to_b[j] * state.z[j]
+            for j in range(len(state.log_variances)):
+                kept.log_variances[draw, j] = state.log_variances[j]
+            for k in range(len(state.aux)):
+                kept.aux[draw, k] = state.aux[k]

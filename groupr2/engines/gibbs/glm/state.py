@@ -1,0 +1,83 @@
+"""One chain's state, and the one way in which every step tries a new η."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from groupr2.engines.gibbs.glm.likelihood import Likelihood, evaluate, scale_of
+from groupr2.stats.arrays import Floats
+from groupr2.stats.compiled import compiled, inner
+
+# `side` is the row of `etas` and `slopes` that is current; the other takes a trial.
+_SCALARS = np.dtype([("scale", float), ("log_likelihood", float), ("side", np.int64)])
+# Each step size that warm-up adapts. The family's parameters come last.
+LEAPFROG, TOTAL, TRANSPORT, OWN = range(4)
+
+
+class State(NamedTuple):
+    log_variances: Floats
+    # b / sλ, and then α / s.
+    z: Floats
+    aux: Floats
+    etas: Floats
+    slopes: Floats
+    scalars: Any  # one record, in an array so that compiled code can change it
+    log_steps: Floats
+
+
+def new_state(likelihood: Likelihood, logs: Floats, b_and_alpha: Floats, aux: Floats) -> State:
+    scale, rows = scale_of(likelihood, aux), len(likelihood.origin)
+    z = b_and_alpha / scale
+    z[: len(logs)] *= np.exp(-np.maximum(logs, -600) / 2)
+    steps = np.log([0.3, 0.3, 1.0, 2 / math.sqrt(rows), 0.5])
+    scalars = np.array([(scale, 0.0, 0)], _SCALARS)
+    state = State(
+        logs.copy(), z, aux.copy(), np.empty((2, rows)), np.empty((2, rows)), scalars, steps
+    )
+    refresh(likelihood, state)
+    return state
+
+
+@compiled
+def multipliers(state: State) -> Floats:
+    """What takes z to b and α."""
+    found = np.full(len(state.z), state.scalars[0].scale)
+    for j in range(len(state.log_variances)):
+        # A negligible variance is zero here, since its products would be subnormal and very slow.
+        logs = state.log_variances[j]
+        found[j] *= math.exp(logs / 2) if logs > -120 else 0.0
+    return found
+
+
+@compiled
+def refresh(likelihood: Likelihood, state: State) -> None:
+    """Work η out anew, which clears the rounding that many small updates leave."""
+    eta = state.etas[1 - state.scalars[0].side]
+    fitted = np.dot(multipliers(state) * state.z, likelihood.directions)
+    for i in range(len(eta)):
+        eta[i] = likelihood.origin[i] + fitted[i]
+    accept(state, evaluate(likelihood, eta, state.aux, state.slopes[1 - state.scalars[0].side]))
+
+
+@inner
+def attempt(likelihood: Likelihood, state: State, multiple: float, direction: Floats) -> float:
+    """The log likelihood at η + multiple·direction, which becomes the trial."""
+    side = state.scalars[0].side
+    eta, trial = state.etas[side], state.etas[1 - side]
+    for i in range(len(eta)):
+        trial[i] = eta[i] + multiple * direction[i]
+    return evaluate(likelihood, trial, state.aux, state.slopes[1 - side])
+
+
+@inner
+def accept(state: State, log_likelihood: float) -> None:
+    now = state.scalars[0]
+    now.side, now.log_likelihood = 1 - now.side, log_likelihood
+
+
+@inner
+def adapt(state: State, step: int, gain: float, target: float, rate: float) -> None:
+    """Move a step size towards this acceptance probability. `rate` is 0 after warm-up."""
+    accepted = math.exp(min(gain, 0.0)) if gain == gain else 0.0
+    state.log_steps[step] = min(max(state.log_steps[step] + rate * (accepted - target), -12.0), 2.0)

@@ -1,0 +1,90 @@
+"""The step that moves τ² with the coefficients integrated out, as far as the surrogate can tell.
+
+The coefficients are written as the surrogate's posterior draw from some standard normals. Those
+are held while τ² moves, and the true likelihood corrects for where the coefficients land.
+"""
+
+import math
+
+import numpy as np
+
+from groupr2.engines.gibbs.glm.likelihood import Likelihood, evaluate
+from groupr2.engines.gibbs.glm.state import TRANSPORT, State, accept, adapt, multipliers
+from groupr2.engines.gibbs.joint import marginal
+from groupr2.engines.gibbs.model import Model, log_sum, log_total_prior
+from groupr2.engines.gibbs.vectors import add_to, dot
+from groupr2.stats import lapack
+from groupr2.stats.arrays import Floats
+from groupr2.stats.compiled import compiled
+
+_ATTEMPTS, _BEST_ACCEPTANCE = 2, 0.44
+
+
+@compiled
+def transport(
+    model: Model,
+    likelihood: Likelihood,
+    state: State,
+    scales: Floats,
+    work: Floats,
+    height: float,
+    rate: float,
+    rng: np.random.Generator,
+) -> None:
+    """`work` has the scaled columns, their kernel and its factor; `height` is the surrogate's log
+    marginal likelihood."""
+    (p, m), now, tail = model.columns.shape, state.scalars[0], model.a1 + model.a2
+    scaled, kernel, factor = work[:p], work[p : p + m], work[p + m : p + 2 * m]
+    y, z, total = model.y / now.scale, state.z.copy(), log_sum(state.log_variances, -1)
+
+    # Normals that give the present z: any, corrected by what they fall short of it.
+    by_column, by_row = rng.standard_normal((p,)), y + rng.standard_normal(m)
+    short = z[:p] - over_mass(
+        model, scaled, 1.0, factor, by_column + scales * np.dot(model.columns, by_row)
+    )
+    add_to(by_column, 1.0, short)
+    add_to(by_row, 1.0, np.dot(scales * short, model.columns))
+    pull, to_b = scales * np.dot(model.columns, by_row), multipliers(state)
+    residual = y - np.dot(scales * z[:p], model.columns)
+    height += dot(residual, residual) / 2 + log_total_prior(total, model.a1, tail)
+
+    moved = 0.0
+    for _ in range(_ATTEMPTS):
+        shift = moved + math.exp(state.log_steps[TRANSPORT]) * rng.standard_normal()
+        root = math.exp(shift / 2)
+        half_log_det, squares = marginal(model, kernel, scales, root**2, factor)
+        if not math.isfinite(half_log_det):
+            continue
+        proposal = over_mass(model, scaled, root**2, factor, by_column + root * pull)
+        for j in range(p):
+            z[j] = root * proposal[j]
+        residual = y - np.dot(scales * z[:p], model.columns)
+        proposed_height = dot(residual, residual) / 2 - half_log_det - squares / (2 * now.scale**2)
+        proposed_height += log_total_prior(total + shift, model.a1, tail)
+        eta, fitted = state.etas[1 - now.side], np.dot(to_b * z, likelihood.directions)
+        for i in range(len(eta)):
+            eta[i] = likelihood.origin[i] + fitted[i]
+        reached = evaluate(likelihood, eta, state.aux, state.slopes[1 - now.side])
+        gain = proposed_height - height + reached - now.log_likelihood
+        adapt(state, TRANSPORT, gain, _BEST_ACCEPTANCE, rate)
+        if gain > -rng.standard_exponential():
+            for j in range(p):
+                state.z[j] = proposal[j]
+                state.log_variances[j] += shift - moved
+            moved, height = shift, proposed_height
+            accept(state, reached)
+
+
+@compiled
+def over_mass(
+    model: Model, scaled: Floats, multiple: float, factor: Floats, vector: Floats
+) -> Floats:
+    """Divide by the surrogate's precision of z, at this multiple of τ². That of α is 1."""
+    divided = vector.copy()
+    shrunk = divided[: len(scaled)]
+    inner = shrunk if len(model.gram) else np.dot(shrunk, scaled)
+    lapack.solve(factor, inner, True)
+    lapack.solve(factor, inner, False)
+    if not len(model.gram):
+        add_to(shrunk, -multiple, np.dot(scaled, inner))
+    return divided

@@ -1,0 +1,45 @@
+"""Checks of a fit against its own table, each of which says what to change if it fails."""
+
+from collections.abc import Callable
+
+from groupr2.fitting.checks import (
+    events,
+    groups,
+    independence,
+    leaks,
+    predictors,
+    residuals,
+    response,
+)
+from groupr2.fitting.checks.evidence import Evidence
+from groupr2.fitting.fit import Fit
+from groupr2.schemas.checks import Check
+
+# A check gives None where it has nothing to look at, such as controls in a fit that has none.
+_Checks = tuple[Callable[[Evidence], Check | None], ...]
+
+_ANY_FAMILY: _Checks = (
+    groups.cancel,
+    groups.inside_group,
+    leaks.nearly_the_response,
+    groups.inside_controls,
+    predictors.shrunk_away,
+    predictors.reference_level,
+    independence.repeated_subjects,
+    independence.row_order,
+)
+_DISCRETE: _Checks = (events.overdispersion, events.excess_zeros, events.separation)
+_SHAPE: _Checks = (residuals.curve, residuals.fan_out, residuals.heavy_tails)
+
+
+def run_checks(fit: Fit) -> list[Check]:
+    evidence = Evidence(fit)
+
+    def make(*checks: Callable[[Evidence], Check | None]) -> list[Check]:
+        return [made for check in checks if (made := check(evidence))]
+
+    if fit.family.discrete:
+        return make(*_DISCRETE, *_ANY_FAMILY, residuals.curve)
+    kind = response.continuous(evidence)
+    # The wrong family misshapes the residuals in every way, and has a single remedy.
+    return [kind, *make(*_ANY_FAMILY, *(_SHAPE if kind.passed else ()))]

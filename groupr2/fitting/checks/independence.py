@@ -1,0 +1,104 @@
+"""Whether the rows are independent, as every interval and LOO assume."""
+
+import numpy as np
+
+from groupr2.fitting.checks.answers import failed, listed, passed
+from groupr2.fitting.checks.evidence import FEWEST_ROWS, LEVEL, Evidence
+from groupr2.schemas.checks import Check
+from groupr2.stats.checks.clusters import Clusters, agreement, candidates, lack_of_fit
+from groupr2.stats.checks.order import ranks, serial_correlation, steps
+from groupr2.stats.checks.shape import Departure
+
+# The least correlation that matters, within a subject and between neighbouring rows.
+_WITHIN_SUBJECT, _BETWEEN_NEIGHBOURS = 0.2, 0.2
+
+
+def repeated_subjects(evidence: Evidence) -> Check | None:
+    if len(evidence.residual) < FEWEST_ROWS:
+        return None
+    code, fit = "repeated_subjects", evidence.fit
+    names = [variable.name for variable in fit.order.coding.variables]
+    tried = candidates([fit.table[name].values for name in names])
+    found = [(how, c) for c in tried if (how := _likeness(evidence, c, LEVEL / len(tried)))]
+    if not found:
+        return passed(code, "The rows show no sign of repeated subjects.")
+    _, clusters = min(found, key=lambda each: (each[0].p_value, -each[0].size))
+    merge = "Sum" if fit.family.discrete else "Average"
+    merge += " each subject's rows"
+    merge += f", with their {fit.family.size_field}" if fit.family.size_field else ""
+    return failed(
+        code,
+        f"The rows may not be independent: they fall into {clusters.count} sets that share "
+        f"{listed([names[j] for j in clusters.columns])}, and rows in a set are alike in their "
+        "responses too. If these are repeated measures of the same subjects, the intervals are too "
+        f"narrow and LOO is optimistic. {merge}, or add a text column that "
+        "names the subject, in a group of its own. To judge how it predicts new subjects, use "
+        "cross-validation (POST /v1/cross-validations) with cluster. If they are independent "
+        "replicates, which such a table cannot always show, this does not apply.",
+    )
+
+
+def row_order(evidence: Evidence) -> Check | None:
+    if len(evidence.residual) < FEWEST_ROWS or _sorted_by_response(evidence):
+        return None
+    code = "residuals_autocorrelated"
+    correlation, departure = serial_correlation(evidence.residual, evidence.effective_parameters)
+    if not departure.exceeds(_BETWEEN_NEIGHBOURS, LEVEL):
+        return passed(code, "The residuals are not correlated in row order.")
+    return failed(
+        code,
+        f"The rows do not look independent: neighbouring rows' residuals have a correlation of "
+        f"{correlation:.2f}, so the intervals and LOO cannot be trusted. Add what the order stands "
+        "for, such as a trend, a spline, the subject or the previous response, and judge the fit "
+        "by cross-validation (POST /v1/cross-validations) with time or cluster.",
+    )
+
+
+def _likeness(evidence: Evidence, clusters: Clusters, level: float) -> Departure | None:
+    """How alike a cluster's rows are, if that is both clear and enough to matter."""
+    design = evidence.fit.design
+    exact = lack_of_fit(evidence.linear, evidence.least_squares, clusters)
+    if _traits_name_the_subject(evidence, clusters):
+        # Such a table is suspect by its form, and leaves little to test, so less proof is asked.
+        found, level = (exact, 0.05) if exact else (agreement(design.y.values, clusters), level)
+    else:
+        by_rank = agreement(ranks(evidence.residual_by_row), clusters)
+        # Outliers in clusters of their own fool the F test. Ranks are proof against them, but see
+        # little where the fit has absorbed the clusters' means.
+        if (
+            clusters.count > 4 * evidence.effective_parameters
+            and by_rank.size < _WITHIN_SUBJECT / 2
+        ):
+            return None
+        found = exact or by_rank
+    return found if found.exceeds(_WITHIN_SUBJECT, level) else None
+
+
+def _traits_name_the_subject(evidence: Evidence, clusters: Clusters) -> bool:
+    """Whether there are so many measurements of each cluster that they can fit any differences
+    between clusters, and leave no trace in the residuals. A design's factors have few values."""
+    fit, count = evidence.fit, clusters.count
+    if fit.design.p < count / 2 or any(
+        len(v.levels or ()) >= count for v in fit.order.coding.variables
+    ):
+        return False
+    example = np.unique(clusters.labels, return_index=True)[1]
+
+    x = fit.design.x.values
+    shared = [j for j in range(x.shape[1]) if (x[example[clusters.labels], j] == x[:, j]).all()]
+    return sum(len(set(x[example, j])) > count / 2 for j in shared) >= count / 2
+
+
+def _sorted_by_response(evidence: Evidence) -> bool:
+    """Sorting by the response, even within blocks, lines up the residuals of independent rows.
+
+    A series that only grows is told apart by a predictor, such as the date, that is in order too.
+    """
+    design = evidence.fit.design
+    rises, sortedness = steps(design.y.values)
+    if sortedness < 0.75:
+        return False
+    changes, one_way = np.hstack([steps(design.x.values), steps(design.controls.values)])
+    # One that only breaks the response's ties starts again each time that the response changes.
+    throughout = (one_way > 0.95) & (changes * (1 - one_way) < rises / 4)
+    return not ((changes > design.n / 2) & throughout).any()

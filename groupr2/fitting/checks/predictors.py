@@ -1,0 +1,79 @@
+"""Whether the prior keeps a predictor from being heard."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from groupr2.coding.levels import level_positions
+from groupr2.errors import quoted
+from groupr2.fitting.checks.answers import failed, listed, passed
+from groupr2.fitting.checks.evidence import LEVEL, Evidence
+from groupr2.schemas.checks import Check
+from groupr2.stats.checks.least_squares import lost_signal
+
+# The least that matters: a ratio of σs, and a miss in units of σ.
+_LOST, _MISSED = 1.02, 0.5
+# A reference level of a row or two cannot give strong proof, and is where the coding matters most.
+_REFERENCE_LEVEL = 0.01
+
+
+def shrunk_away(evidence: Evidence) -> Check | None:
+    code, design = "signal_shrunk_away", evidence.linear
+    if design.wide:
+        return None
+    best, b, sigma = evidence.least_squares, evidence.coefficients[: design.p], evidence.sigma
+    if of_residuals := evidence.fit.regression.glm is not None:
+        b, sigma = np.zeros(design.p), 1.0
+    if not lost_signal(design, best, b, sigma).exceeds(_LOST, LEVEL):
+        return passed(code, "Least squares finds no clear signal that the fit lacks.")
+    gaps = np.abs(best.b - b)
+    names = [evidence.owners[j] for j in np.argsort(-gaps) if gaps[j] >= gaps.max() / 2]
+    finding = (
+        f"explains {1 - best.sigma**2:.0%} of this fit's residuals"
+        if of_residuals
+        else f"gives σ {best.sigma * design.y.sd:.3g} where this fit has {sigma * design.y.sd:.3g}"
+    )
+    return failed(
+        code,
+        f"The prior has shrunk away a signal: least squares {finding}, and differs most on "
+        f"{listed(list(dict.fromkeys(names)))}. Centre a column before squaring it, or use a "
+        "spline; give nearly equal columns as one of them and their difference; or choose a prior "
+        "that allows a higher R².",
+    )
+
+
+def reference_level(evidence: Evidence) -> Check | None:
+    """Any other level has a column with which to stand apart, but the reference can do so only if
+    all the others move. So the mark of that coding is reference rows that the fit plainly misses.
+    """
+    code, fit = "reference_level_matters", evidence.fit
+    # With two levels, either coding gives the same contrast.
+    shrunk = [
+        (v.name, v.levels)
+        for v in fit.order.coding.variables
+        if v.group is not None and v.levels and len(v.levels) > 2 and not v.symmetric
+    ]
+    if not shrunk:
+        return None
+    scaled, misses = fit.design.y, []
+    if fit.regression.glm:
+        # Overdispersion makes every row miss, and is another check's to name.
+        errors = evidence.residual_by_row / max(1.0, evidence.residual_by_row.std())
+    else:
+        errors = (scaled.values - evidence.fitted) / evidence.sigma
+    for name, levels in shrunk:
+        rows = level_positions(fit.table[name], levels) == 0
+        miss = abs(np.mean(errors[rows]))
+        if miss >= _MISSED and len(shrunk) * ndtr(-miss * np.sqrt(rows.sum())) < _REFERENCE_LEVEL:
+            misses.append((miss, name, levels[0], rows))
+    if not misses:
+        return passed(code, "No reference level is deciding the answer.")
+    _, name, level, rows = max(misses, key=lambda each: each[0])
+    predicted = fit.family.mean(evidence.fitted, evidence.size)[rows].mean()
+    if not fit.family.discrete:
+        predicted = scaled.mean + scaled.sd * predicted
+    return failed(
+        code,
+        f"The reference level of {quoted(name)} is deciding the answer: the {rows.sum()} row(s) at "
+        f"{quoted(level)} average {fit.y[rows].mean():.4g} but are fitted as {predicted:.4g}, "
+        'since a reference has no coefficient of its own. Set level_coding to "symmetric".',
+    )
