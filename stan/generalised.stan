@@ -29,7 +29,7 @@ data {
   vector[distinct] counts;
   vector[distinct] frequencies;
   // The logs of sigma and nu - 1, or of the shape, are aux_shift + aux_scale .* aux_raw.
-  int<lower=0, upper=2> aux_count;
+  int<lower=0> aux_count;
   vector[aux_count] aux_shift;
   vector<lower=0>[aux_count] aux_scale;
   vector<lower=0>[2] aux_prior;
@@ -90,11 +90,13 @@ model {
     target += dot_product(y, eta) - dot_product(sizes_by_row, log1p_exp(eta));
   } else if (family == 2) {
     target += dot_product(y, eta) - sum(exp(eta + sizes_by_row));
-  } else {
+  } else if (family == 3) {
     real shape = exp(log_aux[1]);
     vector[n] log_excess = eta + sizes_by_row - log_aux[1];
     target += dot_product(y, log_excess) - dot_product(y + shape, log1p_exp(log_excess))
               - dot_product(frequencies, lbeta(counts + 1, shape) + log(counts + shape))
               - aux_prior[1] * log_aux[1] - aux_prior[2] / shape;
+  } else {
+    reject("This family has no density here.");
   }
 }

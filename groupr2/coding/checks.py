@@ -94,7 +94,7 @@ def check_discrete(coding: Coding, table: Table, rows: Ints, place: Place) -> No
     remedy = "Send counts as numbers. For two classes, use binomial without trials."
     check_numeric(column, name, rows, place, remedy)
     check_counts(column.values, name, family, rows, place)
-    if size is not None and family.size_field == "trials":
+    if size is not None and family.response == "events":
         check_within_trials(column.values, name, table[size].values[known], size, rows, place)
 
 

@@ -14,7 +14,7 @@ _LEAST_EXPOSURE = 1e-60
 
 
 def check_sizes(size: Floats, name: str, family: Family, rows: Ints, place: Place) -> None:
-    if family.size_field == "trials":
+    if family.response == "events":
         whole = "Trials are whole numbers, at least 1."
         rules = [
             (size < 1, f"{whole} Correct the cell, or leave the row out."),
@@ -32,7 +32,7 @@ def check_sizes(size: Floats, name: str, family: Family, rows: Ints, place: Plac
 
 
 def check_counts(y: Floats, name: str, family: Family, rows: Ints, place: Place) -> None:
-    if family.size_field == "trials":
+    if family.response == "events":
         if_fraction = "Give the number of events, not their share of the trials."
     else:
         if_fraction = "For a rate, give the count and an exposure; for a measurement, use gaussian."
@@ -60,7 +60,7 @@ def check_informative(y: Floats, name: str, size: Floats, family: Family, place:
     """For the training table. Equal counts still say something if their sizes differ."""
     if not y.any():
         fault, remedy = "is 0", "Add rows with events."
-    elif family.size_field == "trials" and (y == size).all():
+    elif family.response == "events" and (y == size).all():
         fault, remedy = "equals the trials", "Add rows with failures."
     elif not np.ptp(y) and not np.ptp(size):
         fault, remedy = f"is constant ({number_label(y[0])})", "Choose a response that varies."

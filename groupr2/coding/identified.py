@@ -13,19 +13,19 @@ from groupr2.tables.table import Table
 
 
 def check_identified(design: Design, coding: Coding, roles: Roles) -> list[Notice]:
-    """A discrete family has no σ and no flat prior, so its posterior is always proper."""
+    """A family with a link has no σ and no flat prior, so its posterior is always proper."""
     family, notices = FAMILIES[coding.family], []
     if (redundant := design.redundant_control()) is not None:
         owners = [(v, t) for v in coding.variables if v.group is None for t in v.terms]
         owner, term = owners[redundant]
         fault = f"Control {quoted(term)} is a linear combination of the controls before it"
         remedy = "Remove it, or move it into a group."
-        if not family.discrete:
+        if family.identity_link:
             at = pointer("terms", owner.term) if owner.term else roles.pointers[owner.name]
             raise invalid(at, f"{fault}. {remedy}")
         message = f"{fault}, so only the prior tells their coefficients apart. {remedy}"
         notices.append(Notice(code="redundant_control", message=message))
-    if not family.discrete and design.fits_exactly():
+    if family.identity_link and design.fits_exactly():
         cause = "Remove repeated rows, and any" if design.wide else "Remove any"
         raise invalid(
             "/response",
@@ -44,7 +44,7 @@ def without_redundant_controls(coding: Coding, table: Table) -> Coding:
 
     Numeric controls give way to text, since one level cannot be left out alone.
     """
-    if FAMILIES[coding.family].discrete:
+    if not FAMILIES[coding.family].identity_link:
         return coding
     controls = [v for v in coding.variables if v.group is None]
     controls.sort(key=lambda v: v.levels is None)

@@ -67,7 +67,7 @@ def _learn_response(
 ) -> list[str] | None:
     """Check the response and its sizes, and give its classes if it is binary."""
     family, name = FAMILIES[coding.family], coding.response
-    if name is not None and family.size_field == "trials" and coding.size is None:
+    if name is not None and family.response == "events" and coding.size is None:
         classes, more = learn_classes(table[name], name, roles.family.event, rows, place)
         notices += more
         return classes

@@ -17,9 +17,9 @@ def prior_for(
 ) -> tuple[ResolvedPrior, float]:
     """And the unit in which the response is fitted. The table's rows must be complete."""
     family = FAMILIES[coding.family]
-    unit = 1.0 if family.discrete else float(design.y.sd)
+    unit = float(design.y.sd) if family.identity_link else 1.0
     prior = resolve(spec, coding.sizes, unit, family=family.name)
-    if family.discrete:
+    if not family.identity_link:
         y, size = responses(coding, table), sizes(coding, table)
         prior = prior.on_table(Glm.of(family, design, y, size, prior.of_family()))
     return prior, unit

@@ -10,7 +10,7 @@ from groupr2.stats.families import FAMILIES, FamilyName
 from groupr2.stats.glm.simulation import Response
 
 _USUAL = {"event_rate": 0.5, "trials": 1, "mean_count": 5.0, "nu": 4.0, "shape": 2.0}
-_BY_SIZE = {"trials": ("event_rate", "trials"), "exposure": ("mean_count",), None: ()}
+_BY_RESPONSE = {"events": ("event_rate", "trials"), "counts": ("mean_count",), "continuous": ()}
 
 
 class Baseline(Request):
@@ -30,7 +30,7 @@ class Baseline(Request):
     def filled(self, name: FamilyName) -> "Baseline":
         """With the family's defaults. A field that the family lacks is a ValueError."""
         family, given = FAMILIES[name], self.model_dump(exclude_none=True)
-        fields = [f for f in _USUAL if f in (*_BY_SIZE[family.size_field], *family.parameters)]
+        fields = [f for f in _USUAL if f in (*_BY_RESPONSE[family.response], *family.parameters)]
         if foreign := [field for field in given if field not in fields]:
             raise ValueError(
                 f"The {name} family has no baseline.{foreign[0]}. Remove it, or change family."

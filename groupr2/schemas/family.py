@@ -23,13 +23,14 @@ class FamilyOptions(Request):
 
     def check_family(self) -> None:
         """Refuse the fields that the family lacks."""
-        own, faults = FAMILIES[self.family].size_field, []
+        family, faults = FAMILIES[self.family], []
+        own = family.size_field
         for field, owners in _OWNERS.items():
             if getattr(self, field) and field != own:
                 instead = f"use {own} in its place, " if own else ""
                 detail = f"The family {self.family} has no {field}. Remove it, {instead}"
                 faults.append((f"/{field}", f"{detail}or set family to {owners}."))
-        if self.event is not None and own != "trials":
+        if self.event is not None and family.response != "events":
             detail = f"The family {self.family} has no event. Remove it, or set family to binomial."
             faults.append(("/event", detail))
         elif self.event is not None and self.trials:

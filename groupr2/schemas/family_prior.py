@@ -94,7 +94,7 @@ def family_fields(spec: FamilyPriorSpec, family: Family | None, at: str) -> dict
         return given
     own: dict[str, Any] = {"nu": NuSpec(), "shape": ShapeSpec()}
     own = {name: usual for name, usual in own.items() if name in family.parameters}
-    if family.discrete:
+    if not family.identity_link:
         own |= {"intercept": InterceptSpec(), "control_sd": _USUAL.control_sd}
         own["residual_scale"] = None
     faults = [

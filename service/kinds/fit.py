@@ -55,7 +55,7 @@ async def prepare(caller: Caller, request: FitRequest) -> Submission:
         )
         inputs["test_data"], scored["test"] = pack_table(test), test
         notices, rows = notices + more, rows + row_count(test)
-    if family.size_field == "trials":
+    if family.response == "events":
         coding.mirrored = {name: _mirrored(coding, each) for name, each in scored.items()}
     order = fit_order(request, roles, coding, fitted, notices)
     if coding.lags:
@@ -86,8 +86,8 @@ def _mirrored(coding: Coding, table: Table) -> str:
 
 
 def _likelihood_rows(coding: Coding, table: Table) -> int:
-    """At most those that an engine sees. Families with no parameter merge equal rows."""
-    if FAMILIES[coding.family].parameters:
+    """At most those that an engine sees. It merges equal rows where they add up."""
+    if not FAMILIES[coding.family].rows_add_up:
         return row_count(table)
     most = 1
     for variable in coding.variables:

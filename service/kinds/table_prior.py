@@ -14,7 +14,7 @@ from service.kinds.groups import Groups
 def prior_and_mean(groups: Groups, name: FamilyName) -> tuple[ResolvedPrior, float]:
     """The resolved prior, and the mean of the response."""
     family, coding = FAMILIES[name], groups.coding
-    if coding is None or groups.table is None or not (coding.response or family.discrete):
+    if coding is None or groups.table is None or (family.identity_link and not coding.response):
         return resolve(groups.prior, groups.sizes, family=name), 0.0
     table = complete(groups.table)[0]
     if coding.response:
@@ -23,7 +23,7 @@ def prior_and_mean(groups: Groups, name: FamilyName) -> tuple[ResolvedPrior, flo
     prior = resolve(groups.prior, groups.sizes, family=name)
     centre = prior.of_family().intercept_mean
     # Even odds are a natural guess, but no count is.
-    if centre is None and family.ratio == "rate_ratio":
+    if centre is None and family.response == "counts":
         raise invalid(
             "/response",
             f"The {name} prior depends on how large the counts are. Name the response, or set "

@@ -41,7 +41,7 @@ def run(task: Task) -> Outputs:
     rows = {n: np.concatenate([part.figures[n] for part in parts])[back] for n in parts[0].figures}
     result = _result(order, [part.facts for part in parts], rows, fold, clusters)
 
-    y, has_event = rows["observed"], FAMILIES[order.fit.family].size_field == "trials"
+    y, has_event = rows["observed"], FAMILIES[order.fit.family].response == "events"
     mirrored = digest(rows["size"] - y) if has_event else None
     scores = HeldOutScores(rows["elpd"], clusters, digest(fold), digest(y), mirrored)
     rows |= {"row": folds.rows[held_out], "fold": fold}
@@ -53,8 +53,8 @@ def _result(
     order: FoldsOrder, facts: list[FoldFacts], rows: dict[str, Floats], fold: Ints, clusters: Ints
 ) -> CrossValidationResult:
     y, mean, size = rows["observed"], rows["expected_mean"], rows["size"]
-    sized_by, classified = FAMILIES[order.fit.family].size_field, None
-    if sized_by == "trials":
+    kind, classified = FAMILIES[order.fit.family].response, None
+    if kind == "events":
         classified = classify(y, size, mean / size, np.array([f.base_rate for f in facts])[fold])
     agreed = all(each.auto_groups == facts[0].auto_groups for each in facts)
     by_fold = [
@@ -84,7 +84,7 @@ def _result(
         auc=classified.auc if classified else None,
         brier=classified.brier if classified else None,
         accuracy=accuracy(y, size, mean / size) if classified else None,
-        deviance=poisson_deviance(y, mean) if sized_by == "exposure" else None,
+        deviance=poisson_deviance(y, mean) if kind == "counts" else None,
         coverage=np.mean((rows["predictive_lower"] <= y) & (y <= rows["predictive_upper"])),
         by_fold=by_fold,
         unconverged_folds=[each.fold for each in by_fold if not each.converged],

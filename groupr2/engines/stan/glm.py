@@ -15,9 +15,6 @@ from groupr2.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, StanInput
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.prior import Prior
 
-# What each family parameter exceeds.
-_LEAST = {"sigma": 0.0, "nu": 1.0, "shape": 0.0}
-
 
 def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -> Draws:
     glm, rng = glm.merged(), np.random.default_rng(plan.seed)
@@ -42,8 +39,8 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
     log_variances = run.variables["log_variances"]
     b, alpha = np.split(run.variables["b_and_alpha"], [prior.p], axis=2)
     aux = {
-        name: _LEAST[name] + np.exp(run.variables["log_aux"][..., k])
-        for k, name in enumerate(glm.family.parameters)
+        each.name: each.least + np.exp(run.variables["log_aux"][..., k])
+        for k, each in enumerate(glm.family.auxiliary)
     }
     return Draws(
         np.ascontiguousarray(b),
@@ -64,7 +61,7 @@ def glm_data(glm: Glm, prior: Prior, pilot: Pilot) -> StanData:
     surrogate, likelihood, n = pilot.target.surrogate, pilot.target.likelihood, len(glm.y)
     totals, guess = pilot.totals, conditional(surrogate.reduced, pilot.typical(glm)[0])
     approximation = noncentered_data(surrogate.reduced, guess)
-    log_aux = np.log(pilot.aux - [_LEAST[name] for name in glm.family.parameters])
+    log_aux = np.log(pilot.aux - likelihood.aux_least)
     means, roots = glm.flat_prior
     return (
         prior_data(surrogate.reduced, prior, guess)
@@ -79,7 +76,7 @@ def glm_data(glm: Glm, prior: Prior, pilot: Pilot) -> StanData:
             "binary": int(likelihood.binary),
             "events": (glm.y > 0).astype(int)[: n * likelihood.binary],
             "y": glm.y,
-            "sizes_by_row": np.log(glm.size) if glm.family.size_field == "exposure" else glm.size,
+            "sizes_by_row": np.log(glm.size) if glm.family.response == "counts" else glm.size,
             "k": len(means),
             "directions": likelihood.directions[:, :n].T,
             "to_flat": np.hstack([-surrogate.shear, surrogate.whitening]),
@@ -95,8 +92,8 @@ def glm_data(glm: Glm, prior: Prior, pilot: Pilot) -> StanData:
             "aux_count": log_aux.shape[1],
             "aux_shift": log_aux.mean(axis=0),
             "aux_scale": np.maximum(log_aux.std(axis=0), 1 / np.sqrt(2 * n)),
-            "aux_prior": likelihood.aux_priors[-1],
-            "growth": _growth(pilot) if glm.family.discrete else 0.0,
+            "aux_prior": likelihood.aux_priors[-1] if glm.family.auxiliary else np.ones(2),
+            "growth": 0.0 if glm.family.identity_link else _growth(pilot),
             "pilot_log_tau2": totals.mean(),
         }
     )

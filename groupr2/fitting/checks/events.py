@@ -31,7 +31,7 @@ def overdispersion(evidence: Evidence) -> Check | None:
         "Add what makes a row's trials alike, such as a text column that names the row or its "
         'batch, in a group of its own; or, if events are rare, set family to "negative_binomial" '
         "with the trials as exposure."
-        if fit.family.size_field == "trials"
+        if fit.family.response == "events"
         else 'Set family to "negative_binomial".'
     )
     return failed(
@@ -43,7 +43,7 @@ def overdispersion(evidence: Evidence) -> Check | None:
 
 def excess_zeros(evidence: Evidence) -> Check | None:
     code, fit = "excess_zeros", evidence.fit
-    if fit.family.size_field != "exposure" or fit.design.n < FEWEST_ROWS:
+    if fit.family.response != "counts" or fit.design.n < FEWEST_ROWS:
         return None
     zeros, chances = int((fit.y == 0).sum()), np.zeros(fit.design.n)
     for count, (eta, aux) in enumerate(evidence.some_draws(), 1):

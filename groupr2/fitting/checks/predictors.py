@@ -69,7 +69,7 @@ def reference_level(evidence: Evidence) -> Check | None:
         return passed(code, "No reference level is deciding the answer.")
     _, name, level, rows = max(misses, key=lambda each: each[0])
     predicted = fit.family.mean(evidence.fitted, evidence.size)[rows].mean()
-    if not fit.family.discrete:
+    if fit.family.identity_link:
         predicted = scaled.mean + scaled.sd * predicted
     return failed(
         code,

@@ -9,7 +9,7 @@ from groupr2.stats.classification import classify, rate_interval, rate_of_the_ot
 
 
 def classification_of(fit: Fit) -> Classification | None:
-    if fit.family.size_field != "trials":
+    if fit.family.response != "events":
         return None
     events, trials = fit.y, sizes(fit.order.coding, fit.table)
     known = np.isfinite(fit.loo.residual) & (trials > 0)

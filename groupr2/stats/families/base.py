@@ -13,22 +13,40 @@ import numpy as np
 
 from groupr2.choices import FamilyName as FamilyName
 from groupr2.stats.arrays import Floats
+from groupr2.stats.families.parameters import Parameter
 
 # σ, ν or the shape, by name. Other entries, as in a fit's draws, are ignored.
 Auxiliary = Mapping[str, Floats]
 
 
+# Measurements, events in so many trials, or counts in so much exposure.
+ResponseKind = Literal["continuous", "events", "counts"]
+
+
 class Family(ABC):
     name: FamilyName
-    parameters: tuple[str, ...] = ()
+    response: ResponseKind = "continuous"
+    auxiliary: tuple[Parameter, ...] = ()
     # The request's field that names the column of sizes.
     size_field: Literal["trials", "exposure"] | None = None
     # What the exponential of a coefficient is.
     ratio: Literal["odds_ratio", "rate_ratio"] | None = None
-    # Whether y is whole numbers, so that its density is a probability. If not, η is in y's units.
-    discrete = False
+    # Whether η is in y's units. Then y is fitted standardised, and the intercept and the controls
+    # have flat priors.
+    identity_link = True
     # Whether the coefficients can be integrated out, which the fastest samplers and LOO need.
     conjugate = False
+    # Whether rows of equal η say just what one row with the sums of their y and their sizes does.
+    rows_add_up = False
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.auxiliary)
+
+    @property
+    def discrete(self) -> bool:
+        """Whether y is whole numbers, so that its density is a probability."""
+        return self.response != "continuous"
 
     @abstractmethod
     def mean(self, eta: Floats, size: Floats) -> Floats: ...

@@ -8,7 +8,8 @@ from groupr2.stats.families.base import Auxiliary, Family
 
 
 class Binomial(Family):
-    name, size_field, ratio, discrete = "binomial", "trials", "odds_ratio", True
+    name, response, size_field, ratio = "binomial", "events", "trials", "odds_ratio"
+    identity_link, rows_add_up = False, True
 
     def mean(self, eta: Floats, size: Floats) -> Floats:
         return np.asarray(size * expit(eta))

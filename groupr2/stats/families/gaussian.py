@@ -5,10 +5,11 @@ from scipy.special import ndtr, ndtri
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families.base import Auxiliary, Family
+from groupr2.stats.families.parameters import SIGMA
 
 
 class Gaussian(Family):
-    name, parameters, conjugate = "gaussian", ("sigma",), True
+    name, auxiliary, conjugate = "gaussian", (SIGMA,), True
 
     def mean(self, eta: Floats, size: Floats) -> Floats:
         return eta

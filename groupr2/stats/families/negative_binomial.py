@@ -5,11 +5,12 @@ from scipy.special import betainc, betaln
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families.base import Auxiliary
+from groupr2.stats.families.parameters import SHAPE
 from groupr2.stats.families.poisson import Poisson, draw_counts
 
 
 class NegativeBinomial(Poisson):
-    name, parameters = "negative_binomial", ("shape",)
+    name, auxiliary, rows_add_up = "negative_binomial", (SHAPE,), False
 
     def variance(self, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         mean = self.mean(eta, size)

@@ -16,7 +16,8 @@ def draw_counts(rng: np.random.Generator, mean: Floats) -> Floats:
 
 class Poisson(Family):
     name: FamilyName = "poisson"
-    size_field, ratio, discrete = "exposure", "rate_ratio", True
+    response, size_field, ratio = "counts", "exposure", "rate_ratio"
+    identity_link, rows_add_up = False, True
 
     def mean(self, eta: Floats, size: Floats) -> Floats:
         return bounded_exp(eta + np.log(size))

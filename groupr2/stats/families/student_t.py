@@ -5,10 +5,11 @@ from scipy.special import betaln, stdtr, stdtrit
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families.base import Auxiliary, Family
+from groupr2.stats.families.parameters import NU, SIGMA
 
 
 class StudentT(Family):
-    name, parameters = "student_t", ("sigma", "nu")
+    name, auxiliary = "student_t", (SIGMA, NU)
 
     def mean(self, eta: Floats, size: Floats) -> Floats:
         return eta

@@ -7,27 +7,12 @@ import numpy as np
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Design
 from groupr2.stats.families import Auxiliary, Family
-
-
-@dataclass(frozen=True)
-class FamilyPrior:
-    """The priors that a family adds. Those of the intercept and the controls are on standardised
-    columns, and apply to discrete families only: in the others both are flat."""
-
-    # None for the η at which the mean is the table's.
-    intercept_mean: float | None = None
-    intercept_sd: float = 5.0
-    control_sd: float = 2.5
-    # s, in place of the family's own.
-    residual_scale: float | None = None
-    # ν ~ Gamma(shape, rate), cut to ν ≥ 1; and the negative binomial's shape ~ InverseGamma.
-    nu: tuple[float, float] = (2.0, 0.1)
-    shape: tuple[float, float] = (0.4, 0.3)
+from groupr2.stats.families.parameters import FamilyPrior as FamilyPrior
 
 
 @dataclass(frozen=True)
 class Glm:
-    """η = flat·γ + x·b. Columns are standardised, and so is a response that is not discrete."""
+    """η = flat·γ + x·b. Columns are standardised, and so is a response under an identity link."""
 
     family: Family
     x: Floats
@@ -44,16 +29,16 @@ class Glm:
         cls, family: Family, design: Design, y: Floats, size: Floats, prior: FamilyPrior
     ) -> "Glm":
         flat = np.column_stack([np.ones(design.n), design.controls.values])
-        y = y if family.discrete else design.y.values
+        y = design.y.values if family.identity_link else y
         return cls(family, design.x.values, flat, y, size, float(y.mean()), prior)
 
     @property
     def centre(self) -> float:
         """The η at which the mean is the table's, or as near as is finite."""
-        if not self.family.discrete:
+        if self.family.identity_link:
             return float(np.median(self.y))
         events, size = self.y.sum(), self.size.sum()
-        most = size - 0.5 if self.family.size_field == "trials" else np.inf
+        most = size - 0.5 if self.family.response == "events" else np.inf
         return self.family.link(np.clip(events, 0.5, most) / size)
 
     @property
@@ -63,7 +48,7 @@ class Glm:
         means, roots = np.zeros(count), np.full(count, 1 / prior.control_sd)
         means[0] = self.centre if prior.intercept_mean is None else prior.intercept_mean
         roots[0] = 1 / prior.intercept_sd
-        return means, roots * self.family.discrete
+        return means, roots * (not self.family.identity_link)
 
     def scale(self, aux: Auxiliary) -> Floats:
         """s, by which the coefficients' prior is scaled."""
@@ -73,7 +58,7 @@ class Glm:
 
     def merged(self) -> "Glm":
         """With equal rows summed into one, where that leaves the likelihood as it is."""
-        if self.family.parameters:
+        if not self.family.rows_add_up:
             return self
         columns = np.hstack([self.flat, self.x])
         # Rows that differ at all give different sums, and the rare collision is caught below.

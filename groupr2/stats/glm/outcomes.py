@@ -64,7 +64,7 @@ def _statistics(glm: Glm, draws: PriorDraws) -> dict[str, Floats]:
     }
     if glm.family.discrete:
         found["zero_share"] = (y == 0).mean(axis=0)
-    if glm.family.size_field == "trials":
+    if glm.family.response == "events":
         chances = glm.family.mean(draws.eta, np.ones(1))
         found["event_share"] = y.sum(axis=0) / glm.size.sum()
         found["extreme_share"] = (np.abs(chances - 0.5) > 0.5 - _EXTREME).mean(axis=0)

@@ -22,8 +22,11 @@ def posterior(
     b, flat = b.reshape(-1, design.p), flat.reshape(-1, flat.shape[2])
     aux = {name: values.ravel() for name, values in aux.items()}
     explained = explained_parts(glm, sizes, b, flat, aux)
-    units = (0.0, 1.0) if glm.family.discrete else (float(design.y.mean), float(design.y.sd))
-    scaled = {name: values * (units[1] if name == "sigma" else 1) for name, values in aux.items()}
+    units = (float(design.y.mean), float(design.y.sd)) if glm.family.identity_link else (0.0, 1.0)
+    scaled = {
+        each.name: aux[each.name] * (units[1] if each.in_response_units else 1)
+        for each in glm.family.auxiliary
+    }
     return named_draws(design, sizes, b, flat, log_variances, explained, scaled, units)
 
 

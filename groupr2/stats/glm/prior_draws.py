@@ -3,17 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincc, gammainccinv
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Design
 from groupr2.stats.families import Auxiliary, Family
+from groupr2.stats.families.parameters import LARGEST_LOG
 from groupr2.stats.glm.model import FamilyPrior, Glm
-from groupr2.stats.prior import Prior, draw_log_variances, log_gamma
-
-# A prior's tails can pass floating point, so the logs of λ², σ², the shape and a mean count are
-# held within this. Nothing so large tells a reader more.
-_LARGEST_LOG = 100.0
+from groupr2.stats.prior import Prior, draw_log_variances
 
 
 @dataclass(frozen=True)
@@ -35,21 +31,24 @@ def unobserved(
     only what the shrunk columns add to them, and is centred on zero.
     """
     flat = np.column_stack([np.ones(design.n), design.controls.values])
-    x = design.x.values if family.discrete else design.projected()[0]
+    x = design.projected()[0] if family.identity_link else design.x.values
     return Glm(family, x, flat, np.full(design.n, y_mean), size, y_mean, prior)
 
 
 def draw_tables(glm: Glm, prior: Prior, rng: np.random.Generator, draws: int) -> PriorDraws:
     family, logs = glm.family, draw_log_variances(prior, rng, draws)
-    logs -= np.maximum(logs.max(axis=1, keepdims=True) - _LARGEST_LOG, 0)
-    aux = {name: _OWN[name](prior, glm.prior, rng, draws) for name in family.parameters}
+    logs -= np.maximum(logs.max(axis=1, keepdims=True) - LARGEST_LOG, 0)
+    aux = {
+        each.name: each.draw(*each.hyperparameters(prior, glm.prior), rng, draws)
+        for each in family.auxiliary
+    }
     eta = glm.x @ (np.exp(logs / 2) * rng.standard_normal(logs.shape)).T * glm.scale(aux)
-    if family.discrete:
+    if not family.identity_link:
         means, roots = glm.flat_prior
         eta += glm.flat @ rng.normal(means, 1 / roots, (draws, len(means))).T
-    if family.ratio == "rate_ratio":
+    if family.response == "counts":
         # Scaling vast means down together keeps the ratios between them, on which R² depends.
-        eta = eta - eta.max(axis=0) + np.minimum(eta.max(axis=0), _LARGEST_LOG)
+        eta = eta - eta.max(axis=0) + np.minimum(eta.max(axis=0), LARGEST_LOG)
     return PriorDraws(logs, aux, eta, family.draw(rng, eta, glm.size[:, None], aux))
 
 
@@ -83,26 +82,3 @@ def effective_sizes(glm: Glm, draws: PriorDraws, draw: int) -> Floats:
         return np.asarray(np.clip(1 - np.vecdot(left, left), 0, 1))
     left = np.linalg.qr(np.vstack([x.T, np.eye(len(x))])).Q[:p]
     return np.asarray(np.vecdot(left, left))
-
-
-def _sigma(prior: Prior, _: FamilyPrior, rng: np.random.Generator, draws: int) -> Floats:
-    half = prior.sigma_df / 2
-    logs = log_gamma(rng, 0.5, (draws,)) - log_gamma(rng, half, (draws,)) + np.log(prior.sigma_df)
-    return np.asarray(prior.sigma_scale * np.exp(np.minimum(logs, _LARGEST_LOG) / 2))
-
-
-def _nu(_: Prior, prior: FamilyPrior, rng: np.random.Generator, draws: int) -> Floats:
-    shape, rate = prior.nu
-    if (above_one := gammaincc(shape, rate)) < 1e-290:
-        # So far out, the Gamma's tail is exponential.
-        return np.asarray(1 + rng.standard_exponential(draws) / (rate - shape + 1))
-    tails = above_one * (1 - rng.random(draws))
-    return np.asarray(np.maximum(gammainccinv(shape, tails) / rate, 1.0))
-
-
-def _shape(_: Prior, prior: FamilyPrior, rng: np.random.Generator, draws: int) -> Floats:
-    logs = np.log(prior.shape[1]) - log_gamma(rng, prior.shape[0], (draws,))
-    return np.asarray(np.exp(np.minimum(logs, _LARGEST_LOG)))
-
-
-_OWN = {"sigma": _sigma, "nu": _nu, "shape": _shape}

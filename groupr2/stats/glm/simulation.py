@@ -47,9 +47,9 @@ def _intercept(family: Family, rate: float, spread: float) -> float:
     # Slow to import, and most requests never come here.
     from scipy.optimize import brentq
 
-    if not family.discrete:
+    if family.identity_link:
         return 0.0
-    if family.ratio == "rate_ratio":
+    if family.response == "counts":
         return family.link(rate) - spread**2 / 2
     # An event is η above a logistic variate. Summing over the narrower of the two is smooth.
     grid = np.linspace(-40, 40, 801)

@@ -69,7 +69,7 @@ def linearise(glm: Glm, eta: Floats, aux: Auxiliary) -> Surrogate:
         rest, squares = upper[:p], float(upper[p, p] ** 2)
     x, y = np.ascontiguousarray(rest[:, :p]), rest[:, p].copy()
     reduced = Reduced(x, y, squares, dof)
-    if glm.family.discrete or dof <= p + 2:
+    if not glm.family.identity_link or dof <= p + 2:
         reduced = Reduced(x, y, _KNOWN * scale**2, _KNOWN)
     whitening = solve_triangular(triangle, np.eye(len(means)))
     return Surrogate(reduced, scale, whitening, whitening @ along[:, :p], along[:, p])

@@ -58,7 +58,7 @@ async def prepare_fits(caller: Caller, request: ComparisonRequest) -> Submission
 
 
 def _has_event(fit: FitResult) -> bool:
-    return FAMILIES[fit.family].size_field == "trials"
+    return FAMILIES[fit.family].response == "events"
 
 
 async def _mirrors(

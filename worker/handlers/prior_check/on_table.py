@@ -44,7 +44,7 @@ def on_table(
         draws = order.draws // thinning(design, order.draws)
         exact, factorised = draw_on_design(design, prior, rng, draws), 0
     found = implied(glm, replace(prior, sigma_scale=1.0), rng, tables, factorised)
-    centre, unit = (0.0, 1.0) if family.discrete else (order.y_mean, prior.sigma_scale)
+    centre, unit = (order.y_mean, prior.sigma_scale) if family.identity_link else (0.0, 1.0)
 
     def summary(name: str, values: Floats) -> Simulated:
         if name.endswith("_share"):

@@ -79,8 +79,8 @@ def _regression(
 ) -> Regression:
     sizes = {f"g{g + 1}": int(count) for g, count in enumerate(counts)}
     family, resolved = FAMILIES[study.family], resolve(spec, sizes, family=study.family)
-    # Whole numbers are fitted as they are, and may not vary, so a column stands in for them.
-    design = Design(x, np.empty((len(y), 0)), x[:, 0] if family.discrete else y)
+    # Under a link y is fitted as it is, and may not vary, so a column stands in for it.
+    design = Design(x, np.empty((len(y), 0)), y if family.identity_link else x[:, 0])
     priors = resolved.numeric(sizes, float(design.y.sd)), resolved.of_family()
     regression = Regression.of(family, design, y, size, priors)
     if regression.glm and not y.any():

@@ -17,7 +17,12 @@ from groupr2.stats.prior import Prior
 from groupr2.stats.vector_math import exp, log1p
 
 STUDENT_T, BINOMIAL, POISSON, NEGATIVE_BINOMIAL = range(4)
-CODES = {"student_t": 0, "binomial": 1, "poisson": 2, "negative_binomial": 3}
+CODES = {
+    "student_t": STUDENT_T,
+    "binomial": BINOMIAL,
+    "poisson": POISSON,
+    "negative_binomial": NEGATIVE_BINOMIAL,
+}
 # So many factors between 1 and 2 cannot overflow.
 _FACTORS = 992
 
@@ -38,8 +43,9 @@ class Likelihood(NamedTuple):
     y_mean: float
     # s, or 0 where it follows the family's parameters.
     fixed_scale: float
-    # Two numbers for each parameter: σ's df and scale, then ν's; or the shape's.
+    # For each of the family's parameters: its prior's two numbers, and what it exceeds.
     aux_priors: Floats
+    aux_least: Floats
 
 
 def build_likelihood(glm: Glm, surrogate: Surrogate, prior: Prior) -> Likelihood:
@@ -48,7 +54,7 @@ def build_likelihood(glm: Glm, surrogate: Surrogate, prior: Prior) -> Likelihood
     directions = np.vstack([-surrogate.shear.T, surrogate.whitening.T]) @ flat.T
     directions[: prior.p, : len(glm.y)] += glm.x.T
     follows = glm.family.parameters and glm.prior.residual_scale is None
-    priors = [(prior.sigma_df, prior.sigma_scale), glm.prior.nu]
+    priors = [each.hyperparameters(prior, glm.prior) for each in glm.family.auxiliary]
     counts, frequencies = np.unique(
         glm.y if family == NEGATIVE_BINOMIAL else 0.0, return_counts=True
     )
@@ -64,7 +70,8 @@ def build_likelihood(glm: Glm, surrogate: Surrogate, prior: Prior) -> Likelihood
         frequencies.astype(np.float64),
         glm.y_mean,
         0.0 if follows else surrogate.scale,
-        np.array(priors if family == STUDENT_T else [glm.prior.shape], np.float64),
+        np.array(priors, np.float64).reshape(-1, 2),
+        np.array([each.least for each in glm.family.auxiliary], np.float64),
     )
 
 
@@ -92,12 +99,14 @@ def evaluate(likelihood: Likelihood, eta: Floats, aux: Floats, slope: Floats) ->
             mean = size[i] * exp(eta[i])
             total += y[i] * eta[i] - mean - _beyond(eta[i])
             slope[i] = y[i] - mean
-    else:
+    elif likelihood.family == NEGATIVE_BINOMIAL:
         shape, inverse = aux[0], 1 / aux[0]
         for i in range(len(y)):
             mean = size[i] * exp(eta[i])
             total += y[i] * eta[i] - (y[i] + shape) * log1p(mean * inverse) - _beyond(eta[i])
             slope[i] = (y[i] - mean) / (1 + mean * inverse)
+    else:
+        raise NotImplementedError("This family has no compiled density.")
     for i in range(len(y), len(eta)):
         total -= eta[i] ** 2 / 2
         slope[i] = -eta[i]
@@ -132,6 +141,8 @@ def aux_terms(likelihood: Likelihood, aux: Floats) -> float:
         total = math.log(sigma) - (df + 1) / 2 * math.log1p((sigma / priors[0, 1]) ** 2 / df)
         total += (priors[1, 0] - 1) * math.log(nu) - priors[1, 1] * nu + math.log(nu - 1)
         return float(total + len(likelihood.y) * constant)
+    if likelihood.family != NEGATIVE_BINOMIAL:
+        raise NotImplementedError("This family's parameters have no compiled prior.")
     total = -priors[0, 0] * math.log(aux[0]) - priors[0, 1] / aux[0]
     for k in range(len(likelihood.counts)):
         total += likelihood.frequencies[k] * _log_rising(aux[0], likelihood.counts[k])
@@ -152,4 +163,6 @@ def scale_of(likelihood: Likelihood, aux: Floats) -> float:
         return likelihood.fixed_scale
     if likelihood.family == STUDENT_T:
         return float(aux[0])
+    if likelihood.family != NEGATIVE_BINOMIAL:
+        raise NotImplementedError("This family has no compiled residual scale.")
     return math.sqrt(math.log1p(1 / likelihood.y_mean + 1 / aux[0]))

@@ -26,7 +26,6 @@ from groupr2.stats.prior import Prior
 
 # Each round's warm-up and draws. A new surrogate follows each.
 _ROUNDS = ((12, 8), (15, 35))
-_FIRST_GUESS = {"sigma": 0.7, "nu": 6.0, "shape": 2.0}
 # Posterior sds from zero.
 _PINNED = 6.0
 # In log τ²: a start that is nearer than this to the first pilot is in no other mode.
@@ -71,7 +70,7 @@ class Pilot:
 def pilots(glm: Glm, prior: Prior, seed: int) -> tuple[list[Pilot], Survey]:
     """One in each mode that matters, as a survey of the surrogate's modes has them."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[3]))
-    aux = np.array([_FIRST_GUESS[name] for name in glm.family.parameters])
+    aux = np.array([each.first_guess for each in glm.family.auxiliary])
     near = _pilot(glm, prior, np.full(prior.p, -np.log(prior.p)), aux, rng)
     model, reduced = near.target.model, near.target.surrogate.reduced
     starts = far_starts(reduced, prior)

@@ -55,11 +55,11 @@ def move_aux(
     for number in range(_ATTEMPTS * len(aux)):
         k = number % len(aux)
         first, before = aux[0], aux[k]
-        least = 1.0 if likelihood.family == STUDENT_T and k else 0.0
+        least = likelihood.aux_least[k]
         aux[k] = least + (before - least) * math.exp(
             math.exp(state.log_steps[OWN + k]) * rng.standard_normal()
         )
-        if least:
+        if likelihood.family == STUDENT_T and k:
             # The data tell σ(ν + 1)/ν apart from ν, which they do not do for σ.
             aux[0] *= (1 + 1 / before) / (1 + 1 / aux[k])
         proposed_terms, scale = aux_terms(likelihood, aux), scale_of(likelihood, aux)

@@ -30,7 +30,7 @@ def new_state(likelihood: Likelihood, logs: Floats, b_and_alpha: Floats, aux: Fl
     scale, rows = scale_of(likelihood, aux), len(likelihood.origin)
     z = b_and_alpha / scale
     z[: len(logs)] *= np.exp(-np.maximum(logs, -600) / 2)
-    steps = np.log([0.3, 0.3, 1.0, 2 / math.sqrt(rows), 0.5])
+    steps = np.log([0.3, 0.3, 1.0, 2 / math.sqrt(rows), *[0.5] * (len(aux) - 1)])
     scalars = np.array([(scale, 0.0, 0)], _SCALARS)
     state = State(
         logs.copy(), z, aux.copy(), np.empty((2, rows)), np.empty((2, rows)), scalars, steps
