@@ -91,7 +91,7 @@ def sweep_over_a_product():
         data, prior = table(n, p), make_prior([10] * (p // 10), a=0.5, c=0.5, a1=p / 20, a2=0.5)
         model = build(triangular(Design(data.x, np.empty((n, 0)), data.y).reduced), prior)
         rng, b = np.random.default_rng(1), np.ones(p)
-        chain = dispersed_chain(model, prior, rng)
+        chain = dispersed_chain(prior, rng)
 
         def sweeps(model=model, chain=chain, rng=rng):
             warm_up(model, chain, ONE_SWEEP, 0, 50, 50, rng)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from groupr2.engines.gibbs.concentrations import Concentrations, concentrations_of
 from groupr2.engines.gibbs.joint import joint_step, total_slope
 from groupr2.engines.gibbs.mix import Mix
 from groupr2.engines.gibbs.model import Model, log_sum, tilt_at
@@ -22,6 +23,7 @@ _SCALARS = np.dtype([("sigma", float), ("total_mean", float), ("total_sd", float
 class Chain(NamedTuple):
     log_variances: Floats
     z: Floats  # b / σλ
+    concentrations: Concentrations
     scalars: Any  # one record, in an array so that compiled code can change it
 
 
@@ -40,16 +42,16 @@ class Kept(NamedTuple):
     sigma: Floats
 
 
-def new_chain(model: Model, log_variances: Floats, sigma: float, total_mean: float) -> Chain:
+def new_chain(prior: Prior, log_variances: Floats, sigma: float, total_mean: float) -> Chain:
     scalars = np.array([(sigma, total_mean, 0.5)], _SCALARS)
-    return Chain(log_variances.copy(), np.zeros(len(model.columns)), scalars)
+    return Chain(log_variances.copy(), np.zeros(prior.p), concentrations_of(prior), scalars)
 
 
-def dispersed_chain(model: Model, prior: Prior, rng: np.random.Generator) -> Chain:
+def dispersed_chain(prior: Prior, rng: np.random.Generator) -> Chain:
     """Anywhere about τ² = 1, though with no column switched off."""
     by_group = np.repeat(rng.uniform(-2, 2, len(prior.sizes)), prior.sizes)
     log_variances = rng.uniform(-2, 2) + by_group + rng.uniform(-2, 2, prior.p) - np.log(prior.p)
-    chain = new_chain(model, log_variances, rng.uniform(0.3, 1.0), 0.0)
+    chain = new_chain(prior, log_variances, rng.uniform(0.3, 1.0), 0.0)
     # From the prior, so that chains begin apart in any direction that sweeps are slow to move in.
     return chain._replace(z=rng.standard_normal(prior.p))
 
@@ -76,7 +78,7 @@ def _iterate(model: Model, chain: Chain, mix: Mix, work: _Work, rng: np.random.G
         for i, value in enumerate(_residual(model, chain)):
             work.residual[i] = value
     for _ in range(mix.sweeps):
-        sweep(model, logs, z, work.residual, rng)
+        sweep(model, chain.concentrations, logs, z, work.residual, rng)
         if len(mix.tied):
             draw_together(model, mix.tied, mix.tied_gram, logs, z, work.residual, rng)
         if not mix.joint:

@@ -12,7 +12,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import polygamma
 
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.compiled import inner
@@ -39,13 +38,6 @@ class Model(NamedTuple):
     block_grams: Floats
     # Below these rows a block is zero, as half of a triangular x is.
     block_heights: Ints
-    a: Floats
-    c: Floats
-    # The prior's own spread of a log group variance, and of a log column variance.
-    group_spread: Floats
-    column_spread: Floats
-    group_power: Floats  # a_g − p_g·c_g
-    total_power: float  # a1 − Σ a_g
     a1: float
     a2: float
     sigma_df: float
@@ -76,8 +68,6 @@ def build(reduced: Reduced, prior: Prior) -> Model:
     grams = np.zeros((len(starts), widest, widest))
     for gram, block in zip(grams, np.split(columns, edges[1:-1]), strict=True):
         gram[: len(block), : len(block)] = block @ block.T
-    # A group of one has no inner split; this choice of its c makes the power of T_g vanish.
-    c = np.where(prior.sizes > 1, prior.c, prior.a)
     return Model(
         columns,
         reduced.y,
@@ -90,23 +80,12 @@ def build(reduced: Reduced, prior: Prior) -> Model:
         edges,
         grams,
         np.maximum.reduceat(columns.shape[1] - (columns[:, ::-1] != 0).argmax(axis=1), starts),
-        prior.a,
-        c,
-        np.sqrt(polygamma(1, prior.a)),
-        np.sqrt(polygamma(1, c)),
-        _difference(prior.a, c * prior.sizes),
-        float(_difference(prior.a1, prior.a.sum())),
         float(prior.a1),
         float(prior.a2),
         float(prior.sigma_df),
         float(prior.sigma_scale),
         np.empty(0),
     )
-
-
-def _difference(u: Floats | float, v: Floats | float) -> Floats:
-    """u − v, and exactly zero where coupling made them equal but for rounding."""
-    return np.where(np.isclose(u, v, rtol=1e-12, atol=0), 0.0, u - v)
 
 
 @inner

@@ -7,6 +7,7 @@ import numpy as np
 
 from groupr2.engines.gibbs import block as elimination
 from groupr2.engines.gibbs.block import Block
+from groupr2.engines.gibbs.concentrations import Concentrations
 from groupr2.engines.gibbs.model import Model, log_add, log_rest, log_sum
 from groupr2.engines.gibbs.proposals import (
     TOTAL,
@@ -49,13 +50,14 @@ class _State(NamedTuple):
 @compiled
 def sweep(
     model: Model,
+    shapes: Concentrations,
     log_variances: Floats,
     z: Floats,
     residual: Floats,
     rng: np.random.Generator,
 ) -> None:
     """Update log λ², z = b / σλ and the residual in place."""
-    edges, groups = model.group_edges, len(model.a)
+    edges, groups = model.group_edges, len(shapes.a)
     variances, b = np.empty((2, len(z)))
     for j in range(len(z)):
         scale = exp(log_variances[j] / 2)
@@ -67,14 +69,15 @@ def sweep(
         totals[g] = _log_total(variances[first:last], log_variances[first:last])
     total = log_sum(totals, -1)
     for g in range(groups):
-        law = group_law(model, g, total, log_rest(totals, g, total), rng)
-        totals[g] = _update_group(model, g, law, totals[g], state, block, proposals, rng)
+        law = group_law(model, shapes, g, total, log_rest(totals, g, total), rng)
+        totals[g] = _update_group(model, shapes, g, law, totals[g], state, block, proposals, rng)
         total = log_add(totals[g], law.others)
 
 
 @inlined
 def _update_group(
     model: Model,
+    shapes: Concentrations,
     g: int,
     law: Law,
     log_group: float,
@@ -86,7 +89,7 @@ def _update_group(
     """Update each λ², the group's log total (`log_group`, returned) and the coefficients."""
     first = model.group_edges[g]
     group = state.log_variances[first : model.group_edges[g + 1]]
-    each = column_law(model, g, law, log_group, rng)
+    each = column_law(shapes, g, law, log_group, rng)
     for number in range(model.first_block[g], model.first_block[g + 1]):
         start = model.block_edges[number]
         size = model.block_edges[number + 1] - start

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from groupr2.engines.gibbs.concentrations import Concentrations
 from groupr2.engines.gibbs.model import Model, log_add, log_rest, tilt_at
 from groupr2.stats.arrays import Floats
 from groupr2.stats.compiled import compiled, inlined, inner
@@ -30,32 +31,41 @@ class Law(NamedTuple):
 
 # Not `inner`: it hands an array to a caller that counts references.
 @compiled
-def group_law(model: Model, g: int, total: float, others: float, rng: np.random.Generator) -> Law:
+def group_law(
+    model: Model,
+    shapes: Concentrations,
+    g: int,
+    total: float,
+    others: float,
+    rng: np.random.Generator,
+) -> Law:
     """The law of T_g, given the shares within the group."""
     log_rate = _log_gamma(model.a1 + model.a2, rng) - log_add(0.0, total)
-    if model.total_power < 0:
-        log_rate = log_add(log_rate, _log_gamma(-model.total_power, rng) - total)
-    step = 1.5 * min(model.group_spread[g], 1.0)
-    power = max(model.total_power, 0.0)
-    return Law(model.a[g], log_rate, math.exp(-log_rate), step, 0.0, power, others, model.tilt)
+    if shapes.total_power[0] < 0:
+        log_rate = log_add(log_rate, _log_gamma(-shapes.total_power[0], rng) - total)
+    step = 1.5 * min(shapes.group_spread[g], 1.0)
+    power = max(shapes.total_power[0], 0.0)
+    return Law(shapes.a[g], log_rate, math.exp(-log_rate), step, 0.0, power, others, model.tilt)
 
 
 @inner
-def column_law(model: Model, g: int, group: Law, log_group: float, rng: np.random.Generator) -> Law:
+def column_law(
+    shapes: Concentrations, g: int, group: Law, log_group: float, rng: np.random.Generator
+) -> Law:
     """The law of each λ² in a group whose log T_g is `log_group`."""
-    power, log_rate = model.group_power[g], group.log_rate
+    power, log_rate = shapes.group_power[g], group.log_rate
     if power < 0:
         log_rate = log_add(log_rate, _log_gamma(-power, rng) - log_group)
-    step = 2.5 * min(model.column_spread[g], 1.0)
+    step = 2.5 * min(shapes.column_spread[g], 1.0)
     return Law(
-        model.c[g],
+        shapes.c[g],
         log_rate,
         math.exp(-log_rate),
         step,
         max(power, 0.0),
         group.total_power,
         group.others,
-        model.tilt,
+        group.tilt,
     )
 
 

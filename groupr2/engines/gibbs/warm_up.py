@@ -39,7 +39,7 @@ def warmed_chains(
 ) -> Ready:
     """`note` is told of a chain's number and the iterations that it has done."""
     streams = [np.random.default_rng([plan.seed, number]) for number in range(plan.chains)]
-    chains = [dispersed_chain(model, prior, rng) for rng in streams]
+    chains = [dispersed_chain(prior, rng) for rng in streams]
     mix, tried, found = WITH_JOINT_STEP, 0, None
     if plan.joint_step is False or (plan.joint_step is None and joint_step_in_sweeps(model) > 1):
         note(0, 1)
@@ -57,7 +57,7 @@ def warmed_chains(
         if mix.joint and not found.ordinary:
             # In each mode in turn, so that R-hat tells if the chains do not cross.
             logs = found.points[number % len(found.points)] + rng.uniform(-0.5, 1, prior.p)
-            chain = new_chain(model, logs, rng.uniform(0.3, 1.0), np.logaddexp.reduce(logs))
+            chain = new_chain(prior, logs, rng.uniform(0.3, 1.0), np.logaddexp.reduce(logs))
         done = 0 if mix.joint or number >= _TRIAL_CHAINS else tried // mix.sweeps
         for first in range(done, plan.warmup, REPORT_EVERY):
             last = min(first + REPORT_EVERY, plan.warmup)

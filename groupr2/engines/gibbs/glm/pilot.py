@@ -39,6 +39,7 @@ class Pilot:
     """A few draws, by draw, and the target in the coordinates that they suggest."""
 
     target: Target
+    prior: Prior
     b: Floats
     flat: Floats
     log_variances: Floats
@@ -64,7 +65,7 @@ class Pilot:
         """At one of the draws, with `shifts` added to its log λ²."""
         coefficients = np.append(self.b[draw], self.alpha(draw))
         logs = self.log_variances[draw] + shifts
-        return new_state(self.target.likelihood, logs, coefficients, self.aux[draw])
+        return new_state(self.target.likelihood, self.prior, logs, coefficients, self.aux[draw])
 
 
 def pilots(glm: Glm, prior: Prior, seed: int) -> tuple[list[Pilot], Survey]:
@@ -132,4 +133,4 @@ def _around(glm: Glm, prior: Prior, b: Floats, flat: Floats, logs: Floats, aux: 
     pinned = (np.abs(b.mean(axis=0)) > _PINNED * b.std(axis=0)) & (len(b) > _ROUNDS[0][1])
     likelihood = build_likelihood(glm, surrogate, prior)
     target = Target(surrogate, build(surrogate.reduced, prior), likelihood, 1.0 * pinned)
-    return Pilot(target, b, flat, logs, aux)
+    return Pilot(target, prior, b, flat, logs, aux)

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from groupr2.engines.gibbs.concentrations import Concentrations, concentrations_of
 from groupr2.engines.gibbs.glm.likelihood import Likelihood, evaluate, scale_of
 from groupr2.stats.arrays import Floats
 from groupr2.stats.compiled import compiled, inner
+from groupr2.stats.prior import Prior
 
 # `side` is the row of `etas` and `slopes` that is current; the other takes a trial.
 _SCALARS = np.dtype([("scale", float), ("log_likelihood", float), ("side", np.int64)])
@@ -20,20 +22,24 @@ class State(NamedTuple):
     # b / sλ, and then α / s.
     z: Floats
     aux: Floats
+    concentrations: Concentrations
     etas: Floats
     slopes: Floats
     scalars: Any  # one record, in an array so that compiled code can change it
     log_steps: Floats
 
 
-def new_state(likelihood: Likelihood, logs: Floats, b_and_alpha: Floats, aux: Floats) -> State:
+def new_state(
+    likelihood: Likelihood, prior: Prior, logs: Floats, b_and_alpha: Floats, aux: Floats
+) -> State:
     scale, rows = scale_of(likelihood, aux), len(likelihood.origin)
     z = b_and_alpha / scale
     z[: len(logs)] *= np.exp(-np.maximum(logs, -600) / 2)
     steps = np.log([0.3, 0.3, 1.0, 2 / math.sqrt(rows), *[0.5] * (len(aux) - 1)])
     scalars = np.array([(scale, 0.0, 0)], _SCALARS)
+    etas, slopes = np.empty((2, 2, rows))
     state = State(
-        logs.copy(), z, aux.copy(), np.empty((2, rows)), np.empty((2, rows)), scalars, steps
+        logs.copy(), z, aux.copy(), concentrations_of(prior), etas, slopes, scalars, steps
     )
     refresh(likelihood, state)
     return state

@@ -21,7 +21,7 @@ def sweep(
 
     `pinned` marks the columns that the data hold far from zero, which no leap would switch off.
     """
-    edges, logs, groups = model.group_edges, state.log_variances, len(model.a)
+    edges, logs, groups = model.group_edges, state.log_variances, len(model.group_edges) - 1
     totals, whole = np.empty(groups), np.zeros(len(likelihood.origin))
     fit = np.empty(len(whole))
     for g in range(groups):
@@ -29,7 +29,7 @@ def sweep(
     total = log_sum(totals, -1)
     for g in range(groups):
         law, group = (
-            group_law(model, g, total, log_rest(totals, g, total), rng),
+            group_law(model, state.concentrations, g, total, log_rest(totals, g, total), rng),
             logs[edges[g] : edges[g + 1]],
         )
         _update_columns(model, g, law, totals[g], likelihood, state, pinned, rng)
@@ -46,22 +46,22 @@ def _update_columns(
     model: Model,
     g: int,
     law: Law,
-    aux: float,
+    log_total: float,
     likelihood: Likelihood,
     state: State,
     pinned: Floats,
     rng: np.random.Generator,
 ) -> None:
     first, last, logs = model.group_edges[g], model.group_edges[g + 1], state.log_variances
-    each = column_law(model, g, law, aux, rng)
+    each = column_law(state.concentrations, g, law, log_total, rng)
     powers = each.group_power + each.total_power > 0
     for j in range(first, last):
-        rest = log_rest(logs[first:last], j - first, aux) if powers else 0.0
+        rest = log_rest(logs[first:last], j - first, log_total) if powers else 0.0
         if not pinned[j]:
             _leap(each, rest, j, likelihood, state, rng)
         _rescale_holding_b(each, rest, logs[j : j + 1], state.z[j : j + 1], rng)
         if powers:
-            aux = log_add(logs[j], rest)
+            log_total = log_add(logs[j], rest)
 
 
 @inner
@@ -106,10 +106,12 @@ def _rescale_holding_b(
     law: Law, rest: float, logs: Floats, z: Floats, rng: np.random.Generator
 ) -> None:
     """Move the total of these variances. It mixes when the data say much, at no cost."""
-    aux, half, squares, moved = log_sum(logs, -1), len(logs) / 2, dot(z, z), 0.0
+    log_total, half, squares, moved = log_sum(logs, -1), len(logs) / 2, dot(z, z), 0.0
     for _ in range(2):
         shift = 2.4 * rng.standard_normal() / math.sqrt(half + law.shape)
-        gain = log_prior_ratio(law, aux + moved + shift, aux + moved, rest) - half * shift
+        gain = (
+            log_prior_ratio(law, log_total + moved + shift, log_total + moved, rest) - half * shift
+        )
         if gain - squares / 2 * math.expm1(-shift) > -rng.standard_exponential():
             moved, squares = moved + shift, squares * math.exp(-shift)
     shrink = math.exp(-moved / 2)
@@ -133,11 +135,11 @@ def _rescale_holding_z(
     Returns the multiple of `fit` that is then the group's part of η.
     """
     now, group = state.scalars[0], state.log_variances[first : first + size]
-    aux = log_sum(group, -1)
-    current = aux
+    log_total = log_sum(group, -1)
+    current = log_total
     fit[:] = 0.0
     for j in range(size):
-        share = group[j] - aux
+        share = group[j] - log_total
         if share > -120:
             add_to(
                 fit,
@@ -151,5 +153,5 @@ def _rescale_holding_z(
             current = proposal
             accept(state, reached)
     for j in range(size):
-        group[j] += current - aux
+        group[j] += current - log_total
     return math.exp(current / 2)

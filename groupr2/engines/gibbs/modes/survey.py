@@ -77,7 +77,7 @@ def survey(
         mode = Mode(float(logsumexp(settled.log_variances)), -np.inf, np.inf, 1.0)
         return Survey([mode], [settled.log_variances], starts.unresolved)
     near, *others = (
-        new_chain(model, logs, 0.5, logsumexp(logs))
+        new_chain(prior, logs, 0.5, logsumexp(logs))
         for logs in (np.full(prior.p, -math.log(prior.p)), *starts.log_variances)
     )
     ground, apart = _scout(model, near, rng), []
@@ -93,7 +93,7 @@ def survey(
         # That they met shows only that one could leave its mode, which may still hold some mass.
         if peaks:
             low, high = min(peaks[0], ground.min()), max(peaks[1], ground.min())
-            apart.append((new_chain(model, logs - logsumexp(logs) + high, 0.5, high), low))
+            apart.append((new_chain(prior, logs - logsumexp(logs) + high, 0.5, high), low))
     if not apart:
         mode = Mode(float(np.median(ground)), ground.min() - _MARGIN, ground.max() + _MARGIN, 1.0)
         return Survey([mode], [near.log_variances], starts.unresolved)
