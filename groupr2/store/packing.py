@@ -27,6 +27,6 @@ def unpack(blob: bytes) -> tuple[dict[str, Any], dict[str, Floats]]:
 
 def read_document(text: np.ndarray) -> dict[str, Any]:
     document: dict[str, Any] = json.loads(text.tobytes())
-    if document.pop("format") != FORMAT:
+    if document.pop("format") > FORMAT:
         raise ValueError("This record was written by a newer release.")
     return document
