@@ -9,10 +9,9 @@ import h5netcdf
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-import pyarrow.parquet
 import pytest
 
-from groupr2.coding.predict import Predicted
+from groupr2.fitting.prediction import Predicted
 from groupr2.schemas.base import Notice, Summary
 from groupr2.schemas.coding import Coding, Variable
 from groupr2.schemas.prediction import PredictionResult

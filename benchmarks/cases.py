@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from groupr2.fitting.regression import Regression
+from groupr2.fitting.regression import regression_in
 from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.stats.design import Design
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.model import FamilyPrior
+from groupr2.stats.observed import Observed
 from groupr2.stats.simulation import Population, simulate
 from tests.shared import shared_json, shared_request
 
@@ -65,4 +66,4 @@ def family_regression(name, family):
     (design, prior), columns = problem(request), request["data"]["columns"]
     y = np.array(columns[request["response"]])
     size = np.array(columns[about["exposure"]]) if "exposure" in about else np.ones(len(y))
-    return Regression.of(FAMILIES[family], design, y, size, (prior, FamilyPrior()))
+    return regression_in(FAMILIES[family], design, Observed(y, size), (prior, FamilyPrior()))

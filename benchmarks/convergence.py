@@ -10,11 +10,12 @@ import numpy as np
 
 from benchmarks import print_table
 from benchmarks.cases import UNIFORM, family_regression, heavy_tailed, problem, scenario_request
-from groupr2.fitting.regression import Regression
+from groupr2.fitting.regression import GaussianRegression, regression_in
 from groupr2.fitting.sampling import Budget, plan_from, run_until_converged
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.model import FamilyPrior
+from groupr2.stats.observed import Observed
 from groupr2.stats.simulation import SCENARIOS
 from tests.shared import shared_request
 
@@ -34,14 +35,16 @@ def fit(regression, engine):
 
 
 def gaussian(requests):
-    return (Regression(*problem(request)) for request in requests)
+    return (GaussianRegression(*problem(request)) for request in requests)
 
 
 def rare_event():
     """1% of 3,000 rows."""
     design, prior = problem(scenario_request("distributed", 30, n=3000))
     y = 1.0 * (design.y.values > np.quantile(design.y.values, 0.99))
-    return Regression.of(FAMILIES["binomial"], design, y, np.ones(3000), (prior, FamilyPrior()))
+    return regression_in(
+        FAMILIES["binomial"], design, Observed(y, np.ones(3000)), (prior, FamilyPrior())
+    )
 
 
 def row(name, regressions, engine="stan"):

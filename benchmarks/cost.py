@@ -6,7 +6,7 @@ import numpy as np
 
 from groupr2 import cost
 from groupr2.engines.base import Plan
-from groupr2.fitting.regression import ENGINES
+from groupr2.fitting.regression.gaussian import ENGINES
 from groupr2.stats.design import Design
 from groupr2.stats.prior import Prior
 from groupr2.stats.prior_predictive import draw_groups, draw_log_total, draw_on_design

@@ -19,7 +19,7 @@ from benchmarks.cases import (
     speed_cases,
 )
 from benchmarks.peer import compile_glm_peer, compile_peer, sample_peer
-from groupr2.fitting.regression import Regression
+from groupr2.fitting.regression import GaussianRegression
 from groupr2.fitting.sampling import plan_from
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.diagnostics import convergence
@@ -35,7 +35,7 @@ def sample_ours(engine, regression, seed):
     draws = regression.sample(engine, plan, 1, lambda _: None)
     seconds = time.process_time() - start
     r2 = allocation(draws.log_variances, regression.prior.sizes).r2
-    aux = draws.aux.values() if regression.glm else [draws.sigma]
+    aux = draws.aux.values() if draws.flat is not None else [draws.sigma]
     divergences = int(draws.transitions.divergent.sum()) if draws.transitions else 0
     return np.dstack([draws.b, r2, *aux]), divergences, seconds
 
@@ -46,7 +46,7 @@ def rate(draws, divergences, seconds):
 
 def measure(regression):
     """For the peer, Stan and Gibbs: the median rate over the seeds, and all their divergences."""
-    glm, prior, runs = regression.glm, regression.prior, []
+    glm, prior, runs = getattr(regression, "glm", None), regression.prior, []
     peer = compile_glm_peer(glm, prior) if glm else compile_peer(regression.design.reduced, prior)
     parameters = glm.family.parameters if glm else ("sigma",)
     # The three take turns, so that a slow spell of the machine falls on all of them.
@@ -77,14 +77,16 @@ def large():
     """Gibbs alone, on one seed: the peer takes many minutes."""
     for n, p in ((1000, 1000), (500, 5000)):
         request = scenario_request("distributed", p, n) | {"prior": heavy_tailed(0.5)}
-        regression = Regression(*problem(request))
+        regression = GaussianRegression(*problem(request))
         peer = sample_peer(compile_peer(regression.design.reduced, regression.prior), CHAINS, 1)
         theirs, ours = rate(*peer), rate(*sample_ours("gibbs", regression, 1))
         yield f"{n:,} × {p:,}", f"{theirs:.2f} ({peer[1]})", f"{ours:.1f}", f"{ours / theirs:.0f}×"
 
 
 TABLES = {
-    "gaussian": lambda: ((name, Regression(*problem(request))) for name, request in speed_cases()),
+    "gaussian": lambda: (
+        (name, GaussianRegression(*problem(request))) for name, request in speed_cases()
+    ),
     "families": lambda: (
         (f"`{name}`, {family}", family_regression(name, family))
         for name, family in FAMILY_CASES.items()

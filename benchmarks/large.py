@@ -48,7 +48,7 @@ def job(data, prior, **sampler):
         sampler={"engine": "gibbs", "seed": 1} | sampler,
     )
     order, coded = learn_fit(request, columns | {"y": Column(data.y)})
-    inputs = {"order": order.model_dump_json(), "data": pack_table(coded)}
+    inputs = {"order": order.model_dump_json(), "data": pack_table(coded.table)}
     return json.loads(fit.run(Task("fit", inputs, lambda *_: None))["result"])
 
 

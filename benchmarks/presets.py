@@ -9,7 +9,7 @@ from benchmarks import print_table
 from benchmarks.cases import problem
 from groupr2.engines import gibbs
 from groupr2.engines.base import Plan
-from groupr2.fitting.regression import Regression
+from groupr2.fitting.regression import GaussianRegression
 from groupr2.fitting.sampling import Budget, plan_from, run_until_converged
 from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.schemas.sampler import SamplerSpec
@@ -72,7 +72,7 @@ def convergence():
     problems |= {name: problem(shared_request(name) | {"prior": sparse}) for name in TABLES.split()}
     for engine, (name, each) in product(("gibbs", "stan"), problems.items()):
         plan = plan_from(SamplerSpec(engine=engine), 1, "auto")
-        run = run_until_converged(engine, Regression(*each), plan, 0.95, Budget())
+        run = run_until_converged(engine, GaussianRegression(*each), plan, 0.95, Budget())
         found = run.diagnostics
         figures = f"{found.max_rhat:.3f}", f"{found.min_ess_bulk:.0f}", found.divergences
         yield name, engine, found.converged, *figures, len(run.retries) + 1

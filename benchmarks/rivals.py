@@ -13,16 +13,13 @@ from pathlib import Path
 import numpy as np
 from scipy.special import xlogy
 
-from groupr2.coding.effects import unseen_effects
 from groupr2.coding.encode import encode
 from groupr2.coding.order import learn_fit
-from groupr2.coding.predict import Predictor
 from groupr2.coding.response import responses, sizes
-from groupr2.fitting.fit import regression_of
+from groupr2.fitting.fitted import regression_of
+from groupr2.fitting.model import Model
 from groupr2.fitting.sampling import plan_from, run_once
 from groupr2.schemas.fit import FitRequest
-from groupr2.stats import new_rows
-from groupr2.stats.families import FAMILIES
 from groupr2.tables.from_json import read_json
 from groupr2.tables.place import Place
 from tests.shared import shared_json, shared_request
@@ -62,8 +59,8 @@ def one_split(name, split, rivals):
     )
     order, train = learn_fit(request, train)
     coding, family = order.coding, STAND_INS.get(request.family, request.family)
-    problem = {"sizes": list(coding.sizes.values()), "y": responses(coding, train).tolist()}
-    for prefix, part in (("", train), ("new_", test)):
+    problem = {"sizes": list(coding.sizes.values()), "y": train.observed.y.tolist()}
+    for prefix, part in (("", train.table), ("new_", test)):
         problem[f"{prefix}x"] = encode(coding, part).tolist()
         problem[f"{prefix}offset"] = np.log(sizes(coding, part)).tolist()
     print(json.dumps(problem | {"family": family}), file=rivals.stdin, flush=True)
@@ -83,14 +80,7 @@ def one_split(name, split, rivals):
 def our_means(order, train, test):
     coding, plan = order.coding, plan_from(order.sampler, order.seed, "auto")
     run = run_once("gibbs", regression_of(order, train), plan, 0.95, 1, lambda _: None)
-    fit = Predictor.of(coding, run.posterior, order.seed)
-    rows, unknowns = (
-        (encode(coding, test), sizes(coding, test)),
-        unseen_effects(coding, fit.draws, test),
-    )
-    expected, _ = new_rows.predict(
-        FAMILIES[coding.family], fit.draws, *rows, 0.95, fit.noise, 1, unknowns
-    )
+    expected, _ = Model.of(coding, run.posterior, order.seed).predict(test, 0.95, 1)
     return expected["mean"], run.diagnostics.max_rhat
 
 

@@ -11,8 +11,8 @@ from arviz_stats.base import array_stats
 from benchmarks import print_table
 from benchmarks.cases import heavy_tailed, problem
 from groupr2.engines.base import Plan
-from groupr2.fitting.loo import leave_one_out
-from groupr2.fitting.regression import ENGINES, Regression
+from groupr2.fitting.regression import GaussianRegression
+from groupr2.fitting.regression.gaussian import ENGINES
 from groupr2.fitting.sampling import run_once
 from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.schemas.prior_check import PriorCheckOrder
@@ -100,7 +100,7 @@ def after_sampling():
         quantities = posterior(design, prior.sizes, draws.b, draws.log_variances, draws.sigma, rng)
         for values in quantities.values():
             summarise(values, 0.95)
-        leave_one_out(Regression(design, prior), draws, 1, 1)
+        GaussianRegression(design, prior).leave_one_out(draws, 1, 1)
 
     mine, theirs = seconds(ours), seconds(matrix)
     yield (
@@ -133,8 +133,8 @@ def cost(engine, n, p, plan):
 
     def whole():
         design = Design(data.x, np.empty((n, 0)), data.y)
-        run = run_once(engine, Regression(design, prior), plan, 0.95, 1, quiet)
-        leave_one_out(Regression(design, prior), run.draws, 1, 1)
+        run = run_once(engine, GaussianRegression(design, prior), plan, 0.95, 1, quiet)
+        GaussianRegression(design, prior).leave_one_out(run.draws, 1, 1)
         runs.append(run.seconds)
 
     memory = megabytes(whole)

@@ -6,8 +6,8 @@ from scipy.interpolate import BSpline
 from benchmarks import print_table
 from groupr2.coding.encode import encode
 from groupr2.coding.order import apply_terms, learn_fit
-from groupr2.coding.predict import log_densities
-from groupr2.fitting.fit import fit_table
+from groupr2.coding.rows import Rows
+from groupr2.fitting.fitted import fit_rows
 from groupr2.fitting.sampling import Budget
 from groupr2.schemas.fit import FitRequest
 from groupr2.tables.from_json import read_json
@@ -32,10 +32,10 @@ def scores(asked, table, training, test):
     """The held-out mean log density and RMSE."""
     own, other = ({n: c.take(rows) for n, c in table.items()} for rows in (training, test))
     order, fitted = learn_fit(FitRequest.model_validate(asked | {"sampler": SAMPLER}), own)
-    draws, new = fit_table(order, fitted, Budget()).run.posterior, apply_terms(order.coding, other)
-    mean = encode(order.coding, new) @ draws["coefficients"].mean(axis=(0, 1))
-    errors = new[asked["response"]].values - mean - draws["intercept"].mean()
-    return log_densities(order.coding, draws, new, 1).mean(), np.sqrt(np.mean(errors**2))
+    model, new = fit_rows(order, fitted, Budget()).model, apply_terms(order.coding, other)
+    mean = encode(order.coding, new) @ model.draws["coefficients"].mean(axis=(0, 1))
+    errors = new[asked["response"]].values - mean - model.draws["intercept"].mean()
+    return model.log_densities(Rows.of(order.coding, new), 1).mean(), np.sqrt(np.mean(errors**2))
 
 
 def one_split(asked, table, rows, seed):

@@ -1,6 +1,7 @@
 """The limits on size, time and memory, each a setting, and the refusal that names it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 
 from groupr2.cost import Cost
 from groupr2.errors import TooLarge, quoted
@@ -63,3 +64,24 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
     return f"{float(f'{seconds:.2g}'):g} seconds"
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a request may come to."""
+
+    settings: Settings
+    # Told about how many cells are next to be worked on. It may raise, to have that done elsewhere.
+    weigh: Callable[[float], None] = lambda cells: None
+
+    def check_sizes(self, sizes: Mapping[str, int]) -> None:
+        enforce_names(self.settings, sizes)
+        enforce_design(self.settings, 0, sum(sizes.values()))
+
+    def check_design(self, rows: int, columns: int) -> None:
+        enforce_design(self.settings, rows, columns)
+        self.weigh(rows * columns)
+
+    def check_cells(self, cells: int) -> None:
+        enforce(self.settings, "max_cells", cells, "cells", "Send fewer rows or columns.")
+        self.weigh(cells)

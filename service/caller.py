@@ -1,22 +1,20 @@
-"""What validating a request needs: the caller's stored things, and the limits.
+"""What a request names in the store: the caller's tables and jobs."""
 
-`training` and `new_rows` read a request's tables with them.
-"""
-
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from groupr2.errors import Conflict, NotFound, invalid, quoted
-from groupr2.limits import enforce, enforce_design, enforce_names
+from groupr2.limits import Limits
+from groupr2.preparation.given import Given
 from groupr2.schemas.dataset import Dataset
 from groupr2.schemas.fit import FitResult
+from groupr2.schemas.table import TableSpec
 from groupr2.store import datasets, jobs
 from groupr2.store.blobs import Blob
 from groupr2.store.connection import Store
 from groupr2.store.tables import unpack_table
 from groupr2.tables.place import Place
-from groupr2.tables.table import Table
 
 # About 20 ms of work.
 _LIGHT_CELLS = 150_000
@@ -36,9 +34,9 @@ class Caller:
         if cells > _LIGHT_CELLS and not self.isolated:
             raise TooHeavy
 
-    def check_sizes(self, sizes: Mapping[str, int]) -> None:
-        enforce_names(self.store.settings, sizes)
-        enforce_design(self.store.settings, 0, sum(sizes.values()))
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.store.settings, self.weigh)
 
     async def job(self, job_id: str, at: str, noun: str) -> jobs.Record:
         """`at` is where the request names it, and `noun` what it should be."""
@@ -71,26 +69,27 @@ class Caller:
             raise invalid(at, detail, code="expired")
         return blob
 
-    def check_design(self, rows: int, columns: int) -> None:
-        enforce_design(self.store.settings, rows, columns)
-        self.weigh(rows * columns)
-
-    def check_cells(self, cells: int) -> None:
-        enforce(self.store.settings, "max_cells", cells, "cells", "Send fewer rows or columns.")
-        self.weigh(cells)
-
-    async def dataset(self, place: Place) -> Table | None:
-        """The uploaded table, if the place names one."""
-        if not (dataset_id := place.spec.dataset):
-            return None
-        about = await self.about(place, dataset_id)
+    async def table(self, field: str, spec: TableSpec) -> Given:
+        place = Place(field, spec)
+        if not spec.dataset:
+            return Given(place)
+        about = await self._about(place)
         self.weigh(about.rows * len(about.columns))
         with _naming_dataset(place):
-            return unpack_table(await datasets.table(self.store, self.owner, dataset_id))
+            packed = await datasets.table(self.store, self.owner, spec.dataset)
+        return Given(place, unpack_table(packed), about.warnings)
 
-    async def about(self, place: Place, dataset_id: str) -> Dataset:
+    async def table_if_any(self, field: str, spec: TableSpec | None) -> Given | None:
+        return None if spec is None else await self.table(field, spec)
+
+    async def count_rows(self, field: str, spec: TableSpec) -> int:
+        """Without reading the table."""
+        place = Place(field, spec)
+        return (await self._about(place)).rows if spec.dataset else Given(place).row_count
+
+    async def _about(self, place: Place) -> Dataset:
         with _naming_dataset(place):
-            about = await datasets.about(self.store, self.owner, dataset_id)
+            about = await datasets.about(self.store, self.owner, place.spec.dataset or "")
         return Dataset.model_validate_json(about)
 
 

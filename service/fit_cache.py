@@ -5,7 +5,8 @@ import json
 from collections import OrderedDict
 from dataclasses import dataclass
 
-from groupr2.coding.predict import NOT_CONVERGED, Predictor
+from groupr2.fitting.model import Model
+from groupr2.fitting.prediction import NOT_CONVERGED
 from groupr2.schemas.base import Notice
 from groupr2.store import fit_outputs, jobs
 from groupr2.store.archive import Read
@@ -19,12 +20,12 @@ _TERM_BYTES, _ENTRY_BYTES = 2000, 4000
 
 @dataclass(frozen=True)
 class ServedFit:
-    predictor: Predictor
+    model: Model
     warnings: list[Notice]
 
     @property
     def nbytes(self) -> int:
-        return self.predictor.nbytes + _TERM_BYTES * len(self.predictor.coding.terms) + _ENTRY_BYTES
+        return self.model.nbytes + _TERM_BYTES * len(self.model.coding.terms) + _ENTRY_BYTES
 
 
 class FitCache:
@@ -57,8 +58,8 @@ class FitCache:
     async def _load(self, fit_id: str, result: bytes | Blob, blob: Blob) -> ServedFit:
         def load(read: Read) -> ServedFit:
             stored, converged = open_draws(read), json.loads(text)["diagnostics"]["converged"]
-            predictor = Predictor.of(stored.coding, stored.posterior, stored.seed)
-            return ServedFit(predictor, [] if converged else [NOT_CONVERGED])
+            model = Model.of(stored.coding, stored.posterior, stored.seed)
+            return ServedFit(model, [] if converged else [NOT_CONVERGED])
 
         try:
             text = await jobs.whole(result)

@@ -3,10 +3,8 @@
 import numpy as np
 
 from groupr2.coding.levels import level_positions, level_weights, meaning_of
-from groupr2.coding.response import responses
 from groupr2.schemas.coding import Coding
 from groupr2.stats.arrays import Floats, Ints
-from groupr2.stats.design import Design
 from groupr2.tables.table import Table, incomplete_rows, row_count, take_rows
 
 
@@ -35,13 +33,6 @@ def encode(coding: Coding, table: Table) -> Floats:
             x[rows, span.start + positions[rows] - first] = 1.0
             x[positions < 0, span] = level_weights(variable)[first:]
     return x
-
-
-def design_of(coding: Coding, table: Table) -> Design:
-    x = encode(coding, table)
-    # A prior check has no response, and uses nothing that depends on one.
-    y = x[:, 0] if coding.response is None else responses(coding, table)
-    return Design(x[:, : coding.p], x[:, coding.p :], y)
 
 
 def reading_order(coding: Coding) -> list[int]:

@@ -1,15 +1,16 @@
 """Refusing a design whose posterior would be improper."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from groupr2.coding.encode import design_of
 from groupr2.coding.roles import Roles
+from groupr2.coding.rows import Rows
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
 from groupr2.stats.design import EXACT, Design
 from groupr2.stats.families import FAMILIES
-from groupr2.tables.table import Table
 
 
 def check_identified(design: Design, coding: Coding, roles: Roles) -> list[Notice]:
@@ -39,25 +40,27 @@ def check_identified(design: Design, coding: Coding, roles: Roles) -> list[Notic
     return notices
 
 
-def without_redundant_controls(coding: Coding, table: Table) -> Coding:
+def without_redundant_controls(rows: Rows) -> Rows:
     """For a fold, whose rows may not tell apart controls that the whole table does.
 
     Numeric controls give way to text, since one level cannot be left out alone.
     """
+    coding = rows.coding
     if not FAMILIES[coding.family].identity_link:
-        return coding
+        return rows
     controls = [v for v in coding.variables if v.group is None]
     controls.sort(key=lambda v: v.levels is None)
     dropped = []
     while controls:
         few = coding.model_copy(update={"variables": [coding.variables[0], *controls]})
-        at = design_of(few, table).redundant_control()
+        at = replace(rows, coding=few).design.redundant_control()
         if at is None or (owner := [v for v in controls for _ in v.terms][at]).terms[1:]:
             break
         controls.remove(owner)
         dropped.append(owner.name)
     variables = [v for v in coding.variables if v.name not in dropped]
-    return coding.model_copy(update={"variables": variables, "dropped": coding.dropped + dropped})
+    changes = {"variables": variables, "dropped": coding.dropped + dropped}
+    return replace(rows, coding=coding.model_copy(update=changes))
 
 
 def _check_ties(design: Design, coding: Coding) -> None:

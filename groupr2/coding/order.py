@@ -1,15 +1,16 @@
 """A fit request as the order that a worker fits."""
 
 from groupr2.coding.constant import for_groups_left
-from groupr2.coding.encode import complete, design_of
+from groupr2.coding.encode import complete
 from groupr2.coding.identified import check_identified, without_redundant_controls
 from groupr2.coding.priors import pasted_scale_warnings, prior_for
 from groupr2.coding.roles import Roles, assign_roles
+from groupr2.coding.rows import Rows
 from groupr2.coding.terms.declared import lag_columns
 from groupr2.coding.terms.expand import row_inputs
 from groupr2.coding.terms.lags import with_lags
 from groupr2.coding.terms.new_rows import with_terms
-from groupr2.coding.training import SizeCheck, learn_training
+from groupr2.coding.training import learn_training
 from groupr2.errors import invalid
 from groupr2.schemas.base import Notice, seed_or_new
 from groupr2.schemas.coding import Coding
@@ -33,15 +34,12 @@ def roles_of(request: FitRequest) -> Roles:
     return roles
 
 
-def fit_order(
-    request: FitRequest, roles: Roles, coding: Coding, fitted: Table, notices: list[Notice]
-) -> FitOrder:
-    """`fitted` has the complete rows."""
-    design = design_of(coding, fitted)
-    notices = notices + check_identified(design, coding, roles)
+def fit_order(request: FitRequest, roles: Roles, rows: Rows, notices: list[Notice]) -> FitOrder:
+    coding = rows.coding
+    notices = notices + check_identified(rows.design, coding, roles)
     spec = for_groups_left(request.prior, coding, roles)
-    prior, y_sd = prior_for(spec, coding, fitted, design)
-    notices += pasted_scale_warnings(prior, coding, fitted)
+    prior, y_sd = prior_for(spec, rows)
+    notices += pasted_scale_warnings(prior, rows)
     notices += unused_field_warnings(spec, coding.sizes) + interval_warnings(
         request.interval, request.sampler.total_draws
     )
@@ -70,20 +68,19 @@ def usable_rows(request: FitRequest, table: Table) -> Ints:
 def learn_fit(
     request: FitRequest,
     rows: Table,
-    check_size: SizeCheck = lambda rows, columns: None,
     *,
     drop_redundant: bool = False,
-) -> tuple[FitOrder, Table]:
-    """The order, and the table to fit, with all that can be learnt taken from these rows alone."""
+) -> tuple[FitOrder, Rows]:
+    """The order, and the rows to fit, with all that can be learnt taken from these rows alone."""
     roles = roles_of(request)
     own = {
         name: rows[name] for name in [*roles.pointers, *lag_columns(roles.terms)] if name in rows
     }
-    table, coding, notices = learn_training(own, roles, Place("data", request.data), check_size)
-    fitted = complete(table)[0]
+    table, coding, notices = learn_training(own, roles, Place("data", request.data))
+    fitted = Rows.of(coding, table)
     if drop_redundant:
-        coding = without_redundant_controls(coding, fitted)
-    return fit_order(request, roles, coding, fitted, notices), table
+        fitted = without_redundant_controls(fitted)
+    return fit_order(request, roles, fitted, notices), fitted
 
 
 def apply_terms(coding: Coding, rows: Table) -> Table:

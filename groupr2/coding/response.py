@@ -1,5 +1,7 @@
 """The response and its sizes as numbers, by a coding that was learnt once."""
 
+import hashlib
+
 import numpy as np
 
 from groupr2.coding.classes import class_positions
@@ -19,3 +21,9 @@ def responses(coding: Coding, table: Table) -> Floats:
 def sizes(coding: Coding, table: Table) -> Floats:
     """Each row's trials or exposure, which is 1 where the fit has none."""
     return np.ones(row_count(table)) if coding.size is None else table[coding.size].values
+
+
+def digest(y: Floats) -> str:
+    """By which a comparison knows that two fits had the same responses."""
+    # Adding zero turns −0.0 into 0.0.
+    return hashlib.sha256(np.asarray(y + 0.0, dtype="<f8").tobytes()).hexdigest()

@@ -1,5 +1,6 @@
 """A whole fit, for fits, folds, selections and studies alike.
 
-Each makes a `regression` and hands it to `sampling`. `fit` does so for a table, and adds `loo`;
-`checks` and `result` then read it. `folds` and `selection` do so for a part of the rows.
+Each makes a `regression` and hands it to `sampling`. `fitted` does so for a table, and adds LOO;
+`checks` and `result` then read it, and a `model` predicts from it. `fit` takes all those steps.
+`folds` and `selection` take the first ones for a part of the rows.
 """

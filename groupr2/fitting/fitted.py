@@ -1,27 +1,24 @@
-"""A whole fit: code the table, sample until converged, and score the rows."""
+"""From an order and its rows to a posterior: sample until converged, and score the rows."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from groupr2.coding.encode import complete, design_of
-from groupr2.coding.response import responses, sizes
-from groupr2.fitting.loo import LooScores, leave_one_out
-from groupr2.fitting.regression import Regression
+from groupr2.coding.rows import Rows
+from groupr2.fitting.model import Model
+from groupr2.fitting.regression import LooScores, Regression, regression_in
 from groupr2.fitting.sampling import Budget, Run, plan_from, run_until_converged
 from groupr2.schemas.fit import FitOrder
-from groupr2.stats.arrays import Floats, Ints
+from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Design
 from groupr2.stats.families import FAMILIES, Family
 from groupr2.stats.loo import Loo
-from groupr2.tables.table import Table, row_count
+from groupr2.tables.table import Table
 
 
 @dataclass(frozen=True)
 class Fit:
     order: FitOrder
-    # The complete rows, their positions in the caller's table, and how many others it had.
-    table: Table
-    rows: Ints
-    dropped: int
+    rows: Rows
     regression: Regression
     run: Run
     scores: LooScores
@@ -39,18 +36,24 @@ class Fit:
         return self.scores.loo
 
     @property
+    def table(self) -> Table:
+        return self.rows.table
+
+    @property
     def y(self) -> Floats:
-        return responses(self.order.coding, self.table)
+        return self.rows.observed.y
+
+    @cached_property
+    def model(self) -> Model:
+        return Model.of(self.order.coding, self.run.posterior, self.order.seed)
 
 
-def fit_table(order: FitOrder, given: Table, budget: Budget) -> Fit:
-    table, rows = complete(given)
-    regression = regression_of(order, table)
+def fit_rows(order: FitOrder, rows: Rows, budget: Budget) -> Fit:
+    regression = regression_of(order, rows)
     run = sample(order, regression, budget)
     budget.report("summarising", 0.9)
-    scores = leave_one_out(regression, run.draws, order.seed, budget.cores)
-    dropped = row_count(given) - len(rows)
-    return Fit(order, table, rows, dropped, regression, run, scores)
+    scores = regression.leave_one_out(run.draws, order.seed, budget.cores)
+    return Fit(order, rows, regression, run, scores)
 
 
 def sample(order: FitOrder, regression: Regression, budget: Budget) -> Run:
@@ -64,9 +67,7 @@ def sample(order: FitOrder, regression: Regression, budget: Budget) -> Run:
     )
 
 
-def regression_of(order: FitOrder, table: Table) -> Regression:
-    """For a table whose rows are complete."""
+def regression_of(order: FitOrder, rows: Rows) -> Regression:
     coding = order.coding
     priors = order.prior.numeric(coding.sizes, order.y_sd), order.prior.of_family()
-    y, size = responses(coding, table), sizes(coding, table)
-    return Regression.of(FAMILIES[coding.family], design_of(coding, table), y, size, priors, coding)
+    return regression_in(FAMILIES[coding.family], rows.design, rows.observed, priors, coding)

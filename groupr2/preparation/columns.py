@@ -3,28 +3,24 @@
 from collections.abc import Collection, Mapping
 
 from groupr2.errors import InvalidInput, invalid, quoted
+from groupr2.limits import Limits
+from groupr2.preparation.given import Given
 from groupr2.schemas.coding import Coding
 from groupr2.stats.families import FAMILIES
-from groupr2.tables.from_json import column_names, read_json
-from groupr2.tables.place import Place, suggestion
+from groupr2.tables.from_json import read_json
+from groupr2.tables.place import suggestion
 from groupr2.tables.table import Table, as_text
-from service.caller import Caller
-
-
-def names_in(place: Place, stored: Table | None) -> Collection[str]:
-    return column_names(place) if stored is None else stored
 
 
 def read_columns(
-    caller: Caller,
-    place: Place,
-    stored: Table | None,
+    limits: Limits,
+    given: Given,
     wanted: Mapping[str, str],
     categorical: Collection[str],
     optional: Collection[str | None] = (),
 ) -> Table:
     """The `wanted` columns, each given with the pointer at which to report its absence."""
-    present = names_in(place, stored)
+    place, stored, present = given.place, given.uploaded, given.names
     if not present:
         raise invalid(place.table, "The table is empty. Give it columns and rows.")
     if absent := [name for name in wanted if name not in present and name not in optional]:
@@ -42,12 +38,12 @@ def read_columns(
     if stored is not None:
         return {n: as_text(stored[n]) if n in categorical else stored[n] for n in names}
     # Rows may leave their cells out, so a small body can still make a large table.
-    caller.check_cells(len(place.spec.rows or ()) * len(names))
+    limits.check_cells(len(place.spec.rows or ()) * len(names))
     return read_json(place, names, set(categorical))
 
 
-def check_has_size(place: Place, stored: Table | None, coding: Coding) -> None:
-    present = names_in(place, stored)
+def check_has_size(given: Given, coding: Coding) -> None:
+    place, present = given.place, given.names
     if present and coding.size not in present:
         field = FAMILIES[coding.family].size_field
         one = "a probability" if field == "trials" else "a rate"

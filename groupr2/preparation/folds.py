@@ -1,4 +1,4 @@
-"""What is checked before a job that refits in folds is queued."""
+"""Preparing a job that refits in folds."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,20 +12,19 @@ from groupr2.coding.leaks import leak_warnings
 from groupr2.coding.order import before_folds, roles_of, usable_rows
 from groupr2.coding.response import responses
 from groupr2.errors import InvalidInput, invalid, quoted
-from groupr2.limits import enforce
+from groupr2.limits import Limits, enforce
+from groupr2.preparation.fit import prepare_fit
+from groupr2.preparation.given import Given
+from groupr2.preparation.training import read_raw
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.fit import FitOrder, FitRequest
 from groupr2.schemas.folds import FoldOptions, FoldsOrder
+from groupr2.schemas.selection import SelectionOrder
 from groupr2.schemas.table import TableSpec
 from groupr2.stats.arrays import Ints
-from groupr2.store.folds import Folds
-from groupr2.store.tables import pack_table
 from groupr2.tables.place import Place
 from groupr2.tables.table import Column, Table, row_count, take_rows
-from service.caller import Caller
-from service.caller.training import read_raw
-from service.kinds import fit as fit_kind
 
 # Not a random one, so that two jobs on one table get the same folds and can be compared.
 _DEFAULT_SEED = 0
@@ -34,38 +33,39 @@ _DEFAULT_SEED = 0
 @dataclass(frozen=True)
 class PreparedFolds:
     order: FoldsOrder
-    # `data`, the table of the usable rows, and `folds`, its `Folds`.
-    inputs: dict[str, bytes]
-    rows: int
+    # The usable rows. Of each: its fold, its position in the caller's table, and its cluster.
+    table: Table
+    assignment: Ints
+    rows: Ints
+    clusters: Ints
     # What a fit to all the rows would learn, by which to size the results.
     whole: FitOrder
     # For the reply to the submission.
     advice: Sequence[Notice]
 
 
-async def prepare_folds(
-    caller: Caller, fit: FitRequest, options: FoldOptions, extra_parts: int = 0
+def prepare_folds(
+    limits: Limits, fit: FitRequest, data: Given, options: FoldOptions, extra_parts: int = 0
 ) -> PreparedFolds:
     """`fit` is at /fit in the request, and `options` at its top. `extra_parts` are further fits."""
     _check_options(fit, options)
-    place = Place("data", fit.data)
     named = {"/cluster": options.cluster, "/time": options.time}
     extra = {name: at for at, name in named.items() if name}
-    with _under_fit():
+    with under_fit():
         # No fold is larger than the whole, so the fit's limits on size and cost cover each part.
-        as_one_fit = await fit_kind.prepare(caller, fit)
-        whole = FitOrder.model_validate_json(as_one_fit.order)
-        table = before_folds(fit, await read_raw(caller, place, roles_of(fit), extra))[0]
+        as_one_fit = prepare_fit(fit, data, None, limits)
+        whole = as_one_fit.order
+        table = before_folds(fit, read_raw(limits, data, roles_of(fit), extra))[0]
         rows, notices = usable_rows(fit, table), list[Notice]()
         if extra:
-            rows, notices = _with_values(table, next(iter(extra)), rows, fit, place)
+            rows, notices = _with_values(table, next(iter(extra)), rows, fit, data.place)
 
     seed = _DEFAULT_SEED if fit.sampler.seed is None else fit.sampler.seed
-    caller.weigh(len(rows) * options.folds / 10)
+    limits.weigh(len(rows) * options.folds / 10)
     usable = take_rows(table, rows)
     assignment, clusters = divide(options, table, rows, responses(whole.coding, usable), seed)
     folds = int(assignment.max()) + 1
-    enforce(caller.store.settings, "max_study_fits", folds + extra_parts, "fits", "Lower folds.")
+    enforce(limits.settings, "max_study_fits", folds + extra_parts, "fits", "Lower folds.")
     notices += leak_warnings(fit, options.time, table, rows, assignment)
     order = FoldsOrder(
         fit=_for_folds(fit, whole.coding),
@@ -75,8 +75,19 @@ async def prepare_folds(
         time=options.time,
         warnings=whole.warnings + notices,
     )
-    inputs = {"data": pack_table(usable), "folds": Folds(assignment, rows, clusters).pack()}
-    return PreparedFolds(order, inputs, len(rows), whole, as_one_fit.warnings)
+    return PreparedFolds(order, usable, assignment, rows, clusters, whole, as_one_fit.advice)
+
+
+def selection_order(folds: FoldsOrder, whole: FitOrder, max_groups: int) -> SelectionOrder:
+    coding, auto = whole.coding, folds.fit.auto_groups
+    found = (coding.auto_groups or {}) if auto and auto.by == "correlation" else {}
+    return SelectionOrder(
+        **dict(folds),
+        groups=list(coding.sizes),
+        auto_groups=coding.auto_groups,
+        discovered={v.name: v.group for v in coding.variables if v.group and v.group in found},
+        steps=min(max_groups, len(coding.sizes)),
+    )
 
 
 def _check_options(fit: FitRequest, options: FoldOptions) -> None:
@@ -122,7 +133,7 @@ def _for_folds(fit: FitRequest, coding: Coding) -> FitRequest:
 
 
 @contextmanager
-def _under_fit() -> Iterator[None]:
+def under_fit() -> Iterator[None]:
     try:
         yield
     except InvalidInput as error:

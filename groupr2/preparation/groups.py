@@ -1,26 +1,26 @@
 """Groups that are given as sizes or, with a table, as lists of its columns."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from groupr2.coding.constant import for_groups_left
-from groupr2.coding.encode import complete, design_of
 from groupr2.coding.identified import check_identified
 from groupr2.coding.roles import assign_roles
+from groupr2.coding.rows import Rows
 from groupr2.cost import Shape
 from groupr2.errors import invalid, pointer, quoted
+from groupr2.limits import Limits
+from groupr2.preparation.given import Given
+from groupr2.preparation.training import read_training
 from groupr2.schemas.base import Notice
 from groupr2.schemas.calibration import CalibrationRequest
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.prior import PriorSpec
 from groupr2.schemas.prior_check import PriorCheckRequest
 from groupr2.stats.design import EXACT, Design
-from groupr2.store.tables import pack_table
-from groupr2.tables.place import Place
 from groupr2.tables.table import Table
-from service.caller import Caller
-from service.caller.training import read_training
 
 _NEED_DATA = ("response", "controls", "trials", "exposure", "event", "terms")
 
@@ -34,18 +34,20 @@ class Groups:
     table: Table | None = None
     notices: list[Notice] = field(default_factory=list)
 
-    @property
-    def inputs(self) -> dict[str, bytes]:
-        return {"data": pack_table(self.table)} if self.table else {}
+    @cached_property
+    def rows(self) -> Rows | None:
+        return Rows.of(self.coding, self.table) if self.coding and self.table else None
 
     @property
     def shape(self) -> Shape:
         """By which the job is costed."""
-        rows = len(complete(self.table)[1]) if self.table else 0
+        rows = len(self.rows) if self.rows else 0
         return Shape(rows, sum(self.sizes.values()), len(self.sizes))
 
 
-async def read_groups(caller: Caller, request: CalibrationRequest | PriorCheckRequest) -> Groups:
+def read_groups(
+    limits: Limits, request: CalibrationRequest | PriorCheckRequest, data: Given | None
+) -> Groups:
     sizes = {name: given for name, given in request.groups.items() if isinstance(given, int)}
     named = {name: given for name, given in request.groups.items() if isinstance(given, list)}
     if wrong := next(iter(sizes if request.data else named), None):
@@ -59,17 +61,17 @@ async def read_groups(caller: Caller, request: CalibrationRequest | PriorCheckRe
             raise invalid(pointer(name), detail)
     roles = assign_roles(named, request, getattr(request, "response", None), request.controls)
     groups = Groups(sizes, request.prior)
-    if request.data:
-        table, coding, notices = await read_training(caller, Place("data", request.data), roles)
+    if data:
+        table, coding, notices = read_training(limits, data, roles)
         if request.controls:
-            design = design_of(coding, complete(table)[0])
+            design = Rows.of(coding, table).design
             # Of what a fit refuses, only this does not turn on the response.
             if design.redundant_control() is not None:
                 notices += check_identified(design, coding, roles)
             _check_anything_left(design)
         prior = for_groups_left(request.prior, coding, roles)
         groups = Groups(coding.sizes, prior, coding, table, notices)
-    caller.check_sizes(groups.sizes)
+    limits.check_sizes(groups.sizes)
     return groups
 
 

@@ -6,18 +6,15 @@ from groupr2.coding.roles import Roles
 from groupr2.coding.terms.history import Sent
 from groupr2.coding.terms.new_rows import lags_to_build, row_variables
 from groupr2.errors import invalid, pointer, quoted
+from groupr2.limits import Limits
+from groupr2.preparation.columns import read_columns
+from groupr2.preparation.given import Given
 from groupr2.schemas.coding import Coding
-from groupr2.tables.place import Place
-from groupr2.tables.table import Column, Table, row_count
-from service.caller import Caller
-from service.caller.columns import names_in, read_columns
-
-# Where a table is in the request and, if it was uploaded, all its columns.
-Unread = tuple[Place, Table | None]
+from groupr2.tables.table import Column, row_count
 
 
-def check_term_names(roles: Roles, unread: Unread) -> None:
-    present = names_in(*unread) if roles.terms else ()
+def check_term_names(roles: Roles, given: Given) -> None:
+    present = given.names if roles.terms else ()
     for name in filter(present.__contains__, roles.terms):
         detail = f"Term {quoted(name)} has the name of a column of the table. Rename the term."
         raise invalid(pointer("terms", name), detail)
@@ -32,11 +29,11 @@ def text_columns(roles: Roles) -> list[str]:
 
 
 def read_with_history(
-    caller: Caller, rows: Unread, history: Unread | None, coding: Coding, scored: bool
+    limits: Limits, rows: Given, history: Given | None, coding: Coding, scored: bool
 ) -> tuple[Sent, Sent | None]:
     """What a fit with terms needs of new rows, and of the rows before them."""
-    place, stored = rows
-    lags = lags_to_build(coding, names_in(*rows))
+    place = rows.place
+    lags = lags_to_build(coding, rows.names)
     built = {name for term in lags for name in term.columns}
     own = [v for v in row_variables(coding) if v.name not in built]
     lagged = [term.sources[0] for term in lags]
@@ -49,22 +46,15 @@ def read_with_history(
     text = {v.name for v in own + lagged if v.levels} | {n for n in panels if n not in numeric}
 
     # The next row of a series may have no value yet in any column that is lagged.
-    count = sent_rows(place, stored)
-    if scored or needed or not count or any(name in wanted for name in names_in(*rows)):
+    count = rows.row_count
+    if scored or needed or not count or any(name in wanted for name in rows.names):
         optional = () if scored else wanted.keys() - needed
-        table = read_columns(caller, place, stored, wanted, text, optional)
+        table = read_columns(limits, rows, wanted, text, optional)
     else:
         table = {past[0]: Column(np.full(count, np.nan))}
     if not table or not row_count(table):
         raise invalid(place.table, "The table has no rows. Give at least one.")
     if not (history and lags):
         return (place, table), None
-    earlier = read_columns(caller, *history, dict.fromkeys(past, history[0].table), text)
-    return (place, table), (history[0], earlier)
-
-
-def sent_rows(place: Place, stored: Table | None) -> int:
-    """Of ragged columns, the longest counts."""
-    if stored is not None:
-        return row_count(stored)
-    return max(map(len, (place.spec.columns or {}).values()), default=len(place.spec.rows or ()))
+    earlier = read_columns(limits, history, dict.fromkeys(past, history.place.table), text)
+    return (place, table), (history.place, earlier)

@@ -1,6 +1,5 @@
 """What a fit keeps beside its result: the draws, each row's LOO, and scores to compare."""
 
-import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,8 +86,3 @@ def output_bytes(order: FitOrder, rows: int) -> int:
     by_row = 7 + (len(order.coding.variables) + 3 if order.keep_data else 0)
     by_draw = (8 * order.sampler.total_draws + 500) * quantities
     return by_draw + 8 * by_row * rows + names * (1 + order.keep_data) + 2**16
-
-
-def digest(y: Floats) -> str:
-    # Adding zero turns −0.0 into 0.0.
-    return hashlib.sha256(np.asarray(y + 0.0, dtype="<f8").tobytes()).hexdigest()

@@ -12,6 +12,7 @@ import numpy as np
 from groupr2.coding.encode import encode
 from groupr2.stats.arrays import blocks
 from groupr2.stats.families import FAMILIES
+from groupr2.stats.predictive import linear_predictor
 from groupr2.store.archive import StoredArray
 from groupr2.store.open_draws import OpenData, OpenDraws
 from groupr2.tables.table import Column
@@ -104,9 +105,10 @@ def _write_rows(file: Any, draws: OpenDraws, data: OpenData) -> Iterator[int]:
         x = encode(
             draws.coding, {n: Column(c.values[rows], c.levels) for n, c in data.table.items()}
         )
-        eta = np.repeat(intercept, len(x), axis=2)
+        eta = np.empty((*intercept.shape[:2], len(x)))
         for place, coefficients in _pieces(posterior["coefficients"]):
-            eta[place] += coefficients @ x.T
+            some = {"coefficients": coefficients, "intercept": intercept[place]}
+            eta[place] = linear_predictor(some, x).T
         likelihood[:, :, rows] = family.log_density(y[rows], eta, size[rows], own)
         new = family.draw(rng, eta, size[rows], own)
         predictive[:, :, rows] = np.minimum(new, 2**62).astype(y_type) if family.discrete else new

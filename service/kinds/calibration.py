@@ -4,19 +4,21 @@ from groupr2 import cost
 from groupr2.choices import Queue
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.limits import enforce_cost
+from groupr2.preparation.groups import read_groups
 from groupr2.schemas.calibration import Beliefs, CalibrationOrder, CalibrationRequest
 from groupr2.schemas.prior_warnings import unused_field_warnings
 from groupr2.store.submissions import Submission
+from groupr2.store.tables import pack_table
 from service.caller import Caller
 from service.kinds.base import JobKind
-from service.kinds.groups import read_groups
 
 
 async def prepare(caller: Caller, request: CalibrationRequest) -> Submission:
     if request.m_eff_design and not request.data:
         detail = "m_eff_design depends on the table. Send data, and list each group's columns."
         raise invalid("/m_eff_design", detail)
-    groups = await read_groups(caller, request)
+    groups = read_groups(caller.limits, request, await caller.table_if_any("data", request.data))
+    inputs = {"data": pack_table(groups.table)} if groups.table else {}
     for name in request.group_m_eff:
         if name not in groups.sizes:
             why = "has no column left" if name in request.groups else "is not in groups"
@@ -32,7 +34,7 @@ async def prepare(caller: Caller, request: CalibrationRequest) -> Submission:
     order.warnings = groups.notices + unused_field_warnings(groups.prior, groups.sizes)
     queued = order.model_dump_json().encode()
     queue: Queue = "sampling" if work.heavy else "quick"
-    return Submission(queue, queued, groups.inputs, 2**16 + 10 * len(queued))
+    return Submission(queue, queued, inputs, 2**16 + 10 * len(queued))
 
 
 KIND = JobKind(

@@ -7,24 +7,22 @@ from groupr2.store.submissions import Submission
 from service.caller import Caller
 from service.kinds import fit
 from service.kinds.base import JobKind
-from service.kinds.folds import prepare_folds
+from service.kinds.folds import packed_folds
 
 # A row has six numbers in base 64 among the parts' results, seven in `rows` and two in `scores`.
 _ROW_BYTES, _FOLD_BYTES = 64 + 56 + 16, 4000
 
 
 async def prepare(caller: Caller, request: CrossValidationRequest) -> Submission:
-    prepared = await prepare_folds(caller, request.fit, request)
+    prepared, inputs = await packed_folds(caller, request)
     order, folds = prepared.order.model_dump_json().encode(), prepared.order.folds
     # A fold may list each predictor as dropped, or in a group of its name: in its part, in ASCII
     # and base 64, and again in the result.
     coding = prepared.whole.coding
     names = to_json([v.name for v in coding.variables] + coding.dropped, ensure_ascii=True)
     by_fold = _FOLD_BYTES + len(names) * (8 if coding.auto_groups else 3)
-    reserve = _ROW_BYTES * prepared.rows + by_fold * folds + len(order) + 2**16
-    return Submission(
-        "sampling", order, prepared.inputs, reserve, parts=folds, warnings=prepared.advice
-    )
+    reserve = _ROW_BYTES * len(prepared.rows) + by_fold * folds + len(order) + 2**16
+    return Submission("sampling", order, inputs, reserve, parts=folds, warnings=prepared.advice)
 
 
 KIND = JobKind(

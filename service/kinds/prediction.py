@@ -2,17 +2,16 @@
 
 from groupr2 import cost
 from groupr2.choices import Queue
-from groupr2.coding.predict import NOT_CONVERGED, summary_effort
+from groupr2.fitting.prediction import NOT_CONVERGED, summary_effort
 from groupr2.limits import enforce, enforce_cost
+from groupr2.preparation.new_rows import read_new_rows
 from groupr2.schemas.prediction import PredictionOrder, PredictionRequest
 from groupr2.store import fit_outputs
 from groupr2.store.open_draws import open_draws
 from groupr2.store.submissions import Submission
 from groupr2.store.tables import pack_table
-from groupr2.tables.place import Place
 from groupr2.tables.table import row_count
 from service.caller import Caller
-from service.caller.new_rows import read_new_rows
 from service.kinds.base import JobKind
 
 # A few seconds, counted in draws of one row to be summarised.
@@ -27,13 +26,13 @@ async def prepare(caller: Caller, request: PredictionRequest) -> Submission:
     # The job holds a reference, so that it runs even if the fit is deleted while it waits.
     draws = await caller.output(request.fit, "draws", "/fit")
     coding = (await fit_outputs.reading(draws, open_draws)).coding
-    table, notices = await read_new_rows(
-        caller,
-        Place("data", request.data),
+    table, notices = read_new_rows(
+        caller.limits,
+        await caller.table("data", request.data),
         coding,
         scored=False,
         unseen=request.unseen_levels,
-        history=request.history,
+        history=await caller.table_if_any("history", request.history),
     )
     rows = row_count(table)
     enforce(caller.store.settings, "max_prediction_rows", rows, "rows", "Send them in batches.")

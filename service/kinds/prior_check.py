@@ -5,21 +5,23 @@ from dataclasses import replace
 from groupr2 import cost
 from groupr2.choices import Queue
 from groupr2.limits import enforce_cost, enforce_draws
+from groupr2.preparation.groups import read_groups
+from groupr2.preparation.table_prior import prior_and_mean
 from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.prior_check import PriorCheckOrder, PriorCheckRequest
 from groupr2.schemas.prior_warnings import prior_warnings, unused_field_warnings
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.outcomes import affordable_tables
 from groupr2.store.submissions import Submission
+from groupr2.store.tables import pack_table
 from service.caller import Caller
 from service.kinds.base import JobKind
-from service.kinds.groups import read_groups
-from service.kinds.table_prior import prior_and_mean
 
 
 async def prepare(caller: Caller, request: PriorCheckRequest) -> Submission:
-    groups = await read_groups(caller, request)
-    sizes, coding, inputs = groups.sizes, groups.coding, groups.inputs
+    groups = read_groups(caller.limits, request, await caller.table_if_any("data", request.data))
+    inputs = {"data": pack_table(groups.table)} if groups.table else {}
+    sizes, coding = groups.sizes, groups.coding
     notices = groups.notices + unused_field_warnings(groups.prior, sizes, uses_sigma=bool(coding))
     # These draws are not kept, so they may be ten times as many as a fit's.
     enforce_draws(caller.store.settings, request.draws // 10, sum(sizes.values()))

@@ -1,15 +1,14 @@
 """What is checked before a selection is queued."""
 
 from groupr2.errors import invalid
-from groupr2.schemas.fit import FitOrder
-from groupr2.schemas.folds import FoldsOrder
-from groupr2.schemas.selection import SelectionOrder, SelectionRequest
+from groupr2.preparation.folds import selection_order
+from groupr2.schemas.selection import SelectionRequest
 from groupr2.stats.selection.divergence import PROJECTABLE
 from groupr2.store.submissions import Submission
 from service.caller import Caller
 from service.kinds import fit
 from service.kinds.base import JobKind
-from service.kinds.folds import prepare_folds
+from service.kinds.folds import packed_folds
 
 
 async def prepare(caller: Caller, request: SelectionRequest) -> Submission:
@@ -21,7 +20,7 @@ async def prepare(caller: Caller, request: SelectionRequest) -> Submission:
             "the sets of groups that you have in mind and compare them.",
         )
     # The job's last step fits all the rows, once the folds have said how many groups to keep.
-    prepared = await prepare_folds(caller, request.fit, request, extra_parts=1)
+    prepared, inputs = await packed_folds(caller, request, extra_parts=1)
     order = selection_order(prepared.order, prepared.whole, request.max_groups)
     terms = prepared.whole.coding.terms
     # A character of a name can take six bytes in JSON, and a group is named several times.
@@ -30,22 +29,10 @@ async def prepare(caller: Caller, request: SelectionRequest) -> Submission:
     return Submission(
         "sampling",
         order.model_dump_json().encode(),
-        prepared.inputs,
+        inputs,
         reserve,
         parts=order.folds,
         warnings=prepared.advice,
-    )
-
-
-def selection_order(folds: FoldsOrder, whole: FitOrder, max_groups: int) -> SelectionOrder:
-    coding, auto = whole.coding, folds.fit.auto_groups
-    found = (coding.auto_groups or {}) if auto and auto.by == "correlation" else {}
-    return SelectionOrder(
-        **dict(folds),
-        groups=list(coding.sizes),
-        auto_groups=coding.auto_groups,
-        discovered={v.name: v.group for v in coding.variables if v.group and v.group in found},
-        steps=min(max_groups, len(coding.sizes)),
     )
 
 

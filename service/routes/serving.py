@@ -4,13 +4,11 @@ from functools import lru_cache
 
 from fastapi import Request, Response
 
-from groupr2.coding.predict import predict_table, summary_effort
 from groupr2.errors import TooLarge
+from groupr2.fitting.prediction import predict_table, summary_effort
+from groupr2.preparation.new_rows import read_new_rows
 from groupr2.schemas.prediction import PredictionOrder, PredictionResult, PredictRequest
-from groupr2.tables.place import Place
 from service.caller import Caller
-from service.caller.new_rows import checked_rows, count_rows, find_history
-from service.caller.upload_warnings import upload_warnings
 from service.fit_cache import FitCache
 from service.intake.small_body import small_request
 from service.openapi import errors, new_router, reference
@@ -49,24 +47,23 @@ async def predict(request: Request, job_id: JobId) -> Response:
     most_bytes = min(_MOST_BYTES, store.settings.max_body_bytes)
     asked = await small_request(request, PredictRequest, most_bytes, _REMEDY)
     fit = await _cache_of(store).get(owner, job_id)
-    caller, place = Caller(store, owner, isolated=True), Place("data", asked.data)
+    caller = Caller(store, owner, isolated=True)
     most_rows = min(_MOST_ROWS, store.settings.max_prediction_rows)
-    if (rows := await count_rows(caller, place)) > most_rows:
+    if (rows := await caller.count_rows("data", asked.data)) > most_rows:
         raise TooLarge(f"This route takes at most {most_rows:,} rows, not {rows:,}. {_REMEDY}")
-    stored, coding = await caller.dataset(place), fit.predictor.coding
-    history = await find_history(caller, asked.history, coding)
-    guesses = await upload_warnings(caller, place, coding)
+    data, coding = await caller.table("data", asked.data), fit.model.coding
+    history = await caller.table_if_any("history", asked.history)
 
     def answer() -> bytes:
-        table, notices = checked_rows(
-            caller, place, stored, coding, scored=False, unseen=asked.unseen_levels, history=history
+        table, notices = read_new_rows(
+            caller.limits, data, coding, scored=False, unseen=asked.unseen_levels, history=history
         )
-        warnings = guesses + notices + fit.warnings
+        warnings = notices + fit.warnings
         order = PredictionOrder(fit=job_id, interval=asked.interval, warnings=warnings)
-        return predict_table(fit.predictor, table, order, 1).json()
+        return predict_table(fit.model, table, order, 1).json()
 
     # However few the draws, each cell must be read and each row written.
-    draws = max(1000, fit.predictor.draws["intercept"].size)
+    draws = max(1000, fit.model.draws["intercept"].size)
     columns = len(coding.terms) + _SUMMARY_COLUMNS * summary_effort(coding)
     light = history is None and max(1, rows) * draws * columns <= _LIGHT_WORK
     body = answer() if light else await on(PREDICTIONS, answer)

@@ -2,46 +2,31 @@
 
 import numpy as np
 
-from groupr2.coding.encode import complete, design_of
-from groupr2.coding.identified import check_identified
-from groupr2.coding.learn import learn_coding
-from groupr2.coding.priors import prior_for
-from groupr2.coding.roles import assign_roles
-from groupr2.fitting.fit import fit_table
+from groupr2.coding.rows import Rows
+from groupr2.fitting.fitted import fit_rows
 from groupr2.fitting.sampling import Budget
-from groupr2.schemas.fit import FitOrder, FitRequest
-from groupr2.tables.from_json import read_json
+from groupr2.limits import Limits
+from groupr2.preparation.fit import prepare_fit
+from groupr2.preparation.given import Given
+from groupr2.schemas.fit import FitRequest
+from groupr2.settings import Settings
 from groupr2.tables.place import Place
 
+LIMITS = Limits(Settings())
 SHORT = {"engine": "gibbs", "seed": 1, "chains": 1, "warmup": 100, "draws": 200}
 
 
 def fitted(request, sampler=SHORT):
     """A request's fit, as the service and a worker would make it between them."""
-    return fit_table(*ordered(request, sampler), Budget())
+    order, table = ordered(request, sampler)
+    return fit_rows(order, Rows.of(order.coding, table), Budget())
 
 
 def ordered(request, sampler=SHORT):
     """The order and the table that the service would queue."""
     request = FitRequest.model_validate(request | {"sampler": sampler})
-    roles = assign_roles(request.groups, request, request.response, request.controls)
-    place = Place("data", request.data)
-    table = read_json(place, list(roles.pointers), request.categorical)
-    coding, notices = learn_coding(table, roles, place)
-    used = complete(table)[0]
-    design = design_of(coding, used)
-    notices += check_identified(design, coding, roles)
-    prior, y_sd = prior_for(request.prior, coding, used, design)
-    order = FitOrder(
-        coding=coding,
-        prior=prior,
-        y_sd=y_sd,
-        sampler=request.sampler,
-        seed=1,
-        interval=0.95,
-        warnings=notices,
-    )
-    return order, table
+    prepared = prepare_fit(request, Given(Place("data", request.data)), None, LIMITS)
+    return prepared.order, prepared.data
 
 
 def request(y, x=None, controls=(), size=5, rows=slice(None), **named):

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.special import expit
 
-from groupr2.fitting.regression import Regression
+from groupr2.fitting.regression import regression_in
 from groupr2.stats.design import Design
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.model import FamilyPrior
+from groupr2.stats.observed import Observed
 from tests.engines.glm_problems import NAMES, law
 from tests.problems import make_prior
 
@@ -15,7 +16,9 @@ def regression(name, x, y, size=1.0, controls=None, prior=None):
     (n, p), y = x.shape, np.asarray(y, float)
     design = Design(x, np.empty((n, 0)) if controls is None else controls, y)
     prior = prior or make_prior([p // 2, p - p // 2], a=0.5, c=0.5, a1=1, a2=0.5)
-    return Regression.of(FAMILIES[name], design, y, size * np.ones(n), (prior, FamilyPrior()))
+    return regression_in(
+        FAMILIES[name], design, Observed(y, size * np.ones(n)), (prior, FamilyPrior())
+    )
 
 
 def tables():

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from groupr2.engines.base import Plan
-from groupr2.fitting.loo import leave_one_out
 from groupr2.fitting.sampling import Budget, plan_from, run_once, run_until_converged
 from groupr2.schemas.sampler import SamplerSpec
 from tests.engines.awkward import regression, tables
@@ -15,7 +14,7 @@ TABLES = tables()
 
 
 def assert_finite(problem, run):
-    scores = leave_one_out(problem, run.draws, 1, 1)
+    scores = problem.leave_one_out(run.draws, 1, 1)
     found = run.posterior | vars(scores.loo) | {"m_eff_design": scores.effective_sizes}
     # k is NaN where the weights are too few or too alike to have a tail.
     assert {name for name, values in found.items() if not np.isfinite(values).all()} <= {"pareto_k"}

@@ -8,8 +8,7 @@ from scipy.special import logsumexp
 from benchmarks.cases import problem
 from groupr2.engines.gibbs.model import build
 from groupr2.engines.gibbs.modes.survey import survey
-from groupr2.fitting.loo import leave_one_out
-from groupr2.fitting.regression import Regression
+from groupr2.fitting.regression import GaussianRegression
 from groupr2.fitting.sampling import Budget, plan_from, run_once, run_until_converged
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.design import Design
@@ -23,7 +22,7 @@ ENGINES = pytest.mark.parametrize("engine", ["gibbs", "stan"])
 
 def fit(engine, design, prior, seed=1):
     plan = plan_from(SamplerSpec(engine=engine), seed, "auto")
-    return run_until_converged(engine, Regression(design, prior), plan, 0.95, Budget())
+    return run_until_converged(engine, GaussianRegression(design, prior), plan, 0.95, Budget())
 
 
 def nearly_equal(n, closeness, signal, seed, others=0):
@@ -90,13 +89,13 @@ def test_the_far_mode_is_found_among_other_columns(engine, n, sizes):
     assert run.diagnostics.converged
     # The noise has sd 1, and would have sd 5 without the difference.
     assert abs(run.posterior["sigma"].mean() - 1) < Z * run.posterior["sigma"].std()
-    loo = leave_one_out(Regression(design, prior), run.draws, 1, 1).loo
+    loo = GaussianRegression(design, prior).leave_one_out(run.draws, 1, 1).loo
     assert design.y.sd * loo.residual.std() < 1 + Z / np.sqrt(2 * n)
 
 
 def test_chains_that_agree_in_one_of_two_modes_have_not_converged():
     prior, plan = make_prior([2]), plan_from(SamplerSpec(), 1, "auto")
-    regression = Regression(balanced(200, 1e-5, prior, 1, 0.3), prior)
+    regression = GaussianRegression(balanced(200, 1e-5, prior, 1, 0.3), prior)
     run = run_once("stan", regression, plan, 0.95, 1, quiet)
     assert run.diagnostics.max_rhat < 1.01 and run.diagnostics.modes == 2
     assert not run.diagnostics.converged and run.warnings[0].code == "missed_mass"
@@ -128,6 +127,8 @@ def test_three_columns_that_cancel_are_found_in_one_group_wider_than_the_table()
     x[:, 2] = x[:, 0] + x[:, 1] + 1e-3 * hidden
     design = Design(x, np.empty((100, 0)), hidden + 0.05 * rng.normal(size=100))
     plan = plan_from(SamplerSpec(engine="gibbs", chains=2, draws=300), 1, "auto")
-    run = run_once("gibbs", Regression(design, make_prior([120], c=0.05)), plan, 0.95, 1, quiet)
+    run = run_once(
+        "gibbs", GaussianRegression(design, make_prior([120], c=0.05)), plan, 0.95, 1, quiet
+    )
     b = run.posterior["coefficients"][..., 2]
     assert abs(b.mean() - 1000) < Z * b.std() < 100

@@ -3,17 +3,13 @@
 import numpy as np
 from scipy.special import expit
 
-from groupr2.coding.folds import divide
-from groupr2.coding.order import learn_fit, roles_of
-from groupr2.coding.response import responses
-from groupr2.schemas.folds import FoldsOrder
+from groupr2.preparation.folds import prepare_folds, selection_order
+from groupr2.preparation.given import Given
 from groupr2.schemas.selection import SelectionRequest, SelectionResult
 from groupr2.store.folds import Folds
 from groupr2.store.tables import pack_table
-from groupr2.tables.from_json import read_json
 from groupr2.tables.place import Place
-from groupr2.tables.table import row_count
-from service.kinds.selection import selection_order
+from tests.checks.tables import LIMITS
 from worker.handlers import selection
 from worker.handlers.base import Task
 
@@ -33,19 +29,11 @@ def simulated(seed, family="gaussian", n=150, groups=10, effects=()):
 
 
 def queued(fit, **options):
-    """The order, the table and the folds, for a fit whose rows are complete."""
+    """The order, the table and the folds."""
     request = SelectionRequest.model_validate({"fit": fit, "folds": 5} | options)
-    fit = request.fit
-    table = read_json(Place("data", fit.data), list(roles_of(fit).pointers), fit.categorical)
-    whole, rows = learn_fit(fit, table)[0], row_count(table)
-    y = responses(whole.coding, table)
-    assignment, clusters = divide(request, table, np.arange(rows), y, 1)
-    lenient = fit.model_copy(update={"drop_constant": True})
-    folds = FoldsOrder(
-        fit=lenient, seed=1, folds=request.folds, cluster=None, time=None, warnings=[]
-    )
-    order = selection_order(folds, whole, request.max_groups)
-    return order, table, Folds(assignment, np.arange(rows), clusters)
+    found = prepare_folds(LIMITS, request.fit, Given(Place("data", request.fit.data)), request)
+    order = selection_order(found.order, found.whole, request.max_groups)
+    return order, found.table, Folds(found.assignment, found.rows, found.clusters)
 
 
 def selected(fit, **options):

@@ -7,7 +7,6 @@ from benchmarks import cases
 from groupr2.engines import gibbs
 from groupr2.engines.base import Plan
 from groupr2.fitting import regression
-from groupr2.fitting.loo import leave_one_out
 from groupr2.stats import loo
 from groupr2.stats.design import Design
 from groupr2.stats.interpolated_loo import interpolated_loo
@@ -68,8 +67,8 @@ def test_it_declines_where_groups_are_too_alike_to_be_taken_one_at_a_time():
 
 def test_a_table_too_dear_to_factorise_uses_fewer_draws_and_says_so(monkeypatch):
     design, prior, draws = problem(40, 20)
-    scoring = regression.Regression(design, prior)
-    assert not leave_one_out(scoring, draws, 1, 1).cut_short
+    scoring = regression.GaussianRegression(design, prior)
+    assert not scoring.leave_one_out(draws, 1, 1).cut_short
     monkeypatch.setattr(loo, "_MOST_OPERATIONS", 1)
-    scores = leave_one_out(scoring, draws, 1, 1)
+    scores = scoring.leave_one_out(draws, 1, 1)
     assert scores.cut_short and scores.draws == 100

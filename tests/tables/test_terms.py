@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from groupr2.coding.encode import complete, encode
+from groupr2.coding.encode import encode
 from groupr2.coding.order import apply_terms, before_folds, learn_fit, usable_rows
 from groupr2.errors import InvalidInput
 from groupr2.schemas.fit import FitRequest
@@ -24,8 +24,8 @@ def read(terms, columns=(), **fields):
 
 
 def coded(*arguments, **fields):
-    order, table = learn_fit(*read(*arguments, **fields))
-    x = encode(order.coding, complete(table)[0])
+    order, rows = learn_fit(*read(*arguments, **fields))
+    x = encode(order.coding, rows.table)
     names = [name for name, _ in order.coding.terms]
     return dict(zip(names, x.T, strict=True)), {w.code: w.message for w in order.warnings}
 

@@ -6,7 +6,7 @@ import pytest
 
 from groupr2.engines.base import Plan
 from groupr2.fitting import sampling
-from groupr2.fitting.regression import Regression
+from groupr2.fitting.regression import GaussianRegression
 from groupr2.fitting.sampling import Budget, run_once, run_until_converged
 from groupr2.settings import Settings
 from tests.engines import awkward
@@ -18,7 +18,7 @@ DESIGN, PRIOR = make_design(40, 6), make_prior([3, 3], a=0.3, c=0.3)
 
 def run(plan, deadline, report=lambda *_: None):
     plan, budget = replace(plan, runtime="stanli"), Budget(deadline=deadline, report=report)
-    return run_until_converged("stan", Regression(DESIGN, PRIOR), plan, 0.95, budget)
+    return run_until_converged("stan", GaussianRegression(DESIGN, PRIOR), plan, 0.95, budget)
 
 
 def test_too_short_a_run_is_repeated_for_longer():

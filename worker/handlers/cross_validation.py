@@ -4,6 +4,7 @@ from base64 import b64decode, b64encode
 
 import numpy as np
 
+from groupr2.coding.response import digest
 from groupr2.fitting.folds import fit_fold
 from groupr2.fitting.folds.scores import FoldFacts, FoldScores, score_fold
 from groupr2.fitting.folds.warnings import fold_warnings
@@ -15,7 +16,6 @@ from groupr2.stats.classification import classify
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.validation.scores import accuracy, clustered_total, poisson_deviance, r_squared
 from groupr2.stats.validation.splits import NEVER_HELD_OUT, by_first_row
-from groupr2.store.fits import digest
 from groupr2.store.folds import Folds, HeldOutScores
 from groupr2.store.packing import pack, unpack
 from groupr2.store.tables import unpack_table

@@ -1,6 +1,7 @@
 """A prediction: a stored fit's draws, applied to new rows."""
 
-from groupr2.coding.predict import Predictor, predict_table
+from groupr2.fitting.model import Model
+from groupr2.fitting.prediction import predict_table
 from groupr2.schemas.prediction import PredictionOrder
 from groupr2.store.open_draws import open_draws
 from groupr2.store.packing import pack
@@ -15,9 +16,9 @@ _FEW_ROWS = 1000
 def run(task: Task) -> Outputs:
     order = PredictionOrder.model_validate_json(task.inputs["order"])
     stored = open_draws(lambda start, end: task.inputs["draws"][start:end])
-    fit = Predictor.of(stored.coding, stored.posterior, stored.seed)
+    model = Model.of(stored.coding, stored.posterior, stored.seed)
     table = unpack_table(task.inputs["data"])
     task.report("predicting", 0.1)
-    predicted = predict_table(fit, table, order, task.cores)
+    predicted = predict_table(model, table, order, task.cores)
     rows = {"rows": pack({}, predicted.columns)} if row_count(table) > _FEW_ROWS else {}
     return {"result": predicted.json(), **rows}

@@ -11,12 +11,12 @@ from groupr2.fitting.checks import (
     residuals,
     response,
 )
-from groupr2.fitting.checks.evidence import Evidence
-from groupr2.fitting.fit import Fit
+from groupr2.fitting.checks.inspection import Inspection, inspection_of
+from groupr2.fitting.fitted import Fit
 from groupr2.schemas.checks import Check
 
 # A check gives None where it has nothing to look at, such as controls in a fit that has none.
-_Checks = tuple[Callable[[Evidence], Check | None], ...]
+_Checks = tuple[Callable[[Inspection], Check | None], ...]
 
 _ANY_FAMILY: _Checks = (
     groups.cancel,
@@ -33,13 +33,13 @@ _SHAPE: _Checks = (residuals.curve, residuals.fan_out, residuals.heavy_tails)
 
 
 def run_checks(fit: Fit) -> list[Check]:
-    evidence = Evidence(fit)
+    inspection = inspection_of(fit)
 
-    def make(*checks: Callable[[Evidence], Check | None]) -> list[Check]:
-        return [made for check in checks if (made := check(evidence))]
+    def make(*checks: Callable[[Inspection], Check | None]) -> list[Check]:
+        return [made for check in checks if (made := check(inspection))]
 
     if fit.family.discrete:
         return make(*_DISCRETE, *_ANY_FAMILY, residuals.curve)
-    kind = response.continuous(evidence)
+    kind = response.continuous(inspection)
     # The wrong family misshapes the residuals in every way, and has a single remedy.
     return [kind, *make(*_ANY_FAMILY, *(_SHAPE if kind.passed else ()))]

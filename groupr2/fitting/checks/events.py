@@ -5,7 +5,7 @@ import numpy as np
 from groupr2.coding.levels import level_positions
 from groupr2.errors import quoted
 from groupr2.fitting.checks.answers import failed, listed, passed
-from groupr2.fitting.checks.evidence import FEWEST_ROWS, LEVEL, Evidence
+from groupr2.fitting.checks.inspection import FEWEST_ROWS, LEVEL, Inspection
 from groupr2.schemas.checks import Check
 from groupr2.schemas.coding import Variable
 from groupr2.stats.arrays import Floats
@@ -16,14 +16,14 @@ from groupr2.stats.checks.separation import separates
 _DISPERSION, _ZEROS = 1.25, 0.05
 
 
-def overdispersion(evidence: Evidence) -> Check | None:
-    code, fit = "overdispersion", evidence.fit
+def overdispersion(inspection: Inspection) -> Check | None:
+    code, fit = "overdispersion", inspection.fit
     # A family with a parameter of its own fits the spread, and one trial has no spread to fit.
-    free = (evidence.most > 1)[evidence.known]
+    free = (inspection.most > 1)[inspection.known]
     if fit.family.parameters or free.sum() < FEWEST_ROWS:
         return None
     found = counts.dispersion(
-        evidence.pearson[free], evidence.residual[free], evidence.effective_parameters
+        inspection.pearson[free], inspection.residual[free], inspection.effective_parameters
     )
     if not found.exceeds(_DISPERSION, LEVEL):
         return passed(code, "The counts vary no more than the family allows.")
@@ -41,13 +41,13 @@ def overdispersion(evidence: Evidence) -> Check | None:
     )
 
 
-def excess_zeros(evidence: Evidence) -> Check | None:
-    code, fit = "excess_zeros", evidence.fit
+def excess_zeros(inspection: Inspection) -> Check | None:
+    code, fit = "excess_zeros", inspection.fit
     if fit.family.response != "counts" or fit.design.n < FEWEST_ROWS:
         return None
     zeros, chances = int((fit.y == 0).sum()), np.zeros(fit.design.n)
-    for count, (eta, aux) in enumerate(evidence.some_draws(), 1):
-        chance = np.exp(fit.family.log_density(np.zeros(1), eta, evidence.size, aux))
+    for count, (eta, aux) in enumerate(inspection.some_draws(), 1):
+        chance = np.exp(fit.family.log_density(np.zeros(1), eta, inspection.size, aux))
         chances += (chance - chances) / count
     figures = f"{zeros:,} of the {fit.design.n:,} counts are zero, and the fit expects "
     figures += f"{chances.sum():,.0f}"
@@ -61,20 +61,20 @@ def excess_zeros(evidence: Evidence) -> Check | None:
     )
 
 
-def separation(evidence: Evidence) -> Check | None:
+def separation(inspection: Inspection) -> Check | None:
     """The groups' columns may separate the rows too, but their prior is made for that."""
-    code, fit = "control_separates", evidence.fit
+    code, fit = "control_separates", inspection.fit
     columns, p = fit.design.controls.values, fit.design.p
     if not columns.size:
         return None
-    side = 1.0 * (fit.y == evidence.most) - (fit.y == 0)
+    side = 1.0 * (fit.y == inspection.most) - (fit.y == 0)
     if not separates(columns, side):
         return passed(code, "No control predicts rows perfectly.")
     controls = [(v, span) for v, span in fit.order.coding.spans if v.group is None]
     what = f"Together, the controls {listed([v.name for v, _ in controls])} separate the rows"
     for variable, span in controls:
         if separates(columns[:, span.start - p : span.stop - p], side):
-            what = _describe(evidence, variable, side)
+            what = _describe(inspection, variable, side)
             break
     return failed(
         code,
@@ -84,10 +84,10 @@ def separation(evidence: Evidence) -> Check | None:
     )
 
 
-def _describe(evidence: Evidence, control: Variable, side: Floats) -> str:
+def _describe(inspection: Inspection, control: Variable, side: Floats) -> str:
     name = f"Control {quoted(control.name)}"
     if control.levels:
-        position = level_positions(evidence.fit.table[control.name], control.levels)
+        position = level_positions(inspection.fit.table[control.name], control.levels)
         lean = np.bincount(position, side) / np.bincount(position)
         for end, words in ((-1, "no events"), (1, "nothing but events")):
             if levels := [control.levels[at] for at in np.flatnonzero(lean == end)]:

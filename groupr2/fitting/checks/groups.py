@@ -4,7 +4,7 @@ import numpy as np
 
 from groupr2.errors import quoted
 from groupr2.fitting.checks.answers import failed, listed, passed
-from groupr2.fitting.checks.evidence import Evidence
+from groupr2.fitting.checks.inspection import Inspection
 from groupr2.schemas.checks import Check
 from groupr2.stats.checks.least_squares import left_by_controls
 
@@ -12,10 +12,10 @@ from groupr2.stats.checks.least_squares import left_by_controls
 _MOST_CANCELLED = 0.5
 
 
-def cancel(evidence: Evidence) -> Check | None:
-    code, draws = "groups_cancel", evidence.fit.run.posterior
-    names, parts = list(evidence.fit.order.coding.sizes), draws["group_explained"]
-    if len(names) == 1 and not evidence.fit.design.controls.sd.size:
+def cancel(inspection: Inspection) -> Check | None:
+    code, draws = "groups_cancel", inspection.fit.run.posterior
+    names, parts = list(inspection.fit.order.coding.sizes), draws["group_explained"]
+    if len(names) == 1 and not inspection.fit.design.controls.sd.size:
         return None
     by_controls = draws["bayes_r2"] - parts.sum(axis=2)
     # Draw by draw, since parts that swing both ways average to something that looks harmless.
@@ -35,14 +35,14 @@ def cancel(evidence: Evidence) -> Check | None:
     )
 
 
-def inside_controls(evidence: Evidence) -> Check | None:
-    code, fit = "group_inside_controls", evidence.fit
+def inside_controls(inspection: Inspection) -> Check | None:
+    code, fit = "group_inside_controls", inspection.fit
     if not fit.design.controls.sd.size:
         return None
     left, figures = left_by_controls(fit.design), fit.run.figures["coefficients"]
     # What is left of the column cannot show an effect as large as the response's whole sd, and
     # has not shown a larger one.
-    unseen = (left < 0.01) & (left * fit.design.n < evidence.sigma**2)
+    unseen = (left < 0.01) & (left * fit.design.n < inspection.sigma**2)
     unseen &= (left < 1e-12) | ~(np.abs(figures["mean"]) > 3 * figures["sd"])[: fit.design.p]
     if not unseen.any():
         return passed(code, "The controls determine no group's columns.")
@@ -59,9 +59,9 @@ def inside_controls(evidence: Evidence) -> Check | None:
     )
 
 
-def inside_group(evidence: Evidence) -> Check | None:
+def inside_group(inspection: Inspection) -> Check | None:
     """As where a subject's traits stand beside a column that names the subject."""
-    code, fit = "group_inside_group", evidence.fit
+    code, fit = "group_inside_group", inspection.fit
     shrunk = [v for v in fit.order.coding.variables if v.group is not None]
     factors = [v for v in shrunk if v.levels]
     if not factors or len(fit.order.coding.sizes) < 2:

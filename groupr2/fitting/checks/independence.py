@@ -3,7 +3,7 @@
 import numpy as np
 
 from groupr2.fitting.checks.answers import failed, listed, passed
-from groupr2.fitting.checks.evidence import FEWEST_ROWS, LEVEL, Evidence
+from groupr2.fitting.checks.inspection import FEWEST_ROWS, LEVEL, Inspection
 from groupr2.schemas.checks import Check
 from groupr2.stats.checks.clusters import Clusters, agreement, candidates, lack_of_fit
 from groupr2.stats.checks.order import ranks, serial_correlation, steps
@@ -13,13 +13,13 @@ from groupr2.stats.checks.shape import Departure
 _WITHIN_SUBJECT, _BETWEEN_NEIGHBOURS = 0.2, 0.2
 
 
-def repeated_subjects(evidence: Evidence) -> Check | None:
-    if len(evidence.residual) < FEWEST_ROWS:
+def repeated_subjects(inspection: Inspection) -> Check | None:
+    if len(inspection.residual) < FEWEST_ROWS:
         return None
-    code, fit = "repeated_subjects", evidence.fit
+    code, fit = "repeated_subjects", inspection.fit
     names = [variable.name for variable in fit.order.coding.variables]
     tried = candidates([fit.table[name].values for name in names])
-    found = [(how, c) for c in tried if (how := _likeness(evidence, c, LEVEL / len(tried)))]
+    found = [(how, c) for c in tried if (how := _likeness(inspection, c, LEVEL / len(tried)))]
     if not found:
         return passed(code, "The rows show no sign of repeated subjects.")
     _, clusters = min(found, key=lambda each: (each[0].p_value, -each[0].size))
@@ -38,11 +38,13 @@ def repeated_subjects(evidence: Evidence) -> Check | None:
     )
 
 
-def row_order(evidence: Evidence) -> Check | None:
-    if len(evidence.residual) < FEWEST_ROWS or _sorted_by_response(evidence):
+def row_order(inspection: Inspection) -> Check | None:
+    if len(inspection.residual) < FEWEST_ROWS or _sorted_by_response(inspection):
         return None
     code = "residuals_autocorrelated"
-    correlation, departure = serial_correlation(evidence.residual, evidence.effective_parameters)
+    correlation, departure = serial_correlation(
+        inspection.residual, inspection.effective_parameters
+    )
     if not departure.exceeds(_BETWEEN_NEIGHBOURS, LEVEL):
         return passed(code, "The residuals are not correlated in row order.")
     return failed(
@@ -54,19 +56,19 @@ def row_order(evidence: Evidence) -> Check | None:
     )
 
 
-def _likeness(evidence: Evidence, clusters: Clusters, level: float) -> Departure | None:
+def _likeness(inspection: Inspection, clusters: Clusters, level: float) -> Departure | None:
     """How alike a cluster's rows are, if that is both clear and enough to matter."""
-    design = evidence.fit.design
-    exact = lack_of_fit(evidence.linear, evidence.least_squares, clusters)
-    if _traits_name_the_subject(evidence, clusters):
+    design = inspection.fit.design
+    exact = lack_of_fit(inspection.linear, inspection.least_squares, clusters)
+    if _traits_name_the_subject(inspection, clusters):
         # Such a table is suspect by its form, and leaves little to test, so less proof is asked.
         found, level = (exact, 0.05) if exact else (agreement(design.y.values, clusters), level)
     else:
-        by_rank = agreement(ranks(evidence.residual_by_row), clusters)
+        by_rank = agreement(ranks(inspection.residual_by_row), clusters)
         # Outliers in clusters of their own fool the F test. Ranks are proof against them, but see
         # little where the fit has absorbed the clusters' means.
         if (
-            clusters.count > 4 * evidence.effective_parameters
+            clusters.count > 4 * inspection.effective_parameters
             and by_rank.size < _WITHIN_SUBJECT / 2
         ):
             return None
@@ -74,10 +76,10 @@ def _likeness(evidence: Evidence, clusters: Clusters, level: float) -> Departure
     return found if found.exceeds(_WITHIN_SUBJECT, level) else None
 
 
-def _traits_name_the_subject(evidence: Evidence, clusters: Clusters) -> bool:
+def _traits_name_the_subject(inspection: Inspection, clusters: Clusters) -> bool:
     """Whether there are so many measurements of each cluster that they can fit any differences
     between clusters, and leave no trace in the residuals. A design's factors have few values."""
-    fit, count = evidence.fit, clusters.count
+    fit, count = inspection.fit, clusters.count
     if fit.design.p < count / 2 or any(
         len(v.levels or ()) >= count for v in fit.order.coding.variables
     ):
@@ -89,12 +91,12 @@ def _traits_name_the_subject(evidence: Evidence, clusters: Clusters) -> bool:
     return sum(len(set(x[example, j])) > count / 2 for j in shared) >= count / 2
 
 
-def _sorted_by_response(evidence: Evidence) -> bool:
+def _sorted_by_response(inspection: Inspection) -> bool:
     """Sorting by the response, even within blocks, lines up the residuals of independent rows.
 
     A series that only grows is told apart by a predictor, such as the date, that is in order too.
     """
-    design = evidence.fit.design
+    design = inspection.fit.design
     rises, sortedness = steps(design.y.values)
     if sortedness < 0.75:
         return False

@@ -3,30 +3,41 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from groupr2.coding.response import sizes
-from groupr2.fitting.fit import Fit
+from groupr2.coding.encode import encode
+from groupr2.fitting.fitted import Fit
 from groupr2.stats.arrays import Floats
 from groupr2.stats.checks.least_squares import LeastSquares, least_squares
 from groupr2.stats.design import Design
 from groupr2.stats.families import Auxiliary
+from groupr2.stats.posterior import NamedDraws
+from groupr2.stats.predictive import linear_predictor
 
 # The chance of a false alarm that one test may take. A fit makes about ten.
 LEVEL = 0.002
 # Patterns in fewer residuals than this are not looked for.
 FEWEST_ROWS = 12
 _SOME_DRAWS = 50
+_LINEAR = "coefficients", "intercept"
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """All on the scale of the standardised columns, and of η in the regression's unit."""
+class Inspection:
+    """All on the scale of the standardised columns, and of η in the regression's unit.
+
+    Residuals are the normal scores of the LOO predictions, which every family has.
+    """
 
     fit: Fit
+
+    # Fitted values follow their own rows' errors, and not in a straight line. So they are searched
+    # for patterns only while the fit has no more effective parameters than this for a row.
+    most_parameters_a_row: ClassVar[float] = 0.1
 
     @cached_property
     def coefficients(self) -> Floats:
@@ -48,9 +59,9 @@ class Evidence:
         weights = fit.family.working(fit.y, self.fitted, self.size, aux)[1]
         return float(max(weights.mean(), 1e-300) ** -0.5)
 
-    @cached_property
+    @property
     def size(self) -> Floats:
-        return sizes(self.fit.order.coding, self.fit.table)
+        return self.fit.rows.observed.size
 
     @cached_property
     def most(self) -> Floats:
@@ -61,12 +72,8 @@ class Evidence:
     def fitted(self) -> Floats:
         """In sample. A LOO prediction moves against its own row's error, which would make a
         pattern wherever the fitted values have few levels."""
-        design, figures = self.fit.design, self.fit.run.figures
-        if self.fit.regression.glm:
-            return self._eta(figures["coefficients"]["mean"], figures["intercept"]["mean"])
-        shrunk = design.x.values @ self.coefficients[: design.p]
-        fitted: Floats = shrunk + design.basis @ (design.flat_y - design.basis.T @ shrunk)
-        return fitted
+        figures = self.fit.run.figures
+        return self._eta({name: figures[name]["mean"] for name in _LINEAR})[:, 0]
 
     @cached_property
     def known(self) -> NDArray[np.bool_]:
@@ -81,9 +88,7 @@ class Evidence:
 
     @cached_property
     def residual(self) -> Floats:
-        """Standard normal if the model is right: outside the Gaussian, the PIT's quantiles."""
-        if not self.fit.regression.glm:
-            return self.pearson
+        """Standard normal if the model is right."""
         return np.asarray(ndtri(np.clip(self.fit.loo.pit[self.known], 1e-15, 1 - 1e-15)))
 
     @cached_property
@@ -101,9 +106,9 @@ class Evidence:
 
     @cached_property
     def linear(self) -> Design:
-        """A design that least squares suits: outside the Gaussian, its response is the residual."""
+        """A design that least squares suits: its response is the residual."""
         design = self.fit.design
-        if not self.fit.regression.glm or not np.ptp(self.residual_by_row):
+        if not np.ptp(self.residual_by_row):
             return design
         return Design(design.x.values, design.controls.values, self.residual_by_row)
 
@@ -116,20 +121,70 @@ class Evidence:
         """The table's column that each coded column came from."""
         return [v.name for v in self.fit.order.coding.variables for _ in v.terms]
 
+    @property
+    def errors(self) -> Floats:
+        """Each row's miss, in standard deviations."""
+        # Overdispersion makes every row miss, and is another check's to name.
+        return self.residual_by_row / max(1.0, self.residual_by_row.std())
+
+    @property
+    def fit_of_linear(self) -> tuple[Floats, float]:
+        """What this fit takes the shrunk coefficients and σ of `linear` to be."""
+        return np.zeros(self.fit.design.p), 1.0
+
+    def least_squares_in_words(self) -> str:
+        return f"explains {1 - self.least_squares.sigma**2:.0%} of this fit's residuals"
+
     def some_draws(self) -> Iterator[tuple[Floats, Auxiliary]]:
         """η and the auxiliary parameters, at a few evenly spaced draws."""
-        draws = self.fit.run.posterior
-        every = list(np.ndindex(draws["intercept"].shape))
-        for at in every[:: max(1, len(every) // _SOME_DRAWS)]:
-            aux = {name: draws[name][at] for name in self.fit.family.parameters}
-            yield self._eta(draws["coefficients"][at], draws["intercept"][at]), aux
+        draws, names = self.fit.run.posterior, self.fit.family.parameters
+        shape = draws["intercept"].shape
+        count = shape[0] * shape[1]
+        at = np.unravel_index(np.arange(0, count, max(1, count // _SOME_DRAWS)), shape)
+        some = {name: draws[name][at] for name in (*_LINEAR, *names)}
+        for k, eta in enumerate(self._eta(some).T):
+            yield eta, {name: some[name][k] for name in names}
 
-    def _eta(self, coefficients: Floats, intercept: Floats) -> Floats:
+    def _eta(self, draws: NamedDraws) -> Floats:
         """From figures in the caller's units."""
+        fit = self.fit
+        origin = fit.design.y.mean if fit.family.identity_link else 0.0
+        eta = linear_predictor(draws, encode(fit.order.coding, fit.table))
+        return (eta - origin) / fit.regression.unit
+
+
+class _OfGaussian(Inspection):
+    """Its residuals are exact, and least squares suits the response itself."""
+
+    most_parameters_a_row = np.inf
+
+    @cached_property
+    def fitted(self) -> Floats:
         design = self.fit.design
-        eta = intercept - (0.0 if self.fit.family.discrete else design.y.mean)
-        for part, b in zip(
-            (design.x, design.controls), np.split(coefficients, [design.p]), strict=True
-        ):
-            eta = eta + part.mean @ b + part.values @ (b * part.sd)
-        return eta / self.fit.regression.unit
+        shrunk = design.x.values @ self.coefficients[: design.p]
+        fitted: Floats = shrunk + design.basis @ (design.flat_y - design.basis.T @ shrunk)
+        return fitted
+
+    @cached_property
+    def residual(self) -> Floats:
+        return self.pearson
+
+    @cached_property
+    def linear(self) -> Design:
+        return self.fit.design
+
+    @property
+    def errors(self) -> Floats:
+        return (self.fit.design.y.values - self.fitted) / self.sigma
+
+    @property
+    def fit_of_linear(self) -> tuple[Floats, float]:
+        return self.coefficients[: self.fit.design.p], self.sigma
+
+    def least_squares_in_words(self) -> str:
+        theirs, ours = self.fit.design.y.sd * np.array([self.least_squares.sigma, self.sigma])
+        return f"gives σ {theirs:.3g} where this fit has {ours:.3g}"
+
+
+def inspection_of(fit: Fit) -> Inspection:
+    return _OfGaussian(fit) if fit.family.conjugate else Inspection(fit)

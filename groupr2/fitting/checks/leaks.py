@@ -5,7 +5,7 @@ from scipy.special import betainc
 
 from groupr2.errors import quoted
 from groupr2.fitting.checks.answers import failed, passed
-from groupr2.fitting.checks.evidence import LEVEL, Evidence
+from groupr2.fitting.checks.inspection import LEVEL, Inspection
 from groupr2.schemas.checks import Check
 from groupr2.stats.arrays import Floats
 from groupr2.stats.checks.order import ranks
@@ -16,18 +16,18 @@ _NEARLY = 0.995
 _FEWEST_IN_CLASS = 20
 
 
-def nearly_the_response(evidence: Evidence) -> Check:
-    code, fit = "predictor_is_response", evidence.fit
+def nearly_the_response(inspection: Inspection) -> Check:
+    code, fit = "predictor_is_response", inspection.fit
     found = _correlated(fit.design, fit.design.y.values)
-    if not found and np.ptp(evidence.size) and np.ptp(rate := fit.y / evidence.size):
+    if not found and np.ptp(inspection.size) and np.ptp(rate := fit.y / inspection.size):
         found = _correlated(fit.design, standardise(rate).values)
-    if not found and (evidence.most == 1).all():
+    if not found and (inspection.most == 1).all():
         found = _parting(fit.design, fit.y)
     if not found:
         return passed(code, "No predictor is nearly the response.")
     return failed(
         code,
-        f"Column {quoted(evidence.owners[found[0]])} is nearly the response: {found[1]}. If it "
+        f"Column {quoted(inspection.owners[found[0]])} is nearly the response: {found[1]}. If it "
         "is computed from the response, or is not known before it, leave it out.",
     )
 

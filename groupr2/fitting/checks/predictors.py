@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from groupr2.coding.levels import level_positions
 from groupr2.errors import quoted
 from groupr2.fitting.checks.answers import failed, listed, passed
-from groupr2.fitting.checks.evidence import LEVEL, Evidence
+from groupr2.fitting.checks.inspection import LEVEL, Inspection
 from groupr2.schemas.checks import Check
 from groupr2.stats.checks.least_squares import lost_signal
 
@@ -16,22 +16,16 @@ _LOST, _MISSED = 1.02, 0.5
 _REFERENCE_LEVEL = 0.01
 
 
-def shrunk_away(evidence: Evidence) -> Check | None:
-    code, design = "signal_shrunk_away", evidence.linear
+def shrunk_away(inspection: Inspection) -> Check | None:
+    code, design = "signal_shrunk_away", inspection.linear
     if design.wide:
         return None
-    best, b, sigma = evidence.least_squares, evidence.coefficients[: design.p], evidence.sigma
-    if of_residuals := evidence.fit.regression.glm is not None:
-        b, sigma = np.zeros(design.p), 1.0
+    best, (b, sigma) = inspection.least_squares, inspection.fit_of_linear
     if not lost_signal(design, best, b, sigma).exceeds(_LOST, LEVEL):
         return passed(code, "Least squares finds no clear signal that the fit lacks.")
     gaps = np.abs(best.b - b)
-    names = [evidence.owners[j] for j in np.argsort(-gaps) if gaps[j] >= gaps.max() / 2]
-    finding = (
-        f"explains {1 - best.sigma**2:.0%} of this fit's residuals"
-        if of_residuals
-        else f"gives σ {best.sigma * design.y.sd:.3g} where this fit has {sigma * design.y.sd:.3g}"
-    )
+    names = [inspection.owners[j] for j in np.argsort(-gaps) if gaps[j] >= gaps.max() / 2]
+    finding = inspection.least_squares_in_words()
     return failed(
         code,
         f"The prior has shrunk away a signal: least squares {finding}, and differs most on "
@@ -41,11 +35,11 @@ def shrunk_away(evidence: Evidence) -> Check | None:
     )
 
 
-def reference_level(evidence: Evidence) -> Check | None:
+def reference_level(inspection: Inspection) -> Check | None:
     """Any other level has a column with which to stand apart, but the reference can do so only if
     all the others move. So the mark of that coding is reference rows that the fit plainly misses.
     """
-    code, fit = "reference_level_matters", evidence.fit
+    code, fit = "reference_level_matters", inspection.fit
     # With two levels, either coding gives the same contrast.
     shrunk = [
         (v.name, v.levels)
@@ -54,12 +48,7 @@ def reference_level(evidence: Evidence) -> Check | None:
     ]
     if not shrunk:
         return None
-    scaled, misses = fit.design.y, []
-    if fit.regression.glm:
-        # Overdispersion makes every row miss, and is another check's to name.
-        errors = evidence.residual_by_row / max(1.0, evidence.residual_by_row.std())
-    else:
-        errors = (scaled.values - evidence.fitted) / evidence.sigma
+    scaled, errors, misses = fit.design.y, inspection.errors, []
     for name, levels in shrunk:
         rows = level_positions(fit.table[name], levels) == 0
         miss = abs(np.mean(errors[rows]))
@@ -68,7 +57,7 @@ def reference_level(evidence: Evidence) -> Check | None:
     if not misses:
         return passed(code, "No reference level is deciding the answer.")
     _, name, level, rows = max(misses, key=lambda each: each[0])
-    predicted = fit.family.mean(evidence.fitted, evidence.size)[rows].mean()
+    predicted = fit.family.mean(inspection.fitted, inspection.size)[rows].mean()
     if fit.family.identity_link:
         predicted = scaled.mean + scaled.sd * predicted
     return failed(

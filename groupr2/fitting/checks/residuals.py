@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from groupr2.errors import quoted
 from groupr2.fitting.checks.answers import failed, passed
-from groupr2.fitting.checks.evidence import FEWEST_ROWS, LEVEL, Evidence
+from groupr2.fitting.checks.inspection import FEWEST_ROWS, LEVEL, Inspection
 from groupr2.schemas.checks import Check
 from groupr2.stats.arrays import Floats
 from groupr2.stats.checks import shape
@@ -15,16 +15,13 @@ from groupr2.stats.checks import shape
 # The least that matters, however clear: a share of the residuals' variance, a ratio of their sds,
 # and a gain in log likelihood for each row, about that of a t with 7 degrees of freedom.
 _CURVE, _FAN, _TAILS = 0.03, 1.4, 0.02
-# Fitted values follow their own rows' errors, and outside the Gaussian not in a straight line. So
-# there they are searched only while the fit has no more effective parameters than this for a row.
-_MOST_PARAMETERS = 0.1
 
 
-def curve(evidence: Evidence) -> Check | None:
-    if len(evidence.residual) < FEWEST_ROWS:
+def curve(inspection: Inspection) -> Check | None:
+    if len(inspection.residual) < FEWEST_ROWS:
         return None
     code = "residuals_curve"
-    by_fitted, column, by_column = _search(evidence, shape.curvature, _CURVE)
+    by_fitted, column, by_column = _search(inspection, shape.curvature, _CURVE)
     # With one strong predictor the two curves are the same, and a column is the easier to mend.
     if column is not None and by_column >= by_fitted / 2:
         return failed(
@@ -34,7 +31,7 @@ def curve(evidence: Evidence) -> Check | None:
         )
     if by_fitted:
         remedy = "Transform the response, as by a log, or add splines or interactions."
-        if evidence.fit.family.discrete:
+        if inspection.fit.family.discrete:
             remedy = "Add splines or interactions, or take the logs of skewed columns."
         return failed(
             code,
@@ -44,16 +41,16 @@ def curve(evidence: Evidence) -> Check | None:
     return passed(code, "The residuals show no curve.")
 
 
-def fan_out(evidence: Evidence) -> Check | None:
-    if len(evidence.residual) < FEWEST_ROWS:
+def fan_out(inspection: Inspection) -> Check | None:
+    if len(inspection.residual) < FEWEST_ROWS:
         return None
     code = "residuals_fan_out"
-    by_fitted, column, by_column = _search(evidence, shape.fanning, np.log(_FAN))
+    by_fitted, column, by_column = _search(inspection, shape.fanning, np.log(_FAN))
     if column is not None and abs(by_column) > 1.25 * abs(by_fitted):
         size, against = by_column, quoted(column)
         remedy = "Transform the response, or fit the low-noise and the high-noise rows apart."
     elif by_fitted:
-        size, against, y = by_fitted, "the fitted values", evidence.fit.y
+        size, against, y = by_fitted, "the fitted values", inspection.fit.y
         remedy = "Transform the response" + (", as by a log or a square root" if size > 0 else "")
         if size > 0 and y.min() >= 0 and (y == np.rint(y)).all():
             remedy += '; or, if it is a count, set family to "negative_binomial"'
@@ -67,37 +64,38 @@ def fan_out(evidence: Evidence) -> Check | None:
     )
 
 
-def heavy_tails(evidence: Evidence) -> Check | None:
-    code, fit = "heavy_tails", evidence.fit
-    if len(evidence.residual) < FEWEST_ROWS or "nu" in fit.family.parameters:
+def heavy_tails(inspection: Inspection) -> Check | None:
+    code, fit = "heavy_tails", inspection.fit
+    if len(inspection.residual) < FEWEST_ROWS or "nu" in fit.family.parameters:
         return None
     # From the PIT, since with few rows even a right model's LOO residuals follow a t.
-    scores = ndtri(np.clip(fit.loo.pit[evidence.known], 1e-15, 1 - 1e-15))
+    scores = ndtri(np.clip(fit.loo.pit[inspection.known], 1e-15, 1 - 1e-15))
     # That has no digits left in the far tails.
-    scores = np.where(np.abs(scores) > 7.9, evidence.residual, scores)
+    scores = np.where(np.abs(scores) > 7.9, inspection.residual, scores)
     if not shape.heavy_tails(scores).exceeds(_TAILS, LEVEL):
         return passed(code, "The residuals do not have heavy tails.")
-    worst = int(np.abs(evidence.residual).argmax())
+    worst = int(np.abs(inspection.residual).argmax())
+    row = fit.rows.positions[inspection.known][worst]
     return failed(
         code,
-        f"The residuals have heavy tails: row {fit.rows[evidence.known][worst]}, counted from 0, "
-        f"lies {abs(evidence.residual[worst]):.1f} standard deviations from its prediction. Look "
+        f"The residuals have heavy tails: row {row}, counted from 0, "
+        f"lies {abs(inspection.residual[worst]):.1f} standard deviations from its prediction. Look "
         'for errors in such rows, or set family to "student_t".',
     )
 
 
 def _search(
-    evidence: Evidence, test: Callable[[Floats, Floats], tuple[Floats, Floats]], least: float
+    inspection: Inspection, test: Callable[[Floats, Floats], tuple[Floats, Floats]], least: float
 ) -> tuple[float, str | None, float]:
     """A pattern's size against the fitted values, the column that shows it most, and its size
     there. A size is 0 unless the pattern is both clear and at least `least`."""
-    design = evidence.fit.design
-    rows = slice(None) if evidence.known.all() else evidence.known
-    parts = (evidence.fitted[:, None], design.x.values, design.controls.values)
-    sizes, p_values = np.hstack([test(evidence.residual, part[rows]) for part in parts])
-    if evidence.fit.regression.glm and evidence.effective_parameters > _MOST_PARAMETERS * design.n:
+    design = inspection.fit.design
+    rows = slice(None) if inspection.known.all() else inspection.known
+    parts = (inspection.fitted[:, None], design.x.values, design.controls.values)
+    sizes, p_values = np.hstack([test(inspection.residual, part[rows]) for part in parts])
+    if inspection.effective_parameters > inspection.most_parameters_a_row * design.n:
         p_values[0] = 1.0
-    p_values[1:] *= len(evidence.owners)
+    p_values[1:] *= len(inspection.owners)
     sizes[(p_values >= LEVEL) | (np.abs(sizes) < least)] = 0.0
     j = int(np.abs(sizes[1:]).argmax())
-    return float(sizes[0]), evidence.owners[j] if sizes[1 + j] else None, float(sizes[1 + j])
+    return float(sizes[0]), inspection.owners[j] if sizes[1 + j] else None, float(sizes[1 + j])

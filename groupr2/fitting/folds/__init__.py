@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groupr2.coding.encode import complete
 from groupr2.coding.levels import level_finder
 from groupr2.coding.order import apply_terms, learn_fit
+from groupr2.coding.rows import Rows
 from groupr2.coding.terms.declared import lag_columns
 from groupr2.errors import JobFailure, Problem
-from groupr2.fitting.fit import regression_of, sample
+from groupr2.fitting.fitted import regression_of, sample
 from groupr2.fitting.regression import Regression
 from groupr2.fitting.sampling import Budget, Run
 from groupr2.schemas.fit import FitOrder, FitRequest
@@ -25,9 +25,9 @@ class FoldFit:
     order: FitOrder
     regression: Regression
     run: Run
-    # Both are complete and have their terms built, so `order.coding` can encode them.
-    training: Table
-    held_out: Table
+    training: Rows
+    # None for a fit to all the rows.
+    held_out: Rows | None
     # Where the held-out rows are in the job's table.
     positions: Ints
 
@@ -35,7 +35,7 @@ class FoldFit:
 def fit_fold(
     order: FoldsOrder, table: Table, assignment: Ints, k: int | None, budget: Budget
 ) -> FoldFit:
-    """Fit fold `k` or, with None, all the rows. There are then no held-out rows."""
+    """Fit fold `k` or, with None, all the rows."""
     if k is None:
         trains, positions = np.arange(len(assignment)), np.arange(0)
     else:
@@ -43,11 +43,12 @@ def fit_fold(
     try:
         rows = take_rows(table, trains)
         rows |= _identifiers_blanked(order.fit, rows)
-        learnt, built = learn_fit(_request_for(order, rows), rows, drop_redundant=True)
-        training = complete(built)[0]
-        held_out = take_rows(training, positions[:0])
+        learnt, training = learn_fit(_request_for(order, rows), rows, drop_redundant=True)
+        held_out = None
         if len(positions):
-            held_out = apply_terms(learnt.coding, take_rows(table, positions))
+            held_out = Rows.of(
+                learnt.coding, apply_terms(learnt.coding, take_rows(table, positions))
+            )
         regression = regression_of(learnt, training)
         run = sample(learnt, regression, budget)
     except Problem as problem:

@@ -4,16 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groupr2.coding.effects import unseen_effects
-from groupr2.coding.encode import encode
-from groupr2.coding.predict import Predictor, log_densities
-from groupr2.coding.response import responses, sizes
 from groupr2.fitting.folds import FoldFit
+from groupr2.fitting.model import Model
 from groupr2.schemas.base import Reply
-from groupr2.stats import new_rows
 from groupr2.stats.arrays import Floats
-from groupr2.stats.families import FAMILIES
-from groupr2.tables.table import row_count
 
 
 class FoldFacts(Reply):
@@ -36,34 +30,26 @@ class FoldScores:
 
 
 def score_fold(fold: FoldFit, cores: int) -> FoldScores:
-    coding, table = fold.order.coding, fold.held_out
-    fit = Predictor.of(coding, fold.run.posterior, fold.order.seed)
-    size, unknowns = sizes(coding, table), unseen_effects(coding, fit.draws, table)
-    expected, predictive = new_rows.predict(
-        FAMILIES[coding.family],
-        fit.draws,
-        encode(coding, table),
-        size,
-        fold.order.interval,
-        fit.noise,
-        cores,
-        unknowns,
-    )
+    coding, rows = fold.order.coding, fold.held_out
+    assert rows is not None
+    model = Model.of(coding, fold.run.posterior, fold.order.seed)
+    expected, predictive = model.predict(rows.table, fold.order.interval, cores)
+    unknowns = model.unknowns(rows.table)
     facts = FoldFacts(
-        training_rows=row_count(fold.training),
+        training_rows=len(fold.training),
         converged=fold.run.diagnostics.converged,
         dropped_columns=coding.dropped,
         auto_groups=coding.auto_groups,
         event=coding.event,
-        base_rate=responses(coding, fold.training).sum() / sizes(coding, fold.training).sum(),
+        base_rate=fold.training.observed.rate,
         unseen_rows=int(np.any(unknowns.present, axis=1).sum()) if unknowns else 0,
     )
     figures = {
-        "observed": responses(coding, table),
-        "size": size,
+        "observed": rows.observed.y,
+        "size": rows.size,
         "expected_mean": expected["mean"],
         "predictive_lower": predictive["lower"],
         "predictive_upper": predictive["upper"],
-        "elpd": log_densities(coding, fit.draws, table, cores),
+        "elpd": model.log_densities(rows, cores),
     }
     return FoldScores(facts, figures)

@@ -1,68 +1,70 @@
-"""What is to be fitted, in any family: how it is sampled, and what its draws are reported as."""
+"""What each kind of regression does: it samples, names its draws, and scores its rows."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-
-import numpy as np
+from typing import ClassVar
 
 from groupr2.coding.effects import against_baselines
-from groupr2.engines import gibbs, stan
-from groupr2.engines.base import Draws, Engine, GlmEngine, Plan, Progress
-from groupr2.engines.gibbs import glm as gibbs_glm
-from groupr2.engines.stan import glm as stan_glm
+from groupr2.engines.base import Draws, Plan, Progress
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.sampler import EngineName
-from groupr2.stats import posterior
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Design
-from groupr2.stats.families import Family
-from groupr2.stats.glm import posterior as glm_posterior
-from groupr2.stats.glm.model import FamilyPrior, Glm
+from groupr2.stats.loo import Loo
+from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.prior import Prior
-
-ENGINES: dict[EngineName, Engine] = {"stan": stan.sample, "gibbs": gibbs.sample}
-GLM_ENGINES: dict[EngineName, GlmEngine] = {"stan": stan_glm.sample, "gibbs": gibbs_glm.sample}
 
 
 @dataclass(frozen=True)
-class Regression:
+class LooScores:
+    """LOO in the regression's `unit`, from this many draws."""
+
+    loo: Loo
+    draws: int
+    # Each group's `m_eff_design`, shaped (chains, draws that it used, groups).
+    effective_sizes: Floats
+    # Whether LOO could afford fewer draws than it should have.
+    cut_short: bool = False
+
+
+@dataclass(frozen=True)
+class Regression(ABC):
     design: Design
     prior: Prior
     # None for a design that no table was coded into, such as a study's.
     coding: Coding | None = None
-    # None for the Gaussian, which the design says all of.
-    glm: Glm | None = None
 
-    @classmethod
-    def of(
-        cls,
-        family: Family,
-        design: Design,
-        y: Floats,
-        size: Floats,
-        priors: tuple[Prior, FamilyPrior],
-        coding: Coding | None = None,
-    ) -> "Regression":
-        glm = None if family.conjugate else Glm.of(family, design, y, size, priors[1])
-        return cls(design, priors[0], coding, glm)
+    # Whether its Gibbs sampler moves between separate modes.
+    crosses_valleys: ClassVar[bool]
+    # Whether NUTS can meet a wall, on which no step is small enough.
+    has_walls: ClassVar[bool]
+    # The thinning of a Gibbs run that takes over where Stan has mixed poorly.
+    thin_after_stan: ClassVar[int]
 
     @property
+    @abstractmethod
     def unit(self) -> float:
-        """Of the response as it is fitted: its standard deviation, or 1 for whole numbers."""
-        return 1.0 if self.glm and self.glm.family.discrete else float(self.design.y.sd)
+        """Of the response as it is fitted: its standard deviation, or 1 under a link."""
 
-    def sample(self, engine: EngineName, plan: Plan, cores: int, progress: Progress) -> Draws:
-        if self.glm:
-            return GLM_ENGINES[engine](self.glm, self.prior, plan, cores, progress)
-        return ENGINES[engine](self.design.reduced, self.prior, plan, cores, progress)
+    @property
+    def suits_marginal_program(self) -> bool:
+        return False
 
-    def reported(self, draws: Draws, seed: int) -> posterior.NamedDraws:
-        design, sizes, logs = self.design, self.prior.sizes, draws.log_variances
-        if self.glm and draws.flat is not None:
-            named = glm_posterior.posterior(
-                self.glm, design, sizes, draws.b, draws.flat, logs, draws.aux
-            )
-        else:
-            # A stream of its own: the engines use [seed] and [seed, chain].
-            rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1]))
-            named = posterior.posterior(design, sizes, draws.b, logs, draws.sigma, rng)
+    @abstractmethod
+    def sample(self, engine: EngineName, plan: Plan, cores: int, progress: Progress) -> Draws: ...
+
+    @abstractmethod
+    def leave_one_out(self, draws: Draws, seed: int, cores: int) -> LooScores: ...
+
+    @abstractmethod
+    def _named(self, draws: Draws, seed: int) -> NamedDraws: ...
+
+    def reported(self, draws: Draws, seed: int) -> NamedDraws:
+        """The draws by name, in the caller's units."""
+        named = self._named(draws, seed)
         return against_baselines(self.coding, named) if self.coding else named
+
+
+def every(step: int, values: Floats) -> Floats:
+    """Every so many draws of each chain, one chain after another."""
+    return values[:, ::step].reshape(-1, *values.shape[2:])

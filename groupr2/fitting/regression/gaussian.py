@@ -1,67 +1,58 @@
-"""Leave-one-out scores of a regression's rows, by the method that suits its family and size."""
+"""A Gaussian regression, which its design says all of."""
 
 from dataclasses import dataclass
 
-from groupr2.engines.base import Draws
-from groupr2.fitting.regression import Regression
+import numpy as np
+
+from groupr2.engines import gibbs, stan
+from groupr2.engines.base import Draws, Engine, Plan, Progress
+from groupr2.fitting.regression.base import LooScores, Regression, every
+from groupr2.schemas.sampler import EngineName
 from groupr2.stats import loo
-from groupr2.stats.arrays import Floats, Ints
-from groupr2.stats.design import Design
-from groupr2.stats.glm import loo as glm_loo
-from groupr2.stats.glm.model import Glm
+from groupr2.stats.arrays import Floats
 from groupr2.stats.interpolated_loo import interpolated_loo, worthwhile
+from groupr2.stats.posterior import NamedDraws, posterior
+
+ENGINES: dict[EngineName, Engine] = {"stan": stan.sample, "gibbs": gibbs.sample}
+# The marginal program's cubic cost is bearable up to here.
+_MARGINAL_MOST_COLUMNS = 60
 
 
 @dataclass(frozen=True)
-class LooScores:
-    """LOO in the regression's `unit`, from this many draws."""
+class GaussianRegression(Regression):
+    crosses_valleys, has_walls, thin_after_stan = True, False, 9
 
-    loo: loo.Loo
-    draws: int
-    # Each group's `m_eff_design`, shaped (chains, draws that it used, groups).
-    effective_sizes: Floats
-    # Whether LOO could afford fewer draws than it should have.
-    cut_short: bool = False
+    @property
+    def unit(self) -> float:
+        return float(self.design.y.sd)
 
+    @property
+    def suits_marginal_program(self) -> bool:
+        return not self.design.wide and self.design.p <= _MARGINAL_MOST_COLUMNS
 
-def leave_one_out(regression: Regression, draws: Draws, seed: int, cores: int) -> LooScores:
-    if regression.glm is None:
-        return _integrated(regression.design, draws, regression.prior.starts, cores)
-    return _by_importance_sampling(regression.glm, draws, regression.prior.starts, seed, cores)
+    def sample(self, engine: EngineName, plan: Plan, cores: int, progress: Progress) -> Draws:
+        return ENGINES[engine](self.design.reduced, self.prior, plan, cores, progress)
 
+    def _named(self, draws: Draws, seed: int) -> NamedDraws:
+        # A stream of its own: the engines use [seed] and [seed, chain].
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1]))
+        return posterior(
+            self.design, self.prior.sizes, draws.b, draws.log_variances, draws.sigma, rng
+        )
 
-def _integrated(design: Design, draws: Draws, starts: Ints, cores: int) -> LooScores:
-    def every(step: int) -> tuple[Floats, Floats]:
-        return _every(step, draws.log_variances), _every(step, draws.sigma)
+    def leave_one_out(self, draws: Draws, seed: int, cores: int) -> LooScores:
+        def thinned(step: int) -> tuple[Floats, Floats]:
+            return every(step, draws.log_variances), every(step, draws.sigma)
 
-    count, found, cut_short = draws.sigma.size, None, False
-    step = loo.thinning(design, count)
-    if worthwhile(design, count):
-        logs, sigma = every(step)
-        found = interpolated_loo(design, logs, sigma, starts, cores)
-    if found is None:
-        affordable = loo.affordable_thinning(design, count)
-        (logs, sigma), cut_short = every(affordable), affordable > step
-        found = loo.integrated_loo(design, logs, sigma, starts, cores)
-    sizes = found[1].reshape(len(draws.sigma), -1, len(starts))
-    return LooScores(found[0], len(sigma), sizes, cut_short)
-
-
-def _by_importance_sampling(
-    glm: Glm, draws: Draws, starts: Ints, seed: int, cores: int
-) -> LooScores:
-    def every(step: int) -> tuple[Floats, Floats, Floats, dict[str, Floats]]:
-        assert draws.flat is not None
-        b, flat, logs = (_every(step, each) for each in (draws.b, draws.flat, draws.log_variances))
-        return b, flat, logs, {name: _every(step, values) for name, values in draws.aux.items()}
-
-    count = draws.sigma.size
-    sizes = glm_loo.effective_sizes(glm, *every(glm_loo.size_thinning(glm, count)), starts, cores)
-    used = every(glm_loo.loo_thinning(glm, count))
-    scored = glm_loo.leave_one_out(glm, *used, seed, cores)
-    return LooScores(scored, len(used[0]), sizes.reshape(len(draws.sigma), -1, len(starts)))
-
-
-def _every(step: int, values: Floats) -> Floats:
-    """Every so many draws of each chain, one chain after another."""
-    return values[:, ::step].reshape(-1, *values.shape[2:])
+        design, starts = self.design, self.prior.starts
+        count, found, cut_short = draws.sigma.size, None, False
+        step = loo.thinning(design, count)
+        if worthwhile(design, count):
+            logs, sigma = thinned(step)
+            found = interpolated_loo(design, logs, sigma, starts, cores)
+        if found is None:
+            affordable = loo.affordable_thinning(design, count)
+            (logs, sigma), cut_short = thinned(affordable), affordable > step
+            found = loo.integrated_loo(design, logs, sigma, starts, cores)
+        sizes = found[1].reshape(len(draws.sigma), -1, len(starts))
+        return LooScores(found[0], len(sigma), sizes, cut_short)

@@ -1,10 +1,12 @@
 """A fit as its caller reads it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from groupr2.coding.rows import Rows
 from groupr2.fitting.checks import run_checks
-from groupr2.fitting.fit import Fit
-from groupr2.fitting.held_out import HeldOut
+from groupr2.fitting.fitted import Fit
 from groupr2.fitting.replies import estimate, histogram, summaries
 from groupr2.fitting.result.classification import classification_of
 from groupr2.fitting.result.coefficients import coefficients_of
@@ -21,12 +23,21 @@ from groupr2.schemas.fit import (
     Updates,
 )
 from groupr2.schemas.sampler import Posterior, ResolvedSampler
+from groupr2.stats.arrays import Floats
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.prior import Prior, logistic
 from groupr2.stats.prior_predictive import draw_groups, draw_log_total
 from groupr2.stats.summaries import summarise
 
 _PRIOR_DRAWS = 4000
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Rows that the fit did not see, and the log density of each."""
+
+    rows: Rows
+    elpd: Floats
 
 
 def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> FitResult:
@@ -47,7 +58,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         trials=order.coding.size if fit.family.size_field == "trials" else None,
         exposure=order.coding.size if fit.family.size_field == "exposure" else None,
         interval=order.interval,
-        dropped_rows=Dropped(data=fit.dropped, test_data=test.dropped if test else 0),
+        dropped_rows=Dropped(data=fit.rows.dropped, test_data=test.rows.dropped if test else 0),
         rows_without_history=order.rows_without_history,
         dropped_columns=order.coding.dropped,
         reference_levels={v.name: v.reference for v in order.coding.variables if v.reference},

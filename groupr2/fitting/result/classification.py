@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from groupr2.coding.response import sizes
-from groupr2.fitting.fit import Fit
+from groupr2.fitting.fitted import Fit
 from groupr2.schemas.classification import CalibrationBin, Classification
 from groupr2.stats.classification import classify, rate_interval, rate_of_the_others
 
@@ -11,7 +10,7 @@ from groupr2.stats.classification import classify, rate_interval, rate_of_the_ot
 def classification_of(fit: Fit) -> Classification | None:
     if fit.family.response != "events":
         return None
-    events, trials = fit.y, sizes(fit.order.coding, fit.table)
+    events, trials = fit.y, fit.rows.size
     known = np.isfinite(fit.loo.residual) & (trials > 0)
     base_rate = rate_of_the_others(events, trials)[known]
     events, trials = events[known], trials[known]

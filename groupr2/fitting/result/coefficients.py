@@ -4,7 +4,7 @@ import numpy as np
 
 from groupr2.coding.encode import reading_order
 from groupr2.coding.grouping import summed
-from groupr2.fitting.fit import Fit
+from groupr2.fitting.fitted import Fit
 from groupr2.presentation import LARGEST_RATIO
 from groupr2.schemas.fit import Coefficient
 from groupr2.stats.arrays import Floats, blocks

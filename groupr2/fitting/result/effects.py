@@ -3,7 +3,7 @@
 import numpy as np
 
 from groupr2.coding.grouping import summed
-from groupr2.fitting.fit import Fit
+from groupr2.fitting.fitted import Fit
 from groupr2.schemas.base import Summary
 from groupr2.schemas.coding import Lags, Spline
 from groupr2.schemas.terms import Effect, EffectPoint

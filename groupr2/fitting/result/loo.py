@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from groupr2.fitting.fit import Fit
+from groupr2.fitting.fitted import Fit
 from groupr2.fitting.replies import estimate
 from groupr2.schemas.base import Notice
 from groupr2.schemas.classification import Classification
@@ -17,7 +17,7 @@ _PARETO_POINTS = 500
 def loo_estimate(fit: Fit, classified: Classification | None) -> LooEstimate:
     unit = fit.regression.unit
     loo, total = fit.loo, estimate(fit.loo.elpd - np.log(unit))
-    starts = np.unique(np.arange(_PARETO_POINTS) * len(fit.rows) // _PARETO_POINTS)
+    starts = np.unique(np.arange(_PARETO_POINTS) * len(fit.rows.positions) // _PARETO_POINTS)
     peaks = [k if k == k else None for k in np.fmax.reduceat(loo.pareto_k, starts).tolist()]
     known = ~np.isnan(loo.residual)
     squares, spread = np.mean(loo.residual[known] ** 2), fit.y[known].var() / unit**2
@@ -27,7 +27,9 @@ def loo_estimate(fit: Fit, classified: Classification | None) -> LooEstimate:
         n=total.n,
         p_loo=float(np.nansum(loo.in_sample - loo.elpd)),
         max_pareto_k=max((k for k in peaks if k is not None), default=None),
-        unreliable_rows=fit.rows[(loo.pareto_k > RELIABLE_K) | np.isnan(loo.elpd)].tolist(),
+        unreliable_rows=fit.rows.positions[
+            (loo.pareto_k > RELIABLE_K) | np.isnan(loo.elpd)
+        ].tolist(),
         pareto_k=peaks,
         draws=fit.scores.draws,
         r2=1 - squares / spread if spread else None,

@@ -10,13 +10,9 @@ from groupr2.fitting.regression import Regression
 from groupr2.fitting.sampling import verdict
 from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, Diagnostics, EngineName
 
-# The marginal program's cubic cost is bearable up to here.
-_MARGINAL_MOST_COLUMNS = 60
 # Under smaller concentrations a variance is either on or off, and NUTS that has failed to switch
 # them fails again, a hundred times more slowly. Gibbs switches them, though not often.
-_LEAST_STAN_SHAPE, _SWITCHING_THIN = 0.015, 9
-# For another family's run on Gibbs: as much as its own two repeats could have come to.
-_GLM_THIN = 25
+_LEAST_STAN_SHAPE = 0.015
 
 
 class Remedy(NamedTuple):
@@ -39,23 +35,20 @@ def remedy_for(
     """What to try next, unless nothing would help."""
     if draws.missed and draws.missed.columns:
         return None
-    if regression.glm and (draws.missed or draws.modes > 1):
-        # Only the Gaussian's Gibbs sampler crosses valleys.
+    if not regression.crosses_valleys and (draws.missed or draws.modes > 1):
         return None
     on_gibbs = Plan(CHAINS, WARMUP["gibbs"], DRAWS, tried.seed)
     if engine == "stan" and (draws.missed or draws.modes > 1):
         # No setting takes NUTS across a valley.
         return Remedy("gibbs", on_gibbs, 3.0, "moves between separate modes")
-    design, prior = regression.design, regression.prior
+    prior, switched = regression.prior, replace(on_gibbs, thin=regression.thin_after_stan)
     failed = verdict.failures(found, tried)
-    if engine == "stan" and regression.glm and retried:
-        # Separable classes make a wall, on which no step is small enough, and with more columns
-        # than rows a longer run may only begin to diverge.
-        return Remedy("gibbs", replace(on_gibbs, thin=_GLM_THIN), 5.0, "cannot diverge")
+    if engine == "stan" and regression.has_walls and retried:
+        # With more columns than rows, a longer run may only begin to diverge.
+        return Remedy("gibbs", switched, 5.0, "cannot diverge")
     shapes = np.append(prior.a if len(prior.a) > 1 else 1.0, prior.c[prior.sizes > 1])
     if engine == "stan" and shapes.min() < _LEAST_STAN_SHAPE and failed.keys() - {"divergences"}:
-        thin = _GLM_THIN if regression.glm else _SWITCHING_THIN
-        return Remedy("gibbs", replace(on_gibbs, thin=thin), 5.0, "can switch variances on and off")
+        return Remedy("gibbs", switched, 5.0, "can switch variances on and off")
     plan, cost = replace(tried, warmup=2 * tried.warmup), 1.2
     if "divergences" in failed:
         plan, cost = replace(plan, target_accept=round(1 - (1 - plan.target_accept) / 5, 4)), 2.5
@@ -66,7 +59,6 @@ def remedy_for(
     if (found.tree_depth_hits or 0) > 0.05 * plan.chains * plan.draws:
         plan, cost = replace(plan, max_tree_depth=plan.max_tree_depth + 1), cost * 2
     hard = "divergences" in failed or plan.max_tree_depth > tried.max_tree_depth
-    small = not regression.glm and not design.wide and design.p <= _MARGINAL_MOST_COLUMNS
-    if hard and small and draws.program == "noncentered":
+    if hard and regression.suits_marginal_program and draws.program == "noncentered":
         plan, cost = replace(plan, program="marginal"), cost * 10
     return Remedy(engine, plan, cost)

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groupr2.coding.effects import unseen_effects
 from groupr2.coding.encode import encode
-from groupr2.coding.response import responses, sizes
+from groupr2.coding.grouping import summed
 from groupr2.fitting.folds import FoldFit
+from groupr2.fitting.model import Model
 from groupr2.schemas.base import Reply
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.selection import SelectionOrder
-from groupr2.stats import new_rows
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.posterior import NamedDraws
@@ -46,7 +45,7 @@ class Selectable:
     def of(cls, fit: FoldFit, order: SelectionOrder) -> "Selectable":
         coding, family = fit.order.coding, FAMILIES[fit.order.coding.family]
         draws = thinned(family, fit.run.posterior)
-        x, size = encode(coding, fit.training), sizes(coding, fit.training)
+        x, size = encode(coding, fit.training.table), fit.training.size
         groups = _columns(coding, order.groups, order.discovered)
         return cls(draws, Reference.of(family, x, size, draws), groups)
 
@@ -54,19 +53,18 @@ class Selectable:
 def search_fold(fit: FoldFit, order: SelectionOrder, clusters: Ints) -> FoldPath:
     """`clusters` are those of the held-out rows."""
     coding, rows, full = fit.order.coding, fit.held_out, Selectable.of(fit, order)
-    x, y, size = encode(coding, rows), responses(coding, rows), sizes(coding, rows)
-    reference = full.reference
+    assert rows is not None
+    x, reference = encode(summed(coding, full.draws)[0], rows.table), full.reference
 
     def score(draws: NamedDraws) -> Floats:
-        unknowns = unseen_effects(coding, draws, rows)
-        return new_rows.log_predictive(reference.family, draws, x, y, size, 1, unknowns)
+        return Model.of(coding, draws, order.seed).log_densities(rows, 1, x)
 
     elpd = score(full.draws)
     in_fold = _columns(coding, list(coding.sizes), {})
     chosen = forward_search(reference, in_fold, order.steps)
     path = [tally(score(each) - elpd, clusters) for each in along_path(reference, in_fold, chosen)]
     # A fold may have fewer groups or more. With all of them, a submodel is the full fit.
-    same = tally(np.zeros(len(y)), clusters)
+    same = tally(np.zeros(len(rows)), clusters)
     if len(chosen) == len(in_fold):
         path[-1:] = [same] * (order.steps + 1 - len(chosen))
     if order.steps == len(order.groups):
@@ -75,7 +73,7 @@ def search_fold(fit: FoldFit, order: SelectionOrder, clusters: Ints) -> FoldPath
     fewer = reference.for_drop_one(len(full.groups))
     with_all, dropped = score(fewer.named(fewer.b, fewer.aux)), without_each(fewer, full.groups)
     return FoldPath(
-        rows=len(y),
+        rows=len(rows),
         full=tally(elpd, clusters),
         path=path,
         drop_one=[tally(score(each) - with_all, clusters) for each in dropped],

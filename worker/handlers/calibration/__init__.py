@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import betaincinv
 
-from groupr2.coding.encode import complete, design_of
+from groupr2.coding.rows import Rows
 from groupr2.schemas.base import Summary
 from groupr2.schemas.calibration import Achieved, CalibrationOrder, CalibrationResult, Clash
 from groupr2.schemas.prior import BetaShapes
@@ -56,7 +56,7 @@ def run(task: Task) -> Outputs:
     on_design = None
     if order.coding is not None:
         task.report("simulating on the design", 0.3)
-        design = design_of(order.coding, complete(unpack_table(task.inputs["data"]))[0])
+        design = Rows.of(order.coding, unpack_table(task.inputs["data"])).design
         on_design = _simulator(design, len(sizes), order.seed or 0)
         if order.m_eff_design:
             reached = calibrate_on_design(

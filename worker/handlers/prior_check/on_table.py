@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from groupr2.coding.encode import complete, design_of
-from groupr2.coding.response import sizes
+from groupr2.coding.rows import Rows
 from groupr2.fitting.replies import BINS, histogram
 from groupr2.schemas.base import Histogram
 from groupr2.schemas.coding import Coding
@@ -34,9 +33,9 @@ class OnTable:
 def on_table(
     order: PriorCheckOrder, coding: Coding, table: Table, rng: np.random.Generator
 ) -> OnTable:
-    family, table = FAMILIES[order.family], complete(table)[0]
-    design, prior = design_of(coding, table), order.prior.numeric(order.sizes)
-    glm = unobserved(family, design, sizes(coding, table), order.y_mean, order.prior.of_family())
+    family, rows = FAMILIES[order.family], Rows.of(coding, table)
+    design, prior = rows.design, order.prior.numeric(order.sizes)
+    glm = unobserved(family, design, rows.size, order.y_mean, order.prior.of_family())
     tables, factorised = affordable_tables(design.n, design.p, order.draws)
     exact = None
     if family.conjugate:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from groupr2.fitting.regression import Regression
+from groupr2.fitting.regression import GeneralisedRegression, Regression, regression_in
 from groupr2.fitting.sampling import plan_from, run_once
 from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.schemas.sampler import SamplerSpec
@@ -17,6 +17,7 @@ from groupr2.stats.design import Design, standardise
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.simulation import simulate_family
 from groupr2.stats.new_rows import log_predictive
+from groupr2.stats.observed import Observed
 from groupr2.stats.prior import Prior
 from groupr2.stats.recovery import recovery, roc
 from groupr2.stats.simulation import SCENARIOS, Population
@@ -36,26 +37,27 @@ def replicate(study: StudyRequest, task: Task) -> dict[str, Metrics]:
     )
     response, n = study.baseline.response(study.family), study.n
     data = simulate_family(scenario, population, response, n + study.n_test, rng)
-    size = np.full(len(data.y), response.size)
+    observed = Observed(data.y, np.full(len(data.y), response.size))
+    training, test = observed.take(slice(n)), observed.take(slice(n, None))
     sampler = SamplerSpec(**study.sampler.model_dump())
 
     def arm(labels: Ints, twin: bool = False) -> Metrics:
         """Fit with each column in the group that its label numbers."""
         order = labels.argsort(kind="stable")
         x, truth = data.x.take(order, axis=1), data.coefficients[order]
-        regression = _regression(study, spec, np.bincount(labels), x[:n], data.y[:n], size[:n])
+        regression = _regression(study, spec, np.bincount(labels), x[:n], training)
         if twin:
             regression = replace(regression, prior=_twin(study, regression.prior))
         plan = plan_from(sampler, int(rng.integers(2**31)), task.runtime)
         fit = run_once(sampler.engine, regression, plan, 0.95, task.cores, lambda _: None)
         draws = fit.posterior["coefficients"].reshape(-1, study.p)
-        held_out = x[n:], data.y[n:], size[n:]
+        held_out = x[n:], test.y, test.size
         return {
             "elpd": log_predictive(response.family, fit.posterior, *held_out, task.cores).sum(),
             **recovery(draws, truth),
             **fit.diagnostics.model_dump(include={"max_rhat", "min_ess_bulk", "converged"}),
             "roc": roc(draws, truth),
-            "constant": bool(np.ptp(data.y[:n]) == 0),
+            "constant": bool(np.ptp(training.y) == 0),
         }
 
     true = np.arange(study.p) // study.group_size
@@ -75,15 +77,15 @@ def _twin(study: StudyRequest, prior: Prior) -> Prior:
 
 
 def _regression(
-    study: StudyRequest, spec: PriorSpec, counts: Ints, x: Floats, y: Floats, size: Floats
+    study: StudyRequest, spec: PriorSpec, counts: Ints, x: Floats, observed: Observed
 ) -> Regression:
-    sizes = {f"g{g + 1}": int(count) for g, count in enumerate(counts)}
+    y, sizes = observed.y, {f"g{g + 1}": int(count) for g, count in enumerate(counts)}
     family, resolved = FAMILIES[study.family], resolve(spec, sizes, family=study.family)
     # Under a link y is fitted as it is, and may not vary, so a column stands in for it.
     design = Design(x, np.empty((len(y), 0)), y if family.identity_link else x[:, 0])
     priors = resolved.numeric(sizes, float(design.y.sd)), resolved.of_family()
-    regression = Regression.of(family, design, y, size, priors)
-    if regression.glm and not y.any():
+    regression = regression_in(family, design, observed, priors)
+    if isinstance(regression, GeneralisedRegression) and not y.any():
         # Half a count keeps s finite, as it does the intercept's prior.
         return replace(regression, glm=replace(regression.glm, y_mean=0.5 / len(y)))
     return regression

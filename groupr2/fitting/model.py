@@ -1,0 +1,73 @@
+"""All that prediction needs of a fit. Test rows, folds, submodels and stored fits all use this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from groupr2.coding.effects import unseen_effects
+from groupr2.coding.encode import encode
+from groupr2.coding.grouping import summed
+from groupr2.coding.response import sizes
+from groupr2.coding.rows import Rows
+from groupr2.schemas.coding import Coding
+from groupr2.stats import new_rows
+from groupr2.stats.arrays import Floats
+from groupr2.stats.families import FAMILIES, Family
+from groupr2.stats.posterior import NamedDraws
+from groupr2.stats.predictive import Unknowns
+from groupr2.stats.summaries import Figures
+from groupr2.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Model:
+    """Each variable stands once in its coding, however many groups it was fitted in."""
+
+    coding: Coding
+    draws: NamedDraws
+    seed: int
+
+    @classmethod
+    def of(cls, coding: Coding, posterior: Mapping[str, Any], seed: int) -> "Model":
+        """The `posterior`'s arrays may still be in the store."""
+        needed = new_rows.needed(FAMILIES[coding.family])
+        draws = {name: np.ascontiguousarray(posterior[name][:]) for name in needed}
+        return cls(*summed(coding, draws), seed)
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.coding.family]
+
+    @cached_property
+    def noise(self) -> new_rows.Noise:
+        return new_rows.Noise.of(self.family, self.draws, self.seed)
+
+    @property
+    def nbytes(self) -> int:
+        return self.noise.nbytes + sum(values.nbytes for values in self.draws.values())
+
+    def unknowns(self, table: Table) -> Unknowns | None:
+        return unseen_effects(self.coding, self.draws, table)
+
+    def predict(self, table: Table, interval: float, cores: int) -> tuple[Figures, Figures]:
+        """Of each row's expected value, and of a new observation there. No row's answer depends
+        on the other rows."""
+        x, size, unknowns = (
+            encode(self.coding, table),
+            sizes(self.coding, table),
+            self.unknowns(table),
+        )
+        return new_rows.predict(
+            self.family, self.draws, x, size, interval, self.noise, cores, unknowns
+        )
+
+    def log_densities(self, rows: Rows, cores: int, x: Floats | None = None) -> Floats:
+        """Of each row's response. `x` spares coding the rows again for each of many models."""
+        x, seen = encode(self.coding, rows.table) if x is None else x, rows.observed
+        unknowns = self.unknowns(rows.table)
+        return new_rows.log_predictive(
+            self.family, self.draws, x, seen.y, seen.size, cores, unknowns
+        )

@@ -1,0 +1,33 @@
+"""What is to be fitted. The Gaussian's coefficients can be integrated out, so it has its own
+samplers and its own LOO. This is where it is told from the other families."""
+
+from groupr2.fitting.regression.base import LooScores, Regression
+from groupr2.fitting.regression.gaussian import GaussianRegression
+from groupr2.fitting.regression.generalised import GeneralisedRegression
+from groupr2.schemas.coding import Coding
+from groupr2.stats.design import Design
+from groupr2.stats.families import Family
+from groupr2.stats.glm.model import FamilyPrior, Glm
+from groupr2.stats.observed import Observed
+from groupr2.stats.prior import Prior
+
+__all__ = [
+    "GaussianRegression",
+    "GeneralisedRegression",
+    "LooScores",
+    "Regression",
+    "regression_in",
+]
+
+
+def regression_in(
+    family: Family,
+    design: Design,
+    observed: Observed,
+    priors: tuple[Prior, FamilyPrior],
+    coding: Coding | None = None,
+) -> Regression:
+    if family.conjugate:
+        return GaussianRegression(design, priors[0], coding)
+    glm = Glm.of(family, design, observed.y, observed.size, priors[1])
+    return GeneralisedRegression(design, priors[0], coding, glm=glm)
