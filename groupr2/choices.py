@@ -4,7 +4,9 @@ from typing import Literal
 
 EngineName = Literal["stan", "gibbs"]
 FamilyName = Literal["gaussian", "student_t", "binomial", "poisson", "negative_binomial"]
-Preset = Literal["uniform", "concentrated", "distributed", "heavy_tailed", "horseshoe", "sparse"]
+Preset = Literal[
+    "uniform", "concentrated", "distributed", "heavy_tailed", "horseshoe", "sparse", "adaptive"
+]
 UnseenLevels = Literal["refuse", "average"]
 Queue = Literal["sampling", "quick"]
 QUEUES: tuple[Queue, ...] = ("sampling", "quick")

@@ -80,6 +80,9 @@ class Draws:
     aux: dict[str, Floats] = field(default_factory=dict)
     # Of Gaussian Gibbs: whether an iteration had a joint step, and its sweeps.
     mix: tuple[bool, int] | None = None
+    # Where they are learnt: a_G shaped (chains, draws, 1), and c_g shaped (chains, draws, groups).
+    between: Floats | None = None
+    within: Floats | None = None
     # If the chains can run on: gives these draws and more, up to so many in each chain.
     extend: "Callable[[int], Draws] | None" = None
 

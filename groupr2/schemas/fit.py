@@ -1,6 +1,8 @@
 """A fit: the request, what is queued, and the result."""
 
-from pydantic import Field
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
 
 from groupr2.schemas.base import (
     Estimate,
@@ -42,6 +44,13 @@ class FitRequest(GroupingOptions, FamilyOptions, CodingOptions, JobRequest):
     interval: Probability = 0.95
     keep_data: bool = False
     """Keep the training table for as long as the draws, so that the NetCDF can hold more."""
+
+    @model_validator(mode="after")
+    def _engine_of_the_preset(self) -> Self:
+        chosen = "engine" in self.sampler.model_fields_set or self.sampler.tunes_stan
+        if self.prior.preset == "adaptive" and not chosen:
+            self.sampler = self.sampler.model_copy(update={"engine": "gibbs"})
+        return self
 
 
 class Dropped(Reply):
@@ -85,6 +94,12 @@ class GroupResult(Reply):
     size: int
     explained: Posterior | None = None
     """The group's part of `bayes_r2`. It can be negative, where groups offset each other."""
+    log10_bayes_factor: float | None = None
+    """For the fit, against the same model without this group. Null where it cannot be had."""
+    evidence: Literal["none", "some", "strong"] | None = None
+    """`some` is a Bayes factor of 3 or more, and `strong` one of 10 or more."""
+    within_concentration: Posterior | None = None
+    """c_g, where it is learnt."""
     share: Posterior
     r2: Posterior
     m_eff: Posterior
@@ -167,12 +182,18 @@ class FitResult(Reply):
     m_eff: Posterior
     m_eff_design: Posterior
     groups: list[GroupResult]
+    group_concentration: Posterior | None = None
+    """a_G, where it is learnt."""
+    learnt: list[str] = Field(default_factory=list)
+    """What the data said of the concentrations, in sentences, where they overruled the prior."""
     auto_groups: dict[str, list[str]] | None = None
     """The columns or terms of each group that `auto_groups` made."""
     effects: list[Effect] = Field(default_factory=list)
     """Each spline's curve, and each profile of lags."""
     explained_by_controls: Posterior | None = None
     """The part of `bayes_r2` that the groups' `explained` leave. Null without controls."""
+    explained_by_sizes: Posterior | None = None
+    """The part of `bayes_r2` that trials or exposure account for. Null without them."""
     elpd: Elpd
     classification: Classification | None = None
     """For `binomial`."""

@@ -12,6 +12,7 @@ from groupr2.schemas.base import Name, Probability, Reply, Request
 from groupr2.schemas.family_prior import FamilyPriorSpec, ResolvedFamilyPrior, family_fields
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families import FAMILIES, FamilyName
+from groupr2.stats.hyperprior import Learnt, between_at, within_at
 from groupr2.stats.prior import Prior
 
 Coupled = Literal["coupled"]
@@ -49,6 +50,7 @@ class PriorSpec(FamilyPriorSpec):
     """A preset, and whatever overrides it."""
 
     preset: Preset = "uniform"
+    """`adaptive` learns from the data whichever concentrations are not given."""
     r2: R2Spec | None = None
     group_concentration: Shape | dict[Name, Shape] | None = None
     """a_G, or one for each group. Below 1, a few groups take most of the variance."""
@@ -74,22 +76,31 @@ class ResolvedPrior(ResolvedFamilyPrior):
 
     preset: Preset
     r2: BetaShapes
-    group_concentration: dict[str, float]
-    within_concentration: dict[str, float]
+    group_concentration: dict[str, float] | None
+    """Null where it is learnt, like `within_concentration`."""
+    within_concentration: dict[str, float] | None
     grouped: bool
     sigma: HalfT | None
     """Null where the family has none."""
 
     def numeric(self, sizes: Mapping[str, int], y_sd: float = 1.0) -> Prior:
         sigma = self.sigma or HalfT(df=_SIGMA_DF, scale=None)
+        a, c, counts = (
+            self.group_concentration,
+            self.within_concentration,
+            np.array(list(sizes.values())),
+        )
         prior = Prior(
             self.r2.a1,
             self.r2.a2,
-            np.array(list(sizes.values())),
-            np.array([self.group_concentration[name] for name in sizes]),
-            np.array([self.within_concentration[name] for name in sizes]),
+            counts,
+            between_at(np.zeros(len(sizes)))
+            if a is None
+            else np.array([a[name] for name in sizes]),
+            within_at(counts) if c is None else np.array([c[name] for name in sizes]),
             sigma.df,
             (sigma.scale or y_sd) / y_sd,
+            Learnt(a is None, c is None),
         )
         return prior if self.grouped else prior.ungrouped()
 
@@ -102,6 +113,8 @@ _PRESETS: dict[Preset, tuple[float | Coupled | None, float, float | None, float 
     "heavy_tailed": ("coupled", 0.5, 0.5, 0.5),
     "horseshoe": (None, 0.5, None, 0.5),
     "sparse": (1.0, 1.0, 0.1, None),
+    # Its concentrations are learnt, so these two are not used.
+    "adaptive": (1.0, 1.0, 1.0, 1.0),
 }
 
 
@@ -125,6 +138,10 @@ def resolve(
             "coefficients' prior, give prior.residual_scale.",
         )
     a1, a2, preset_a, preset_c = _PRESETS[spec.preset]
+    learns_a = spec.preset == "adaptive" and spec.group_concentration is None
+    learns_c = spec.preset == "adaptive" and spec.within_concentration is None
+    if learns_a:
+        _check_uncoupled(spec, at)
     counts = np.array(list(sizes.values()), dtype=np.float64)
 
     given_a = preset_a if spec.group_concentration is None else spec.group_concentration
@@ -157,15 +174,27 @@ def resolve(
             f"The scale is in the units of the response, whose standard deviation is {y_sd:g}. "
             "Give one from 1e-5 to 1e12 times that.",
         )
+    between = None if learns_a else dict(zip(sizes, a.tolist(), strict=True))
+    within = None if learns_c else dict(zip(sizes, c.tolist(), strict=True))
     return ResolvedPrior(
         preset=spec.preset,
         r2=BetaShapes(a1=a1, a2=a2),
-        group_concentration=dict(zip(sizes, a.tolist(), strict=True)),
-        within_concentration=dict(zip(sizes, (c if spec.grouped else a).tolist(), strict=True)),
+        group_concentration=between,
+        within_concentration=within if spec.grouped else between,
         grouped=spec.grouped,
         sigma=HalfT(df=sigma.df or _SIGMA_DF, scale=sigma.scale or y_sd) if has_sigma else None,
         **own,
     )
+
+
+def _check_uncoupled(spec: PriorSpec, at: str) -> None:
+    given = {"r2/a1": spec.r2 and spec.r2.a1, "within_concentration": spec.within_concentration}
+    for field in (field for field, value in given.items() if value == "coupled"):
+        raise invalid(
+            f"{at}/{field}",
+            "Nothing can be coupled to a group concentration that is learnt. Give a number here, "
+            "or fix group_concentration.",
+        )
 
 
 def _chose_sigma(spec: PriorSpec) -> bool:

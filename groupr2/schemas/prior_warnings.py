@@ -54,7 +54,10 @@ def _matters(field: str, spec: PriorSpec, sizes: Mapping[str, int]) -> bool:
         prior = resolve(spec.model_copy(update={field: value}), sizes).numeric(sizes)
         # A Dirichlet over one thing is the same whatever its concentration.
         between = prior.a if len(sizes) > 1 else np.empty(0)
-        return [prior.a1, prior.a2, *between, *prior.c[prior.sizes > 1]]
+        learnt = prior.as_sampled().learnt
+        pooled = prior.learnt.pooled and len(sizes) > 1
+        learns = [learnt.between, learnt.within, pooled]
+        return [prior.a1, prior.a2, *between, *prior.c[prior.sizes > 1], *learns]
 
     try:
         first, *others = map(shapes, _TRIED[field])
@@ -92,12 +95,14 @@ def _reason(field: str, spec: PriorSpec, sizes: Mapping[str, int]) -> str:
 
 
 def prior_warnings(resolved: ResolvedPrior, sizes: Mapping[str, int]) -> list[Notice]:
-    prior, notices = resolved.numeric(sizes), []
+    prior, notices = resolved.numeric(sizes), list[Notice]()
+    if resolved.group_concentration is None:
+        return notices
     # A group of one has no inner split, so only its a_g says what its column gets.
     split = prior.sizes > 1
     per_column = prior.a / prior.sizes
     flat = np.allclose(np.append(per_column, prior.c[split]), per_column[0], rtol=1e-9, atol=0)
-    if resolved.grouped and flat and len(sizes) > 1 and split.any():
+    if resolved.grouped and flat and not prior.learnt and len(sizes) > 1 and split.any():
         notices.append(
             Notice(
                 code="grouping_erased",

@@ -20,6 +20,7 @@ class SamplerSpec(Request):
     """With only `engine`, `seed` and `target_ess` set, a run that fails is tried again."""
 
     engine: EngineName = "stan"
+    """Under the preset `adaptive`, `gibbs` unless this or one of Stan's own settings is given."""
     chains: Chains | None = None
     """4 unless given."""
     warmup: Warmup | None = None
@@ -41,11 +42,15 @@ class SamplerSpec(Request):
 
     @model_validator(mode="after")
     def _stan_only(self) -> Self:
-        if self.engine != "stan" and (self.target_accept or self.max_tree_depth or self.program):
+        if self.engine != "stan" and self.tunes_stan:
             raise ValueError(
                 "target_accept, max_tree_depth and program are Stan's. Remove them, or use Stan."
             )
         return self
+
+    @property
+    def tunes_stan(self) -> bool:
+        return bool(self.target_accept or self.max_tree_depth or self.program)
 
     @property
     def pinned(self) -> bool:

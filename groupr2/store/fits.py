@@ -80,7 +80,7 @@ class Scores:
 
 def output_bytes(order: FitOrder, rows: int) -> int:
     """At least what a fit's result and other outputs will take. `rows` counts test rows too."""
-    quantities = len(order.coding.terms) + 4 * len(order.coding.sizes) + 10
+    quantities = len(order.coding.terms) + 5 * len(order.coding.sizes) + 10
     names = 3 * len(order.model_dump_json())
     # Six numbers of LOO and a score, and then a kept row's cells, size and position.
     by_row = 7 + (len(order.coding.variables) + 3 if order.keep_data else 0)

@@ -14,7 +14,7 @@ def labels(draws: OpenDraws, name: str) -> tuple[str, list[str]] | None:
         return "term", [term for term, _ in draws.coding.terms]
     return (
         ("group", draws.coding.groups or list(draws.coding.sizes))
-        if name.startswith("group_")
+        if name in draws.posterior and len(draws.posterior[name].shape) == 3
         else None
     )
 

@@ -62,6 +62,12 @@ class Regression(ABC):
     def reported(self, draws: Draws, seed: int) -> NamedDraws:
         """The draws by name, in the caller's units."""
         named = self._named(draws, seed)
+        # Ungrouped, the one concentration is the one that a request calls group_concentration.
+        pooled = self.prior.learnt.pooled
+        if (between := draws.within if pooled else draws.between) is not None:
+            named["group_concentration"] = between[..., 0]
+        if draws.within is not None and not pooled:
+            named["within_concentration"] = draws.within
         return against_baselines(self.coding, named) if self.coding else named
 
 

@@ -31,7 +31,7 @@ class GaussianRegression(Regression):
         return not self.design.wide and self.design.p <= _MARGINAL_MOST_COLUMNS
 
     def sample(self, engine: EngineName, plan: Plan, cores: int, progress: Progress) -> Draws:
-        return ENGINES[engine](self.design.reduced, self.prior, plan, cores, progress)
+        return ENGINES[engine](self.design.reduced, self.prior.as_sampled(), plan, cores, progress)
 
     def _named(self, draws: Draws, seed: int) -> NamedDraws:
         # A stream of its own: the engines use [seed] and [seed, chain].

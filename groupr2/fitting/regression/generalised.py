@@ -28,7 +28,7 @@ class GeneralisedRegression(Regression):
         return float(self.design.y.sd) if self.glm.family.identity_link else 1.0
 
     def sample(self, engine: EngineName, plan: Plan, cores: int, progress: Progress) -> Draws:
-        return ENGINES[engine](self.glm, self.prior, plan, cores, progress)
+        return ENGINES[engine](self.glm, self.prior.as_sampled(), plan, cores, progress)
 
     def _named(self, draws: Draws, seed: int) -> NamedDraws:
         assert draws.flat is not None

@@ -11,13 +11,14 @@ from groupr2.fitting.replies import estimate, histogram, summaries
 from groupr2.fitting.result.classification import classification_of
 from groupr2.fitting.result.coefficients import coefficients_of
 from groupr2.fitting.result.effects import effects_of
+from groupr2.fitting.result.groups import groups_of
+from groupr2.fitting.result.learnt import learnt_in_words
 from groupr2.fitting.result.loo import loo_estimate, loo_warnings
 from groupr2.schemas.base import Notice
 from groupr2.schemas.fit import (
     Dropped,
     Elpd,
     FitResult,
-    GroupResult,
     Timing,
     Update,
     Updates,
@@ -73,7 +74,9 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         bayes_r2=summaries(run.figures["bayes_r2"])[0],
         m_eff=summaries(run.figures["m_eff"])[0],
         m_eff_design=summaries(m_eff_design)[0],
-        groups=_groups(fit, cores),
+        groups=groups_of(fit, cores),
+        group_concentration=next(iter(summaries(run.figures.get("group_concentration", {}))), None),
+        learnt=learnt_in_words(fit),
         auto_groups=order.coding.auto_groups,
         effects=effects_of(fit),
         explained_by_controls=_explained_by_controls(fit),
@@ -85,25 +88,6 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         warnings=warnings,
         timing=timing,
     )
-
-
-def _groups(fit: Fit, cores: int) -> list[GroupResult]:
-    figures = fit.run.figures
-    share, r2 = summaries(figures["group_share"]), summaries(figures["group_r2"])
-    m_eff, explained = summaries(figures["group_m_eff"]), summaries(figures["group_explained"])
-    on_design = summaries(summarise(fit.scores.effective_sizes, fit.order.interval, cores))
-    return [
-        GroupResult(
-            name=name,
-            size=size,
-            explained=explained[g],
-            share=share[g],
-            r2=r2[g],
-            m_eff=m_eff[g],
-            m_eff_design=on_design[g],
-        )
-        for g, (name, size) in enumerate(fit.order.coding.sizes.items())
-    ]
 
 
 def _explained_by_controls(fit: Fit) -> Posterior | None:
