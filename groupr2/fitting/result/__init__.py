@@ -80,6 +80,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         auto_groups=order.coding.auto_groups,
         effects=effects_of(fit),
         explained_by_controls=_explained_by_controls(fit),
+        explained_by_sizes=next(iter(summaries(run.figures.get("explained_by_sizes", {}))), None),
         elpd=Elpd(loo=loo, test=estimate(test.elpd) if test else None),
         classification=classified,
         histograms=_histograms(fit.regression.prior, run.posterior, order.seed),
@@ -93,7 +94,9 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
 def _explained_by_controls(fit: Fit) -> Posterior | None:
     if not fit.design.controls.sd.size:
         return None
-    rest = fit.run.posterior["bayes_r2"] - fit.run.posterior["group_explained"].sum(axis=2)
+    named = fit.run.posterior
+    rest = named["bayes_r2"] - named["group_explained"].sum(axis=2)
+    rest -= named.get("explained_by_sizes", 0.0)
     return summaries(summarise(rest, fit.order.interval))[0]
 
 
