@@ -16,7 +16,7 @@ from groupr2.cli.options import READING_NAMES
 from groupr2.client import Client, tables
 from groupr2.errors import quoted
 
-_SAMPLER = ("engine", "chains", "warmup", "draws", "seed")
+_SAMPLER = ("chains", "warmup", "draws", "seed")
 
 
 @contextmanager
@@ -29,7 +29,9 @@ def fit_request(flags: dict[str, Any]) -> Iterator[tuple[Client, dict[str, Any]]
     with connect(flags["url"], flags["api_key"], ["sampling"]) as client, ExitStack() as uploads:
         data, names = uploads.enter_context(uploaded(client, flags["file"], flags))
         body = shared_fields(flags) | roles(flags, names) | {"data": data}
-        body["sampler"] = {name: flags[name] for name in _SAMPLER} | given(flags, "target_ess")
+        # The service chooses the engine by the preset, but only if none is sent.
+        body["sampler"] = {name: flags[name] for name in _SAMPLER}
+        body["sampler"] |= given(flags, "engine", "target_ess")
         if test := flags.get("test"):
             body["test_data"] = uploads.enter_context(uploaded(client, test, flags))[0]
         yield client, body | given(flags, "unseen_levels", "keep_data", "event", "overlap")
