@@ -4,13 +4,24 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from groupr2.errors import quoted
+
 # Ratios are held between this and its reciprocal, so that a column in tiny units has finite ones.
 LARGEST_RATIO = 1e100
+# A Bayes factor beyond this, or its reciprocal, rests on too few draws to be given as a number.
+_LARGEST_FACTOR = 100
+# A group whose evidence is unknown stands before those that are known to have none.
+_RANKS = {"strong": 0, "some": 1, None: 2, "none": 3}
+_MOST_NAMED = 8
 
 # Each term in a few words, to follow its name.
 MEANINGS = {
     "bayes_r2": "the share of the response's variance that the fit explains",
-    "explained": "a group's part of bayes_r2, which is negative if it offsets others",
+    "evidence": "strong from a Bayes factor of 10, and some from 3; a group that others can stand "
+    "in for gets little",
+    "Bayes factor": "how many times likelier the data are with a group than without it",
+    "explained": "a group's part of bayes_r2; noise gets a little too, and a group that offsets "
+    "others gets less than zero",
     "m_eff_design": "how many coefficients are in effect fitted on this table",
     "LOO R²": "the share of variance explained when each row is predicted from the others",
     "LOO RMSE": "the typical error of those predictions, in the response's units",
@@ -22,6 +33,9 @@ MEANINGS = {
     "r2": "the prior's R² parameter, which sets how far coefficients are shrunk",
     "share": "a group's fraction of r2",
     "m_eff": "the prior's count of unshrunk coefficients, whatever the number of rows",
+    "a_G": "how evenly the groups share the variance; below 1, a few take most of it",
+    "c_g": "how evenly a group's columns share its variance; below 1, a few take most of it",
+    "concentration": "how evenly the columns share the variance; below 1, a few take most of it",
     "kappa": "how far a coefficient is shrunk, from 0 (not at all) to 1 (to zero)",
     "column[level]": "the difference from the average level, or from the reference if there is one",
     "sigma": "the standard deviation of the noise",
@@ -99,8 +113,77 @@ def why_no_split(result: Mapping[str, Any]) -> str | None:
     return None
 
 
+def warned(result: Mapping[str, Any], code: str) -> bool:
+    return any(warning["code"] == code for warning in result["warnings"])
+
+
+def predicts_no_better(result: Mapping[str, Any]) -> str | None:
+    """A sentence, if a fit's scores are no credit to its groups and so must not head it."""
+    if not warned(result, "no_better_than_baseline"):
+        return None
+    given = {"controls": "explained_by_controls", "trials": "trials", "exposure": "exposure"}
+    has = " and ".join(name for name, field in given.items() if result.get(field))
+    return f"This fit predicts no better than {f'its {has}' if has else 'the mean'} alone."
+
+
+def has_evidence(result: Mapping[str, Any]) -> bool:
+    return any(group.get("evidence") for group in result["groups"])
+
+
+def evidence_in_words(result: Mapping[str, Any]) -> str:
+    """Which of a fit's groups matter."""
+    groups = ranked_groups(result)
+    if not has_evidence(result):
+        if "evidence" in groups[0]:
+            return "The evidence for the groups could not be had, so none is marked as a finding."
+        return "This result predates the evidence for each group. Fit again for it."
+    if all(group["evidence"] == "none" for group in groups):
+        return "No evidence for any group."
+    said = []
+    for level, words in (("strong", "Strong"), ("some", "Some"), ("none", "No")):
+        if names := [quoted(group["name"]) for group in groups if group["evidence"] == level]:
+            said.append(f"{words} evidence for {_listed(names, level)}.")
+    if unknown := sum(group["evidence"] is None for group in groups):
+        said.append(f"It could not be had for {unknown:,} more.")
+    return " ".join(said)
+
+
+def _listed(names: list[str], level: str) -> str:
+    if len(names) > _MOST_NAMED:
+        if level == "none":
+            return f"{len(names):,} other groups"
+        names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1:,} more"]
+    last = " or " if level == "none" else " and "
+    return last.join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def factor_text(log10_factor: float | None) -> str:
+    """A Bayes factor, rounded down so that 2.99 does not look like the 3 that it missed."""
+    if log10_factor is None:
+        return "n/a"
+    if abs(log10_factor) > math.log10(_LARGEST_FACTOR):
+        return f"> {_LARGEST_FACTOR}" if log10_factor > 0 else f"< {1 / _LARGEST_FACTOR}"
+    places = 1 - math.floor(log10_factor)
+    digits = math.floor(round(10 ** (log10_factor + places), 9))
+    return f"{digits / 10**places:.{max(places, 0)}f}"
+
+
 def ranked_groups(result: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    """A fit's groups by the size of `explained` or, failing that, in the request's order."""
-    if why_no_split(result):
-        return list(result["groups"])
-    return sorted(result["groups"], key=lambda group: -abs(group["explained"]["mean"]))
+    """A fit's groups by their evidence, then by the size of `explained`, then as requested."""
+    split = not why_no_split(result)
+    return sorted(
+        result["groups"],
+        key=lambda g: (_RANKS[g.get("evidence")], -abs(g["explained"]["mean"]) if split else 0),
+    )
+
+
+def other_parts(result: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+    """The parts of `bayes_r2` that are no group's, by the name of their row."""
+    sizes = next((field for field in ("trials", "exposure") if result.get(field)), "sizes")
+    fields = {"(controls)": "explained_by_controls", f"({sizes})": "explained_by_sizes"}
+    return {name: result[field] for name, field in fields.items() if result.get(field)}
+
+
+def concentration_name(prior: Mapping[str, Any]) -> str:
+    """What a result's `group_concentration` is. Ungrouped, it is the only one."""
+    return "a_G" if prior["grouped"] else "concentration"

@@ -16,11 +16,12 @@ from groupr2.cli.terminal import (
     print_table,
     printable,
 )
-from groupr2.presentation import MEANINGS, ranked_groups, why_no_split
+from groupr2.presentation import MEANINGS, factor_text, ranked_groups, why_no_split
 
 __all__ = ["printable", "show_fit", "show_prior_check", "show_warnings"]
 
 _Result = Mapping[str, Any]
+_STYLES = {"strong": "bold blue", "some": "blue", "none": "dim"}
 _OUTCOMES = {
     "response": "one row's response",
     "mean": "a table's mean",
@@ -39,7 +40,7 @@ def show_warnings(warnings: Iterable[_Result]) -> None:
 
 
 def show_fit(result: _Result) -> None:
-    """An older service's result lacks `explained`, `checks`, and LOO's R² and RMSE."""
+    """An older service's result may lack `evidence`, `explained`, `checks` and LOO's scores."""
     _convergence(result)
     console().print(f"{printable(presentation.family_in_words(result))}.")
     show_auto_groups(result)
@@ -61,7 +62,10 @@ def show_fit(result: _Result) -> None:
     _overall(result, ["r2", "m_eff"])
     _groups(ranked_groups(result), ["r2", "share", "m_eff"])
     define(["share"])
+    _concentrations(result)
     heading("Checking the fit")
+    if presentation.predicts_no_better(result):
+        _scores(result)
     for name, elpd in (("LOO", result["elpd"]["loo"]), ("Test", result["elpd"]["test"])):
         if elpd:
             console().print(f"{name} ELPD {elpd['estimate']:.1f} (se {number(elpd['se'])})")
@@ -80,7 +84,7 @@ def show_prior_check(result: _Result) -> None:
         heading(f"Tables of {outcomes['rows']} rows that it implies, in family {result['family']}")
         # Heavy tails make a mean useless here.
         rows = [
-            [words, *(number(outcomes[name][f]) for f in ("median", "lower", "upper"))]
+            [words, *_median_and_ends(outcomes[name])]
             for name, words in _OUTCOMES.items()
             if outcomes.get(name)
         ]
@@ -101,21 +105,59 @@ def _convergence(result: _Result) -> None:
 
 def _findings(result: _Result) -> None:
     heading("What the data say")
-    _overall(result, ["bayes_r2", "m_eff_design"])
-    if reason := why_no_split(result):
-        _groups(result["groups"], ["m_eff_design"])
-        console().print(reason)
-    else:
-        rows = [
-            [g["name"], str(g["size"]), *part(g["explained"]), number(g["m_eff_design"]["mean"])]
-            for g in ranked_groups(result)
+    if no_better := presentation.predicts_no_better(result):
+        console().print(no_better, style="bold yellow")
+    for sentence in (presentation.evidence_in_words(result), *result.get("learnt", [])):
+        console().print(printable(sentence))
+    _ranking(result)
+    if not no_better:
+        _scores(result)
+
+
+def _ranking(result: _Result) -> None:
+    no_split = why_no_split(result)
+    judged = ["evidence", "Bayes factor"] if presentation.has_evidence(result) else []
+    split = [] if no_split else ["explained", *heads(result)[2:]]
+    groups = ranked_groups(result)
+    rows = [
+        [
+            g["name"],
+            *([g["evidence"] or "n/a", factor_text(g["log10_bayes_factor"])] if judged else []),
+            *(part(g["explained"]) if split else []),
+            f"{g['m_eff_design']['mean']:.3g} of {g['size']}",
         ]
-        if controls := result.get("explained_by_controls"):
-            rows.append(["(controls)", "", *part(controls), ""])
-        print_table(["group", "size", "explained", *heads(result)[2:], "m_eff_design"], rows)
-        define(["explained"])
+        for g in groups
+    ]
+    if split:
+        others = presentation.other_parts(result).items()
+        rows += [[name, *[""] * len(judged), *part(summary), ""] for name, summary in others]
+    styles = [_STYLES.get(g.get("evidence", "")) for g in groups]
+    print_table(["group", *judged, *split, "m_eff_design"], rows, styles=styles)
+    define(judged + split[:1])
+    if no_split:
+        console().print(no_split)
+
+
+def _scores(result: _Result) -> None:
+    _overall(result, ["bayes_r2", "m_eff_design"])
     for name, value in presentation.loo_scores(result).items():
         console().print(f"{name} {number(value)}: {MEANINGS[name]}")
+
+
+def _concentrations(result: _Result) -> None:
+    """Those that were learnt. Their long tails make a mean useless."""
+    learnt = [
+        (presentation.concentration_name(result["prior"]), "", result.get("group_concentration"))
+    ]
+    learnt += [("c_g", g["name"], g.get("within_concentration")) for g in ranked_groups(result)]
+    rows = [[name, group, *_median_and_ends(summary)] for name, group, summary in learnt if summary]
+    if rows:
+        print_table(["learnt", "group", "median", *heads(result)[2:]], rows, names=2)
+        define(dict.fromkeys(row[0] for row in rows))
+
+
+def _median_and_ends(summary: _Result) -> list[str]:
+    return [number(summary[name]) for name in ("median", "lower", "upper")]
 
 
 def _ratios(result: _Result) -> None:

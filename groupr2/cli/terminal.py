@@ -1,6 +1,7 @@
 """Printing numbers, tables and definitions."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from rich.box import SIMPLE_HEAD
@@ -43,12 +44,18 @@ def number(value: float | None) -> str:
     return "n/a" if value is None else f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
-def print_table(titles: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
+def print_table(
+    titles: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    names: int = 1,
+    styles: Iterable[str | None] = (),
+) -> None:
+    """The first `names` columns are text, and `styles` are those of the first rows."""
     table = Table(box=SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
     for i, head in enumerate(titles):
         table.add_column(head, justify="left" if i < names else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*map(printable, row))
+    for row, style in zip_longest(rows, styles):
+        table.add_row(*map(printable, row), style=style)
     console().print("", table)
 
 

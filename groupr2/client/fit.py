@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from groupr2 import presentation
 from groupr2.client.frames import table_of
 from groupr2.client.results import Reported
 from groupr2.client.tables import Data
@@ -21,7 +22,10 @@ class Fit(Reported[FitResult]):
         result = self.result
         verdict = "converged" if result.diagnostics.converged else "NOT converged"
         shape = f"{result.n} rows, {len(result.groups)} groups"
-        return f"<Fit {self.id} of {result.response!r}: {result.family}, {shape}, {verdict}>"
+        head = f"<Fit {self.id} of {result.response!r}: {result.family}, {shape}, {verdict}>"
+        said = [presentation.predicts_no_better(self._json)]
+        said += [presentation.evidence_in_words(self._json), *self._json.get("learnt", [])]
+        return "\n".join([head, *filter(None, said)])
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
@@ -40,8 +44,28 @@ class Fit(Reported[FitResult]):
 
     @cached_property
     def groups(self) -> pd.DataFrame:
-        """By name. `explained_mean` is the share of the response's variance that one explains."""
-        return table_of(self._json["groups"], "name")
+        """By name, in the request's order, with `evidence` first.
+
+        `explained_mean` is the share of the response's variance that a group explains.
+        """
+        first = dict.fromkeys(["evidence", "log10_bayes_factor", "explained"])
+        records = (
+            first | {k: v for k, v in group.items() if v or k != "within_concentration"}
+            for group in self._json["groups"]
+        )
+        return table_of(records, "name")
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        """Which groups matter, as the report has it: by evidence, and then by `explained`."""
+        ranked = presentation.ranked_groups(self._json)
+        split = [] if presentation.why_no_split(self._json) else ["mean", "lower", "upper"]
+        columns = ["evidence", *(f"explained_{each}" for each in split)]
+        frame = self.groups.loc[[group["name"] for group in ranked], columns]
+        # As text, since a factor above 100 is only known to be so.
+        factors = [presentation.factor_text(group.get("log10_bayes_factor")) for group in ranked]
+        frame.insert(1, "bayes_factor", factors)
+        return frame
 
     @cached_property
     def effects(self) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from groupr2 import presentation
 from groupr2.store.fits import StoredRows
 from service.report.axis import Axis, RatioAxis, RootAxis, counted, exp, fraction, number
+from service.report.colours import Colours
 from service.report.residuals import reduce_rows
 
 PAGES = ("fit", "prior_check", "study", "cross_validation", "selection")
@@ -21,13 +22,19 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.globals.update(
     Axis=Axis,
+    Colours=Colours,
     RatioAxis=RatioAxis,
     RootAxis=RootAxis,
     meanings=presentation.MEANINGS,
     presentation=presentation,
 )
 _TEMPLATES.filters.update(
-    number=number, fraction=fraction, counted=counted, ratio=presentation.ratio_text, exp=exp
+    number=number,
+    fraction=fraction,
+    counted=counted,
+    ratio=presentation.ratio_text,
+    exp=exp,
+    factor=presentation.factor_text,
 )
 
 
