@@ -45,6 +45,7 @@ parameters {
   real total_raw;
   vector[G] between_raw;
   vector[p] within_raw;
+  #include include/concentration_parameters.stan
   vector[p] z;
   vector[K] noise;
   vector[k] alpha_raw;

@@ -1,5 +1,7 @@
 """The Stan density of each family against the model as defined, written out with SciPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import stanli
@@ -9,6 +11,7 @@ from groupr2.engines.gibbs.glm.pilot import pilots
 from groupr2.engines.stan.glm import glm_data
 from groupr2.engines.stan.on_stanli import translate
 from groupr2.engines.stan.runtime import PROGRAMS
+from groupr2.stats.hyperprior import Learnt
 from tests.engines import glm_problems as defined
 from tests.engines.test_log_density import jacobian, log_prior
 from tests.problems import make_prior
@@ -26,9 +29,8 @@ OVERRIDES = {
 def log_posterior(q, data, glm, prior):
     """In the program's coordinates, in which b and the spare coordinates are linear in normals."""
     p, strong = prior.p, data["strong_x"]
-    head, normals, alpha, aux = np.split(
-        q, np.cumsum([1 + len(prior.sizes) + p, p + len(strong), data["k"]])
-    )
+    tail = np.cumsum([data["aux_count"], data["k"], p + len(strong)])
+    head, normals, alpha, aux = np.split(q, len(q) - tail[::-1])
     # The Gaussian's σ, held still, adds only a constant.
     total, variances, _ = log_prior(np.insert(head, 1, 0.0), data, prior)
     aux = defined.aux_from(glm, data["aux_shift"] + data["aux_scale"] * aux)
@@ -52,11 +54,15 @@ def log_posterior(q, data, glm, prior):
 
 
 @pytest.mark.parametrize("name", defined.NAMES)
-@pytest.mark.parametrize(("n", "c", "overrides"), [(40, 0.2, {}), (7, 1.5, OVERRIDES)])
-def test_log_density_and_gradient(name, n, c, overrides):
+@pytest.mark.parametrize(
+    ("n", "c", "overrides", "learnt"),
+    [(40, 0.2, {}, Learnt()), (7, 1.5, OVERRIDES, Learnt()), (20, 1, {}, Learnt(True, True))],
+)
+def test_log_density_and_gradient(name, n, c, overrides, learnt):
     glm = defined.make_glm(name, n, 8, **overrides)
     prior = make_prior([3, 1, 4], [0.3, 1, 2], c, 1.5, 0.7, sigma_df=4, sigma_scale=0.8)
-    data = glm_data(glm, prior, pilots(glm, prior, 0)[0][0])
+    pilot, prior = pilots(glm, prior, 0)[0][0], replace(prior, learnt=learnt)
+    data = glm_data(glm, prior, pilot)
     model = stanli.Model(mir=translate(PROGRAMS / "generalised.stan"), data=data)
     gaps = []
     for q in np.random.default_rng(0).normal(0, 0.8, (4, model.n_unconstrained)):

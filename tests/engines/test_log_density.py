@@ -1,13 +1,18 @@
 """Each Stan program's log density against the model as defined, written out with SciPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import stanli
 from scipy import special, stats
 
-from groupr2.engines.stan.data import prepare
+from groupr2.engines.stan.data import prepare, prior_data
 from groupr2.engines.stan.on_stanli import translate
+from groupr2.engines.stan.pilot import Pilot
 from groupr2.engines.stan.runtime import PROGRAMS
+from groupr2.stats.design import Reduced
+from groupr2.stats.hyperprior import Learnt
 from tests.problems import make_design, make_prior
 
 
@@ -23,8 +28,36 @@ def fade(data, variances):
     return 1 - share + share / (1 - rate + rate * data["fade_weights"] @ variances)
 
 
+def concentrations(q, prior):
+    """The prior at the concentrations that these coordinates give, and their standard normals."""
+    groups, learnt = len(prior.sizes), prior.learnt
+    normals = q[2 + groups + prior.p :][: learnt.between + learnt.within * (groups + 1)]
+    if learnt.between:
+        prior = replace(prior, a=np.full(groups, 0.02 + np.exp(1.5 * normals[0])))
+    if learnt.within:
+        u, v = np.log(0.3) + 2 * normals[-1], normals[-groups - 1 : -1]
+        prior = replace(prior, c=0.3 / prior.sizes + np.exp(u + v))
+    return prior, normals
+
+
 def natural(q, data, prior):
     """R², σ, the Gammas between groups and those within, from the programs' coordinates."""
+    if prior.learnt:
+        # The maps are those that the data would hold if these concentrations were the medians.
+        moved = prior_data(
+            Reduced(None, None, 1.0, 1),
+            concentrations(q, prior)[0],
+            Pilot(np.ones(1), None, 1.0, None),
+        )
+        total_shift = (
+            data["total_shift"]
+            + np.log(prior.a.sum() + data["between_boost"])
+            + moved["total_shift"]
+        )
+        maps = {
+            name: value for name, value in moved.items() if name.startswith(("between", "within"))
+        }
+        data = data | maps | {"total_shift": total_shift}
 
     def gammas(name, raw):
         logs = data[f"{name}_shift"] + data[f"{name}_scale"] * raw
@@ -42,21 +75,25 @@ def natural(q, data, prior):
 
 def log_prior(q, data, prior):
     """The prior's log density in the programs' coordinates, and λ² and σ."""
+    now, normals = concentrations(q, prior)
     q = q[: 2 + len(prior.sizes) + prior.p]
-    (r2, sigma), between, *within = np.split(
-        natural(q, data, prior), [2, *(2 + len(prior.sizes) + prior.starts)]
-    )
-    total = stats.beta.logpdf(r2, prior.a1, prior.a2)
+
+    def at(point):
+        return natural(np.append(point, normals), data, prior)
+
+    (r2, sigma), between, *within = np.split(at(q), [2, *(2 + len(prior.sizes) + prior.starts)])
+    total = stats.beta.logpdf(r2, prior.a1, prior.a2) + stats.norm.logpdf(normals).sum()
     total += stats.t.logpdf(sigma, prior.sigma_df, scale=prior.sigma_scale)
-    concentrations = [prior.a, *(np.full(k, c) for k, c in zip(prior.sizes, prior.c, strict=True))]
-    for gammas, shapes in zip([between, *within], concentrations, strict=True):
+    dirichlets = [now.a, *(np.full(k, c) for k, c in zip(prior.sizes, now.c, strict=True))]
+    for gammas, shapes in zip([between, *within], dirichlets, strict=True):
         # Dirichlet shares, times any proper density of their sum.
         total += stats.dirichlet.logpdf(gammas / gammas.sum(), shapes) if len(gammas) > 1 else 0
-        sum_shape = max(shapes.sum(), 4) if len(gammas) > 1 else 4
+        sum_shape = shapes.sum() if len(gammas) > 1 else 4
+        sum_shape += 4 * np.exp(-sum_shape / 4) if prior.learnt else max(4 - sum_shape, 0)
         total += stats.gamma.logpdf(gammas.sum(), sum_shape) - (len(gammas) - 1) * np.log(
             gammas.sum()
         )
-    total += np.linalg.slogdet(jacobian(lambda point: natural(point, data, prior), q))[1]
+    total += np.linalg.slogdet(jacobian(at, q))[1]
     shares = np.concatenate(
         [g / between.sum() * h / h.sum() for g, h in zip(between, within, strict=True)]
     )
@@ -88,10 +125,21 @@ def marginal(q, data, design, variances, sigma):
 
 
 @pytest.mark.parametrize("likelihood", [noncentered, marginal])
-@pytest.mark.parametrize(("n", "c"), [(40, 0.2), (7, 1.5)])
-def test_log_density_and_gradient(likelihood, n, c):
+@pytest.mark.parametrize(
+    ("n", "c", "learnt"),
+    [
+        (40, 0.2, Learnt()),
+        (7, 1.5, Learnt()),
+        (40, 1, Learnt(True, True)),
+        (7, 1.5, Learnt(between=True)),
+        (7, 1, Learnt(within=True)),
+    ],
+)
+def test_log_density_and_gradient(likelihood, n, c, learnt):
     design = make_design(n, 8, controls=1, signal=3)
-    prior = make_prior([3, 1, 4], [0.3, 1, 2], c, 1.5, 0.7, sigma_df=4, sigma_scale=0.8)
+    prior = make_prior(
+        [3, 1, 4], [0.3, 1, 2], c, 1.5, 0.7, sigma_df=4, sigma_scale=0.8, learnt=learnt
+    )
     program, data = prepare(design.reduced, prior, likelihood.__name__)
     model = stanli.Model(mir=translate(PROGRAMS / f"{program}.stan"), data=data)
     gaps = []

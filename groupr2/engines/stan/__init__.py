@@ -8,6 +8,7 @@ from groupr2.engines.base import Draws, Plan, Progress, Runtime, Transitions
 from groupr2.engines.gibbs.model import build
 from groupr2.engines.gibbs.modes.survey import survey
 from groupr2.engines.stan import on_cmdstan, on_stanli
+from groupr2.engines.stan.concentrations import concentration_names, concentrations
 from groupr2.engines.stan.data import prepare
 from groupr2.engines.stan.inits import inits_near
 from groupr2.engines.stan.runtime import PROGRAMS, SAMPLER_COLUMNS, StanInput, StanRuntime
@@ -24,6 +25,7 @@ def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Pro
     # Both runtimes hold a seed in 32 bits, and callers' seeds are wider.
     plan = replace(plan, seed=int(rng.integers(2**31)))
     wanted = ["log_variances", "sigma"] + ["b"] * (program == "noncentered")
+    wanted += concentration_names(prior)
     inits = (
         [] if point is None else [inits_near(point, data, prior, rng) for _ in range(plan.chains)]
     )
@@ -33,8 +35,19 @@ def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Pro
     b = run.variables["b"] if "b" in wanted else _draw_b(reduced, log_variances, sigma, rng)
     transitions = Transitions(*(run.variables[name] for name in SAMPLER_COLUMNS))
     modes, missed = len(found.modes), found.missed(log_variances)
+    between, within = concentrations(prior, run.variables)
     return Draws(
-        b, log_variances, sigma, run.runtime, run.version, program, transitions, modes, missed
+        b,
+        log_variances,
+        sigma,
+        run.runtime,
+        run.version,
+        program,
+        transitions,
+        modes,
+        missed,
+        between=between,
+        within=within,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import digamma
 
 from groupr2.engines.base import Program
+from groupr2.engines.stan.concentrations import hyperprior_data
 from groupr2.engines.stan.pilot import Pilot, conditional, pilot
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Reduced
@@ -47,9 +48,9 @@ def prepare(
 
 def prior_data(reduced: Reduced, prior: Prior, guess: Pilot) -> StanData:
     # A group of one has no inner split, so its concentration may as well be an easy one.
-    c = np.where(prior.sizes > 1, prior.c, _LEAST_SUM_SHAPE)
-    between_boost = max(_LEAST_SUM_SHAPE - prior.a.sum(), 0.0)
-    within_boost = np.maximum(_LEAST_SUM_SHAPE - prior.sizes * c, 0.0)
+    c: Floats = np.where(prior.sizes > 1, prior.c, _LEAST_SUM_SHAPE)
+    log_gamma_map, boost = (_smooth_map, _smooth_boost) if prior.learnt else (_fixed_map, _boost)
+    between_boost, within_boost = float(boost(prior.a.sum())), boost(c * prior.sizes)
     groups = np.repeat(np.arange(len(c)), prior.sizes)
     return {
         "p": prior.p,
@@ -67,14 +68,37 @@ def prior_data(reduced: Reduced, prior: Prior, guess: Pilot) -> StanData:
         "rss": reduced.rss,
         "total_shift": np.log(guess.variances.sum() / (prior.a.sum() + between_boost)),
         "sigma_shift": np.log(guess.sigma),
-        **_log_gamma_map("between", prior.a),
-        **_log_gamma_map("within", c[groups]),
+        **log_gamma_map("between", prior.a),
+        **log_gamma_map("within", c[groups]),
         "between_boost": between_boost,
         "within_boost": within_boost,
+        "least_sum_shape": _LEAST_SUM_SHAPE,
+        **hyperprior_data(prior),
     }
 
 
-def _log_gamma_map(name: str, shape: Floats) -> StanData:
+def _boost(shape: Floats) -> Floats:
+    return np.maximum(_LEAST_SUM_SHAPE - shape, 0.0)
+
+
+def _smooth_boost(shape: Floats) -> Floats:
+    return _LEAST_SUM_SHAPE * np.exp(-shape / _LEAST_SUM_SHAPE)
+
+
+def _smooth_map(name: str, shape: Floats) -> StanData:
+    """The map of learnt_prior.stan, which takes it at each shape that it visits.
+
+    The law of what is mapped to a log Gamma variate hardly depends on the shape: its Fisher
+    information about the log shape is under 0.03, where the variate's own is at least 1.
+    """
+    return {
+        f"{name}_shift": np.log1p(shape) - np.log1p(3 / shape) / 4,
+        f"{name}_scale": 1 / np.sqrt(shape + 7),
+        f"{name}_stretch": 1.25 / shape,
+    }
+
+
+def _fixed_map(name: str, shape: Floats) -> StanData:
     """From a shape of 1/2 up, the map takes a standard normal to nearly a log Gamma variate.
 
     Its scale and stretch follow those that minimise the Kullback-Leibler divergence, and its shift

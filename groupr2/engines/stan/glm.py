@@ -8,6 +8,7 @@ from groupr2.engines.base import Draws, Plan, Progress, Transitions
 from groupr2.engines.gibbs.glm.likelihood import CODES
 from groupr2.engines.gibbs.glm.pilot import Pilot, pilots
 from groupr2.engines.stan import choose_runtime
+from groupr2.engines.stan.concentrations import concentration_names, concentrations
 from groupr2.engines.stan.data import StanData, noncentered_data, prior_data
 from groupr2.engines.stan.inits import inits_near
 from groupr2.engines.stan.pilot import conditional
@@ -30,9 +31,8 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
             "alpha_raw": rng.uniform(-1, 1, data["k"]),
             "aux_raw": rng.uniform(-1, 1, data["aux_count"]),
         }
-    given = StanInput(
-        data, ["log_variances", "b_and_alpha"] + ["log_aux"] * bool(data["aux_count"]), inits
-    )
+    wanted = ["log_variances", "b_and_alpha"] + ["log_aux"] * bool(data["aux_count"])
+    given = StanInput(data, wanted + concentration_names(prior), inits)
     # Both runtimes hold a seed in 32 bits, and callers' seeds are wider.
     plan = replace(plan, seed=int(rng.integers(2**31)))
     run = choose_runtime(plan.runtime)(PROGRAMS / "generalised.stan", given, plan, cores, progress)
@@ -42,6 +42,7 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
         each.name: each.least + np.exp(run.variables["log_aux"][..., k])
         for k, each in enumerate(glm.family.auxiliary)
     }
+    between, within = concentrations(prior, run.variables)
     return Draws(
         np.ascontiguousarray(b),
         log_variances,
@@ -54,6 +55,8 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
         found.missed(log_variances) if found.valleys or found.unresolved else None,
         pilot.target.surrogate.flat(b, alpha),
         aux,
+        between=between,
+        within=within,
     )
 
 

@@ -22,6 +22,9 @@ def inits_near(
         "sigma_raw": rng.uniform(-1, 1),
         "between_raw": _raw(by_group - total + between_sum, data, "between"),
         "within_raw": _raw(logs + np.repeat(within_sums - by_group, prior.sizes), data, "within"),
+        # The maps in `data` are those at the concentrations' medians.
+        "a_raw": np.zeros(data["learns_a"]),
+        "c_raw": np.zeros(data["learns_c"] * (data["G"] + 1)),
     }
     if "K" in data:
         inits |= {"z": rng.uniform(-1, 1, prior.p), "noise": rng.uniform(-1, 1, data["K"])}
@@ -35,5 +38,8 @@ def _raw(log_gammas: Floats, data: StanData, name: str) -> Floats:
     for _ in range(50):
         gap = shift + scale * raw - stretch * np.logaddexp(0, -raw) - log_gammas
         raw -= gap / (scale + stretch * expit(-raw))
+    if data["learns_a"] or data["learns_c"]:
+        # The variances may come from far smaller concentrations. Those that are off stay off.
+        return np.maximum(raw, -4.0)
     # Under a vast shape the jitter is thousands of sds, and prior.stan takes exp(-raw).
     return np.maximum(raw, -100.0)
