@@ -1,6 +1,7 @@
 """What a caller may not have meant by a prior: fields that change nothing, and odd couplings."""
 
 from collections.abc import Mapping
+from types import NoneType
 from typing import get_args
 
 import numpy as np
@@ -39,10 +40,12 @@ def _chosen(spec: PriorSpec, sizes: Mapping[str, int]) -> set[str]:
     """The fields that the caller chose. A resolved prior, pasted back, has all of them unasked."""
     by_group = spec.group_concentration, spec.within_concentration
     shapes = spec.r2 and spec.r2.a1 and spec.r2.a2
+    # What is learnt comes back as null.
+    resolved = (dict, NoneType) if spec.preset == "adaptive" else dict
     if not (
         shapes
         and (spec.sigma or spec.intercept)
-        and all(isinstance(each, dict) for each in by_group)
+        and all(isinstance(each, resolved) for each in by_group)
     ):
         return set(spec.model_dump(exclude_defaults=True))
     edited = spec.within_concentration != resolve(spec, sizes).within_concentration

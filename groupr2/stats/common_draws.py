@@ -28,6 +28,8 @@ class CommonDraws:
 
     def log_variances(self, prior: Prior) -> Floats:
         """Draws of log λ², shaped (draws, p)."""
+        if prior.learnt:
+            raise ValueError("Common draws need fixed concentrations. Use draw_log_variances.")
         groups = len(prior.sizes)
         # R² and 1 − R² each by its own quantile, since either may be tiny.
         r2 = np.maximum(betaincinv(prior.a1, prior.a2, self._levels), 1e-300)

@@ -7,6 +7,14 @@ import numpy as np
 
 from groupr2.stats.arrays import Floats, Ints, blocks
 from groupr2.stats.design import Design
+from groupr2.stats.hyperprior import (
+    GROUP_SD,
+    WITHIN_MEAN,
+    WITHIN_SD,
+    draw_between,
+    draw_within,
+    within_at,
+)
 from groupr2.stats.loo import effective_sizes
 from groupr2.stats.prior import (
     SAFE_SHAPE,
@@ -33,31 +41,60 @@ def draw_log_total(prior: Prior, rng: np.random.Generator, draws: int) -> Floats
 def draw_groups(prior: Prior, log_total: Floats, rng: np.random.Generator) -> Iterator[GroupDraws]:
     """Each group's draws in turn, jointly with the others' and with these draws of log τ²."""
     draws, seed = len(log_total), rng.integers(2**63)
+    concentrations = _Concentrations(prior, rng, draws)
 
     def between() -> Iterator[Floats]:
         again = np.random.default_rng(seed)
-        return (log_gamma(again, a, (draws,)) for a in prior.a)
+        return (log_gamma(again, concentrations.a(g), (draws,)) for g in range(len(prior.a)))
 
     # The Gammas behind φ are drawn twice, first for their sum, rather than kept.
-    if prior.a.max() >= SAFE_SHAPE:
+    if prior.a.max() >= SAFE_SHAPE and not prior.learnt:
         log_sum = np.log(sum(np.exp(logs) for logs in between()))
     else:
         log_sum = np.full(draws, -np.inf)
         for logs in between():
             np.logaddexp(log_sum, logs, out=log_sum)
-    for size, c, logs in zip(prior.sizes, prior.c, between(), strict=True):
-        log_share = np.minimum(logs - log_sum, 0.0)
+    for g, (size, logs) in enumerate(zip(prior.sizes, between(), strict=True)):
+        log_share, c = np.minimum(logs - log_sum, 0.0), concentrations.draw_c(g)
         log_variance = log_total + log_share
         first, m_eff = np.empty((2, draws))
         for part in blocks(draws, 4 * size):
-            first[part], m_eff[part] = _divide(log_variance[part], size, c, rng)
+            shapes = c if isinstance(c, float) else c[part]
+            first[part], m_eff[part] = _divide(log_variance[part], size, shapes, rng)
         yield GroupDraws(log_share, log_variance, first, m_eff)
 
 
-def _divide(logs: Floats, size: int, c: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
+class _Concentrations:
+    """`Prior.draw_concentrations` a group at a time: only what the groups share is kept."""
+
+    def __init__(self, prior: Prior, rng: np.random.Generator, draws: int) -> None:
+        self._prior, self._rng, learnt = prior, rng, prior.learnt
+        if learnt.pooled:
+            self._pooled = draw_within(np.array([prior.p]), rng, draws)[:, 0]
+        if learnt.between:
+            self._between = draw_between(rng, draws)[:, 0]
+        if learnt.within:
+            self._shared = rng.normal(WITHIN_MEAN, WITHIN_SD, draws)
+
+    def a(self, g: int) -> Floats | float:
+        if self._prior.learnt.pooled:
+            return self._pooled * int(self._prior.sizes[g])
+        return self._between if self._prior.learnt.between else float(self._prior.a[g])
+
+    def draw_c(self, g: int) -> Floats | float:
+        if self._prior.learnt.pooled:
+            return self._pooled
+        if self._prior.learnt.within:
+            return within_at(self._prior.sizes[g], self._rng.normal(self._shared, GROUP_SD))
+        return float(self._prior.c[g])
+
+
+def _divide(
+    logs: Floats, size: int, c: Floats | float, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
     """Split each τ²_g among the columns. Returns the first column's log λ², and m_eff,g."""
-    if c < SAFE_SHAPE:
-        within = log_gamma(rng, c, (len(logs), size))
+    if np.min(c) < SAFE_SHAPE:
+        within = log_gamma(rng, np.reshape(c, (-1, 1)) if np.ndim(c) else c, (len(logs), size))
         within += logs[:, None] - log_group_sums(within, np.array([size]))
         return within[:, 0], logistic(within).sum(axis=1)
     within = rng.standard_gamma(c, (size, len(logs)))
@@ -72,8 +109,9 @@ def draw_gigg(prior: Prior, rng: np.random.Generator, draws: int) -> tuple[Float
     r2, m_eff = np.empty((2, draws))
     for part in blocks(draws, prior.p):
         count = part.stop - part.start
-        logs = np.repeat(log_gamma(rng, prior.a, (count, len(prior.a))), prior.sizes, axis=1)
-        logs -= log_gamma(rng, np.repeat(prior.c, prior.sizes), logs.shape)
+        a, c = prior.draw_concentrations(rng, count)
+        logs = np.repeat(log_gamma(rng, a, (count, len(prior.a))), prior.sizes, axis=1)
+        logs -= log_gamma(rng, np.repeat(c, prior.sizes, axis=-1), logs.shape)
         r2[part] = logistic(log_group_sums(logs, np.array([prior.p]))[:, 0])
         m_eff[part] = logistic(logs).sum(axis=1)
     return r2, m_eff

@@ -1,28 +1,36 @@
-"""The prior's closed forms, with the paper's slips corrected (docs/model.md). σ is 1 throughout."""
+"""The prior's closed forms, with the paper's slips corrected (docs/model.md). σ is 1 throughout.
+
+Where a concentration is learnt, each is that of the prior as a whole, averaged over it.
+"""
 
 import math
 
 import numpy as np
-from scipy.special import betaln, expit, loggamma, logsumexp, polygamma
+from scipy.special import betaln, digamma, expit, loggamma, logsumexp, polygamma, softmax
 
 from groupr2.stats.arrays import Floats
-from groupr2.stats.prior import Prior
+from groupr2.stats.mixture import Mixture, between_mixture, within_mixture
+from groupr2.stats.prior import Prior, log_gamma
 
 Shapes = tuple[float, float]
+
+_SHARE_DRAWS = 4000
 
 
 def group_r2_moment(prior: Prior, order: int) -> Floats:
     """E[(R²_g)^order] for each group."""
-    i = np.arange(order)
+    i, phi = np.arange(order), between_mixture(prior)
     r2 = np.prod((prior.a1 + i) / (prior.a1 + prior.a2 + i))
-    moments: Floats = r2 * np.prod((prior.a[:, None] + i) / (prior.a.sum() + i), axis=1)
+    shares = np.prod((phi.own[..., None] + i) / (phi.total[..., None] + i), axis=-1)
+    moments: Floats = r2 * (shares @ phi.weights)
     return moments
 
 
 def group_r2_covariance(prior: Prior) -> Floats:
-    precision, a = prior.a1 + prior.a2, prior.a
+    precision, phi = prior.a1 + prior.a2, between_mixture(prior)
     r2_squared = prior.a1 * (prior.a1 + 1) / (precision * (precision + 1))
-    products = (np.outer(a, a) + np.diag(a)) / (a.sum() * (a.sum() + 1))
+    weighted = phi.own * phi.weights / (phi.total * (phi.total + 1))
+    products = weighted @ phi.own.T + np.diag(weighted.sum(axis=1))
     means = group_r2_moment(prior, 1)
     covariance: Floats = r2_squared * products - np.outer(means, means)
     return covariance
@@ -32,6 +40,8 @@ def group_variance_shapes(prior: Prior, g: int) -> Shapes | None:
     """The shapes of τ²_g's beta prime marginal, where it has one."""
     if len(prior.a) == 1:
         return prior.a1, prior.a2
+    if prior.learnt.between or prior.learnt.pooled:
+        return None
     return (float(prior.a[g]), prior.a2) if math.isclose(prior.a1, prior.a.sum()) else None
 
 
@@ -41,31 +51,44 @@ def column_variance_shapes(prior: Prior, g: int) -> Shapes | None:
     shapes = group_variance_shapes(prior, g)
     if shapes is None or size == 1:
         return shapes
+    if prior.learnt.within or prior.learnt.pooled:
+        return None
     return (c, prior.a2) if math.isclose(shapes[0], size * c) else None
+
+
+def _column_factors(prior: Prior, g: int) -> tuple[Mixture, Mixture]:
+    """A column's share of τ², as the product of two independent ones."""
+    if prior.learnt.pooled:
+        # φ_g and ψ_gj have their concentration in common. As one group, φ is 1.
+        prior, g = prior.as_sampled(), 0
+    return between_mixture(prior, g), within_mixture(prior, g)
 
 
 def log_variance_correlation(prior: Prior, g: int) -> float:
     """Between log φ_g ψ_gj and log φ_g ψ_gk, for two columns of one group."""
-    size, c = prior.sizes[g], prior.c[g]
-    shared = polygamma(1, prior.a[g]) - polygamma(1, prior.a.sum()) - polygamma(1, size * c)
-    return float(shared / (shared + polygamma(1, c)))
+    phi, psi = _column_factors(prior, g)
+    shared = phi.weights @ (polygamma(1, phi.own) - polygamma(1, phi.total))
+    shared -= psi.weights @ polygamma(1, psi.total)
+    for each in (phi, psi):
+        means = digamma(each.own) - digamma(each.total)
+        shared += each.weights @ (means - each.weights @ means) ** 2
+    return float(shared / (shared + psi.weights @ polygamma(1, psi.own)))
 
 
 def variance_covariance(prior: Prior, g: int) -> float:
     """Between φ_g ψ_gj and φ_g ψ_gk, for two columns of one group."""
-    size, a, c, total = prior.sizes[g], prior.a[g], prior.c[g], prior.a.sum()
-    product = a * (a + 1) / (total * (total + 1)) * c / (size * (size * c + 1))
-    return float(product - (a / total / size) ** 2)
+    phi, psi = _column_factors(prior, g)
+    product = phi.weights @ (phi.own * (phi.own + 1) / (phi.total * (phi.total + 1)))
+    product *= psi.weights @ (psi.own**2 / (psi.total * (psi.total + 1)))
+    mean = (phi.weights @ (phi.own / phi.total)) * (psi.weights @ (psi.own / psi.total))
+    return float(product - mean**2)
 
 
 def has_pole(prior: Prior, g: int) -> bool:
     """Whether a coefficient's density is unbounded at zero: the smallest shape above λ² decides."""
-    shapes = [
-        prior.a1,
-        prior.a[g] if len(prior.a) > 1 else 1,
-        prior.c[g] if prior.sizes[g] > 1 else 1,
-    ]
-    return bool(min(shapes) <= 0.5)
+    # A Dirichlet over one thing has no say.
+    shapes = [each.own.min() for each in _column_factors(prior, g) if each.total[0] > each.own[0]]
+    return bool(min([prior.a1, *shapes]) <= 0.5)
 
 
 def tail_exponent(prior: Prior) -> float:
@@ -114,26 +137,58 @@ def shrinkage_moment(size: int, c: float, group_variance: float, order: int) -> 
     return float((1 + terms.sum()) / (1 + group_variance) ** order)
 
 
+def shrinkage_moments(
+    prior: Prior, g: int, group_variance: float, rng: np.random.Generator
+) -> tuple[float, float]:
+    """E[κ | τ²_g] and E[κ² | τ²_g]. They are simulated if `variance_tells_of_c`, and else exact."""
+    size, psi = int(prior.sizes[g]), within_mixture(prior, g)
+    weights = psi.weights
+    if variance_tells_of_c(prior, g):
+        # Each value of c, weighted by the density that it gives to log τ²_g = log τ² + log φ_g.
+        own, rest = (
+            log_gamma(rng, psi.own * columns, (_SHARE_DRAWS, len(weights)))
+            for columns in (size, prior.p - size)
+        )
+        logs = np.log(group_variance) + np.logaddexp(0, rest - own)
+        densities = prior.a1 * logs - (prior.a1 + prior.a2) * np.logaddexp(0, logs)
+        weights = softmax(np.log(weights) + logsumexp(densities, axis=0))
+    first, second = (
+        weights @ [shrinkage_moment(size, c, group_variance, order) for c in psi.own]
+        for order in (1, 2)
+    )
+    return float(first), float(second)
+
+
+def variance_tells_of_c(prior: Prior, g: int) -> bool:
+    """Whether τ²_g and the shares within the group depend on one learnt concentration."""
+    return prior.learnt.pooled and 1 < int(prior.sizes[g]) < prior.p
+
+
 def mean_m_eff(prior: Prior) -> Floats:
     """Each group's prior mean of m_eff."""
     kinds = np.column_stack([prior.sizes, prior.a, prior.c])
-    distinct, kind_of = np.unique(kinds, axis=0, return_inverse=True)
-    means = np.array([size * _mean_unshrunk(prior, size, a, c) for size, a, c in distinct])
-    by_group: Floats = means[kind_of]
+    _, firsts, kind_of = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
+    means = np.array([_mean_unshrunk(prior, g) for g in firsts])
+    by_group: Floats = prior.sizes * means[kind_of]
     return by_group
 
 
-def _mean_unshrunk(prior: Prior, size: float, a: float, c: float) -> float:
+def _mean_unshrunk(prior: Prior, g: int) -> float:
     """E[λ²/(1 + λ²)], as the Mellin–Barnes integral of E[λ^2s]·π/sin πs up a line in the plane.
 
     E[λ^2s] is a ratio of gamma functions, so three dimensions become one, whatever the shapes.
     """
+    factors = _column_factors(prior, g)
+
+    def log_rising(shape: Floats | float, s: np.ndarray) -> np.ndarray:
+        return np.asarray(loggamma(shape + s) - loggamma(shape))
 
     def log_integrand(s: np.ndarray) -> np.ndarray:
         logs: np.ndarray = np.log(np.pi / np.sin(np.pi * s))
-        logs += loggamma(prior.a2 - s) - loggamma(prior.a2)
-        for shape, sign in ((prior.a1, 1), (a, 1), (prior.a.sum(), -1), (c, 1), (size * c, -1)):
-            logs += sign * (loggamma(shape + s) - loggamma(shape))
+        logs += log_rising(prior.a2, -s) + log_rising(prior.a1, s)
+        for each in factors:
+            moments = log_rising(each.own, s[:, None]) - log_rising(each.total, s[:, None])
+            logs += np.log(np.exp(moments) @ each.weights) if len(each.own) > 1 else moments[:, 0]
         return logs
 
     # The line runs between two poles, through the saddle, where the terms do not cancel.

@@ -42,7 +42,7 @@ def run(task: Task) -> Outputs:
         kappa[own] = logistic(-draws.log_column_variance[own])
         # Groups of one size and the same concentrations have one distribution.
         if (kind := (prior.sizes[g], prior.a[g], prior.c[g])) not in alike:
-            alike[kind] = group_check(prior, g, draws, r2, mean_m_eff[g], interval)
+            alike[kind] = group_check(prior, g, draws, r2, mean_m_eff[g], interval, rng)
         groups.append(alike[kind].model_copy(update={"name": name}))
 
     gigg_r2, gigg_m_eff = draw_gigg(prior, rng, min(order.draws, _GIGG_DRAWS))

@@ -26,13 +26,19 @@ _GROUP_VARIANCES = [0.01, 0.1, 1.0, 10.0, 100.0]
 
 
 def group_check(
-    prior: Prior, g: int, draws: GroupDraws, r2: Floats, mean_m_eff: float, interval: float
+    prior: Prior,
+    g: int,
+    draws: GroupDraws,
+    r2: Floats,
+    mean_m_eff: float,
+    interval: float,
+    rng: np.random.Generator,
 ) -> GroupCheck:
-    size, c, share = int(prior.sizes[g]), prior.c[g], np.exp(draws.log_share)
+    size, share = int(prior.sizes[g]), np.exp(draws.log_share)
     raw = [float(theory.group_r2_moment(prior, order)[g]) for order in (1, 2, 3, 4)]
     shapes = theory.column_variance_shapes(prior, g)
-    mean, second = (
-        [theory.shrinkage_moment(size, c, v, order) for v in _GROUP_VARIANCES] for order in (1, 2)
+    mean, second = np.transpose(
+        [theory.shrinkage_moments(prior, g, v, rng) for v in _GROUP_VARIANCES]
     )
     return GroupCheck(
         name="",
@@ -58,7 +64,10 @@ def group_check(
             tail_exponent=_exact(theory.tail_exponent(prior)),
             horseshoe=Fact(method="exact", value=shapes is not None and np.allclose(shapes, 0.5)),
             kappa_given_group_variance=ShrinkageMoments(
-                method="exact", group_variance=_GROUP_VARIANCES, mean=mean, second_moment=second
+                method="simulated" if theory.variance_tells_of_c(prior, g) else "exact",
+                group_variance=_GROUP_VARIANCES,
+                mean=mean.tolist(),
+                second_moment=second.tolist(),
             ),
         ),
     )
