@@ -14,6 +14,13 @@ from service.kinds.base import JobKind
 
 
 async def prepare(caller: Caller, request: CalibrationRequest) -> Submission:
+    if request.prior.preset == "adaptive":
+        raise invalid(
+            "/prior/preset",
+            "A calibration sets the concentrations from your beliefs, and the preset adaptive "
+            "learns them from the data. Start from another preset. To keep adaptive, give your "
+            "belief about R² as prior.r2 in the fit, and see what it implies with a prior check.",
+        )
     if request.m_eff_design and not request.data:
         detail = "m_eff_design depends on the table. Send data, and list each group's columns."
         raise invalid("/m_eff_design", detail)

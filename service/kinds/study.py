@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from groupr2 import cost
-from groupr2.errors import pointer
+from groupr2.errors import invalid, pointer
 from groupr2.limits import enforce, enforce_cost, enforce_design, enforce_draws
 from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.prior import resolve
@@ -30,7 +30,13 @@ async def prepare(caller: Caller, request: StudyRequest) -> Submission:
     )
     caller.weigh(len(request.priors) * len(request.sizes))
     for i, prior in enumerate(request.priors):
-        resolve(prior, request.sizes, 1.0, pointer("priors", i), family=request.family)
+        resolved = resolve(prior, request.sizes, 1.0, pointer("priors", i), family=request.family)
+        if request.twin_a1 == "per_column" and resolved.group_concentration is None:
+            raise invalid(
+                "/twin_a1",
+                f"per_column sets the twin's a1 to p times a_G, which priors[{i}] learns. Remove "
+                "twin_a1, or give that prior a group_concentration.",
+            )
     order = request.model_copy(update={"seed": seed_or_new(request.seed)}).model_dump_json()
     cells = len(request.scenarios) * len(request.priors)
     reserve = 1000 * fits + (6000 * request.fits_per_part + 50 * len(request.sizes)) * cells
