@@ -6,6 +6,7 @@ import numpy as np
 
 from groupr2.engines.base import Draws, Plan, Progress, lengthened
 from groupr2.engines.gibbs.chain import Kept, advance
+from groupr2.engines.gibbs.learning.state import learnt_draws, learnt_width
 from groupr2.engines.gibbs.model import build, triangular
 from groupr2.engines.gibbs.warm_up import REPORT_EVERY, warmed_chains
 from groupr2.stats.arrays import parallel_map
@@ -27,7 +28,8 @@ def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Pro
     thin = plan.thin * found.thin
 
     def draw(earlier: Kept, length: int) -> Draws:
-        b, log_variances, sigma = whole = Kept(*(lengthened(each, length) for each in earlier))
+        whole = Kept(*(lengthened(each, length) for each in earlier))
+        b, log_variances, sigma, concentrations = whole
 
         def run(number: int) -> None:
             (chain, rng), kept = chains[number], Kept(*(each[number] for each in whole))
@@ -41,6 +43,7 @@ def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Pro
                 note(number, plan.warmup + count // found.thin)
 
         parallel_map(run, range(plan.chains), cores)
+        between, within = learnt_draws(prior, concentrations)
         return Draws(
             b,
             log_variances,
@@ -50,8 +53,12 @@ def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Pro
             modes=len(found.modes),
             missed=found.missed(log_variances),
             mix=(mix.joint, mix.sweeps),
+            between=between,
+            within=within,
             extend=lambda longer: draw(whole, longer),
         )
 
     none = np.empty((plan.chains, 0, prior.p))
-    return draw(Kept(none, none, none[..., 0]), plan.draws)
+    return draw(
+        Kept(none, none, none[..., 0], np.empty((plan.chains, 0, learnt_width(prior)))), plan.draws
+    )

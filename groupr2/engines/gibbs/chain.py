@@ -7,8 +7,15 @@ import numpy as np
 
 from groupr2.engines.gibbs.concentrations import Concentrations, concentrations_of
 from groupr2.engines.gibbs.joint import joint_step, total_slope
+from groupr2.engines.gibbs.learn import learn
+from groupr2.engines.gibbs.learning.state import (
+    Learning,
+    new_learning,
+    publish,
+    record,
+)
 from groupr2.engines.gibbs.mix import Mix
-from groupr2.engines.gibbs.model import Model, log_sum, tilt_at
+from groupr2.engines.gibbs.model import Model, adaptation_rate, log_sum, tilt_at
 from groupr2.engines.gibbs.scales import rescale
 from groupr2.engines.gibbs.sweep import sweep
 from groupr2.engines.gibbs.ties import draw_together
@@ -24,6 +31,7 @@ class Chain(NamedTuple):
     log_variances: Floats
     z: Floats  # b / σλ
     concentrations: Concentrations
+    learning: Learning
     scalars: Any  # one record, in an array so that compiled code can change it
 
 
@@ -40,11 +48,19 @@ class Kept(NamedTuple):
     b: Floats
     log_variances: Floats
     sigma: Floats
+    # a_G and each c_g, if any is learnt.
+    concentrations: Floats
 
 
 def new_chain(prior: Prior, log_variances: Floats, sigma: float, total_mean: float) -> Chain:
     scalars = np.array([(sigma, total_mean, 0.5)], _SCALARS)
-    return Chain(log_variances.copy(), np.zeros(prior.p), concentrations_of(prior), scalars)
+    return Chain(
+        log_variances.copy(),
+        np.zeros(prior.p),
+        concentrations_of(prior),
+        new_learning(prior),
+        scalars,
+    )
 
 
 def dispersed_chain(prior: Prior, rng: np.random.Generator) -> Chain:
@@ -69,18 +85,30 @@ def _residual(model: Model, chain: Chain) -> Floats:
 
 
 @compiled
-def _iterate(model: Model, chain: Chain, mix: Mix, work: _Work, rng: np.random.Generator) -> float:
-    """Returns log τ² as the joint step left it, if there is one. A tilt needs that step."""
+def _iterate(
+    model: Model, chain: Chain, mix: Mix, work: _Work, rate: float, rng: np.random.Generator
+) -> float:
+    """Returns log τ² as the joint step left it, if there is one. A tilt needs that step.
+
+    Step sizes adapt at this `rate`.
+    """
     now, logs, z = chain.scalars[0], chain.log_variances, chain.z
+    learning, shapes = chain.learning, chain.concentrations
     guess, total = (now.total_mean, now.total_sd), float(now.total_mean)
     if mix.joint:
-        now.sigma, total = joint_step(model, logs, z, now.sigma, guess, work.matrices, rng)
+        now.sigma, total = joint_step(
+            model, learning, logs, z, now.sigma, guess, work.matrices, rate, rng
+        )
+        if len(learning.moves):
+            publish(model, learning, shapes)
         for i, value in enumerate(_residual(model, chain)):
             work.residual[i] = value
     for _ in range(mix.sweeps):
-        sweep(model, chain.concentrations, logs, z, work.residual, rng)
+        sweep(model, shapes, logs, z, work.residual, rng)
         if len(mix.tied):
             draw_together(model, mix.tied, mix.tied_gram, logs, z, work.residual, rng)
+        if len(learning.moves):
+            learn(model, learning, shapes, logs, z, work.residual, rate, rng)
         if not mix.joint:
             now.sigma = rescale(model, logs, z, work.residual, now.sigma, rng)
     return total
@@ -99,7 +127,7 @@ def warm_up(
     """Run iterations `first` to `last` of a warm-up of this `length`."""
     now, work = chain.scalars[0], _work(model, chain, mix)
     for iteration in range(first, last):
-        gap = _iterate(model, chain, mix, work, rng) - now.total_mean
+        gap = _iterate(model, chain, mix, work, adaptation_rate(iteration), rng) - now.total_mean
         if not mix.joint:
             continue
         # Forget the start quickly, then average over the last stretch of warm-up.
@@ -124,7 +152,7 @@ def advance(
     for _ in range(count):
         if done == thin * len(kept.sigma):
             break
-        _iterate(model, chain, mix, work, rng)
+        _iterate(model, chain, mix, work, 0.0, rng)
         # Passing over iterations, as often as the tilt favours them, leaves the true posterior.
         if len(model.tilt) and tilt_at(model.tilt, log_sum(logs, -1)) > rng.standard_exponential():
             continue
@@ -135,6 +163,8 @@ def advance(
                 kept.b[draw, j] = now.sigma * math.exp(logs[j] / 2) * chain.z[j]
                 kept.log_variances[draw, j] = logs[j]
             kept.sigma[draw] = now.sigma
+            if len(chain.learning.moves):
+                record(model, chain.learning, kept.concentrations[draw], rng)
     return done
 
 
@@ -145,7 +175,7 @@ def trace(
     """Run on, and give each iteration's log τ² and, if asked, `total_slope`: shaped (2, count)."""
     found, logs, work = np.zeros((2, count)), chain.log_variances, _work(model, chain, mix)
     for i in range(count):
-        _iterate(model, chain, mix, work, rng)
+        _iterate(model, chain, mix, work, 0.0, rng)
         found[0, i] = log_sum(logs, -1)
         if slopes:
             found[1, i] = total_slope(model, logs, chain.scalars[0].sigma, work.matrices, rng)

@@ -1,9 +1,15 @@
-"""The step that moves everything at once: τ² with b and σ integrated out, then σ, then b."""
+"""The step that moves everything at once: τ² and any learnt concentrations with b and σ
+integrated out, then σ, then b."""
 
 import math
 
 import numpy as np
 
+from groupr2.engines.gibbs.learning import moves
+from groupr2.engines.gibbs.learning.state import (
+    INTEGRATED,
+    Learning,
+)
 from groupr2.engines.gibbs.model import Model, log_sum, log_total_prior, tilt_at
 from groupr2.stats import lapack
 from groupr2.stats.arrays import Floats
@@ -18,11 +24,13 @@ _MOST_FURTHER_TRIES = 8
 @compiled
 def joint_step(
     model: Model,
+    learning: Learning,
     log_variances: Floats,
     z: Floats,
     sigma: float,
     guess: tuple[float, float],
     work: Floats,
+    adaptation: float,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
     """Update log λ² and z = b / σλ in place. Returns σ and log τ².
@@ -59,6 +67,19 @@ def joint_step(
     for j in range(p):
         log_variances[j] += moved
         scales[j] *= stretch
+    if len(learning.moves):
+        for move in moves.integrated_moves(model, learning, rng):
+            gain = moves.propose(model, learning, move, INTEGRATED, log_variances, rng)
+            tried, found = scales, (density, squares)
+            if math.isfinite(gain):
+                tried = moves.proposed_scales(model, learning, move, scales)
+                fill_kernel(model, tried, scaled, kernel)
+                found = _log_density(model, kernel, tried, total, 0.0, rate, proposal)
+                gain += found[0] - density
+            if moves.settle(
+                model, learning, move, INTEGRATED, gain, adaptation, log_variances, rng
+            ):
+                (density, squares), factor, proposal, scales = found, proposal, factor, tried
 
     sigma = math.sqrt((rate + squares / 2) / rng.standard_gamma((model.dof + model.sigma_df) / 2))
     _draw_coefficients(model, factor, scales, sigma, z, rng)

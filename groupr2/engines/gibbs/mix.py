@@ -66,14 +66,14 @@ def mix_for(model: Model, tried: Mix, sweeps_per_draw: float, joint_allowed: boo
     return tried._replace(sweeps=max(1, min(sweeps, int(joint), int(affordable))))
 
 
-def autocorrelation_time(b: Floats, log_variances: Floats, sigma: Floats) -> float:
-    """Of the slowest of b, σ and τ², from a trial's draws shaped (chains, draws, …).
+def autocorrelation_time(b: Floats, log_variances: Floats, others: Floats) -> float:
+    """Of the slowest of b, τ² and `others` such as σ, from a trial's draws shaped (chains, draws, …).
 
     The usual estimate is too noisy for the largest of thousands. This one takes each quantity's
     ranks as autoregressive, at a short lag and a long one. Chains that disagree count as slow.
     """
     chains, length, p = b.shape
-    scalars = np.dstack([sigma, logsumexp(log_variances, axis=2)])
+    scalars = np.dstack([others, logsumexp(log_variances, axis=2)])
     worst = 0.0
     for values in (scalars, *(b[..., part] for part in blocks(p, chains * length))):
         order = values.reshape(chains * length, -1).argsort(axis=0)

@@ -32,6 +32,7 @@ class Model(NamedTuple):
     dof: float
     gram: Floats  # x′x where the p × p system is the smaller one; otherwise empty
     xty: Floats
+    squares: Floats  # of each column
     group_edges: Ints
     first_block: Ints  # of each group
     block_edges: Ints
@@ -75,6 +76,7 @@ def build(reduced: Reduced, prior: Prior) -> Model:
         float(reduced.dof),
         columns @ columns.T if len(reduced.y) == prior.p else np.empty((0, 0)),
         columns @ reduced.y,
+        np.vecdot(columns, columns),
         np.append(prior.starts, prior.p),
         np.append(0, np.cumsum(pieces)),
         edges,
@@ -130,3 +132,9 @@ def tilt_at(tilt: Floats, log_total: float) -> float:
         return float(tilt[0] if position <= 0 else tilt[-1])
     below = int(position)
     return float(tilt[below] + (position - below) * (tilt[below + 1] - tilt[below]))
+
+
+@inner
+def adaptation_rate(iteration: int) -> float:
+    """How fast step sizes change at this iteration of warm-up."""
+    return float(3 / (8 + iteration) ** 0.6)

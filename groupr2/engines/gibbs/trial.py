@@ -3,6 +3,7 @@
 import numpy as np
 
 from groupr2.engines.gibbs.chain import Chain, Kept, advance, warm_up
+from groupr2.engines.gibbs.learning.state import learnt_width
 from groupr2.engines.gibbs.mix import (
     ONE_SWEEP,
     Mix,
@@ -14,6 +15,7 @@ from groupr2.engines.gibbs.mix import (
 from groupr2.engines.gibbs.model import Model
 from groupr2.engines.gibbs.ties import find_ties
 from groupr2.stats.arrays import parallel_map
+from groupr2.stats.prior import Prior
 
 # A round's iterations: those that it passes over, and those that it then keeps.
 _SETTLING, _LENGTH = 50, 100
@@ -23,6 +25,7 @@ _MOST_JOINT_STEPS = 20
 
 def trial(
     model: Model,
+    prior: Prior,
     chains: list[Chain],
     streams: list[np.random.Generator],
     cores: int,
@@ -31,12 +34,13 @@ def trial(
     """The mix that suits, and the sweeps that each chain made."""
     b, log_variances = np.empty((2, len(chains), _LENGTH, len(model.columns)))
     sigma = np.empty((len(chains), _LENGTH))
+    learnt = np.empty((len(chains), _LENGTH, learnt_width(prior)))
 
     def run_round(mix: Mix) -> int:
         def run(number: int) -> None:
             chain, rng = chains[number], streams[number]
             warm_up(model, chain, mix, 0, _SETTLING, _SETTLING, rng)
-            kept = Kept(b[number], log_variances[number], sigma[number])
+            kept = Kept(b[number], log_variances[number], sigma[number], learnt[number])
             advance(model, chain, mix, 0, _LENGTH, 1, kept, rng)
 
         parallel_map(run, range(len(chains)), cores)
@@ -49,7 +53,7 @@ def trial(
         mix = mix._replace(tied=tied, tied_gram=model.columns[tied] @ model.columns[tied].T)
         made += run_round(mix)
     while True:
-        time = autocorrelation_time(b, log_variances, sigma)
+        time = autocorrelation_time(b, log_variances, np.dstack([sigma, learnt]))
         affordable = 4 * made < _MOST_JOINT_STEPS * joint_step_in_sweeps(model)
         if time < _LENGTH / 8 or not affordable:
             return mix_for(model, mix, max(mix.sweeps * time, stiffness), joint_allowed), made

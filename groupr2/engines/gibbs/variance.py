@@ -40,9 +40,9 @@ def group_law(
     rng: np.random.Generator,
 ) -> Law:
     """The law of T_g, given the shares within the group."""
-    log_rate = _log_gamma(model.a1 + model.a2, rng) - log_add(0.0, total)
+    log_rate = log_gamma(model.a1 + model.a2, rng) - log_add(0.0, total)
     if shapes.total_power[0] < 0:
-        log_rate = log_add(log_rate, _log_gamma(-shapes.total_power[0], rng) - total)
+        log_rate = log_add(log_rate, log_gamma(-shapes.total_power[0], rng) - total)
     step = 1.5 * min(shapes.group_spread[g], 1.0)
     power = max(shapes.total_power[0], 0.0)
     return Law(shapes.a[g], log_rate, math.exp(-log_rate), step, 0.0, power, others, model.tilt)
@@ -55,7 +55,7 @@ def column_law(
     """The law of each λ² in a group whose log T_g is `log_group`."""
     power, log_rate = shapes.group_power[g], group.log_rate
     if power < 0:
-        log_rate = log_add(log_rate, _log_gamma(-power, rng) - log_group)
+        log_rate = log_add(log_rate, log_gamma(-power, rng) - log_group)
     step = 2.5 * min(shapes.column_spread[g], 1.0)
     return Law(
         shapes.c[g],
@@ -81,7 +81,7 @@ def propose(
     if attempt % 3 == 1:
         step, asymmetry = _step(law, math.exp(current + law.log_rate), rng)
         return current + step, log_prior_ratio(law, current + step, current, rest) + asymmetry
-    proposal = _log_gamma(law.shape, rng) - law.log_rate
+    proposal = log_gamma(law.shape, rng) - law.log_rate
     return proposal, log_power_ratio(law, proposal, current, rest)
 
 
@@ -204,7 +204,7 @@ def _has_powers(law: Law) -> bool:
 
 
 @inner
-def _log_gamma(shape: float, rng: np.random.Generator) -> float:
+def log_gamma(shape: float, rng: np.random.Generator) -> float:
     if shape == 0.5 or shape >= 1:
         return math.log(_gamma(shape, rng))
     return math.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential() / shape

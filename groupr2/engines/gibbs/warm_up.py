@@ -43,7 +43,9 @@ def warmed_chains(
     mix, tried, found = WITH_JOINT_STEP, 0, None
     if plan.joint_step is False or (plan.joint_step is None and joint_step_in_sweeps(model) > 1):
         note(0, 1)
-        mix, tried = trial(model, chains[:_TRIAL_CHAINS], streams, cores, plan.joint_step is None)
+        mix, tried = trial(
+            model, prior, chains[:_TRIAL_CHAINS], streams, cores, plan.joint_step is None
+        )
     if not mix.joint:
         found = survey(model, reduced, prior, plan.seed, settled=chains[0])
         mode, reached = found.modes[0], np.logaddexp.reduce(chains[0].log_variances)

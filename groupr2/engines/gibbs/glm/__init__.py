@@ -7,6 +7,7 @@ import numpy as np
 from groupr2.engines.base import Draws, Plan, Progress, lengthened
 from groupr2.engines.gibbs.glm.chain import run_chain
 from groupr2.engines.gibbs.glm.pilot import pilots
+from groupr2.engines.gibbs.learning.state import learnt_draws, learnt_width
 from groupr2.stats.arrays import Floats, parallel_map
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.prior import Prior
@@ -23,7 +24,7 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
         chains.append((pilot.target, pilot.state(int(rng.integers(len(pilot.b))), shifts), rng))
 
     def draw(earlier: list[Floats], length: int) -> Draws:
-        b, log_variances, flat, aux = whole = [lengthened(each, length) for each in earlier]
+        b, log_variances, flat, aux, learnt = whole = [lengthened(each, length) for each in earlier]
         have = earlier[0].shape[1]
 
         def run(number: int) -> None:
@@ -36,10 +37,11 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
             kept = run_chain(target, state, warmup, length - have, plan.thin, rng, note)
             b[new], alpha = np.hsplit(kept.b_and_alpha, [prior.p])
             flat[new] = target.surrogate.flat(b[new], alpha)
-            log_variances[new], aux[new] = kept.log_variances, kept.aux
+            log_variances[new], aux[new], learnt[new] = kept[1:]
 
         parallel_map(run, range(plan.chains), cores)
         named = {name: aux[..., k] for k, name in enumerate(names)}
+        between, within = learnt_draws(prior, learnt)
         return Draws(
             b,
             log_variances,
@@ -50,8 +52,10 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
             missed=found.missed(log_variances) if found.valleys or found.unresolved else None,
             flat=flat,
             aux=named,
+            between=between,
+            within=within,
             extend=lambda longer: draw(whole, longer),
         )
 
-    widths = prior.p, prior.p, glm.flat.shape[1], len(names)
+    widths = prior.p, prior.p, glm.flat.shape[1], len(names), learnt_width(prior)
     return draw([np.empty((plan.chains, 0, width)) for width in widths], plan.draws)

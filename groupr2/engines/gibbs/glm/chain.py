@@ -7,11 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from groupr2.engines.gibbs.glm.hamiltonian import move_coefficients
+from groupr2.engines.gibbs.glm.learn import learn
 from groupr2.engines.gibbs.glm.likelihood import Likelihood
 from groupr2.engines.gibbs.glm.scales import move_aux, move_total
 from groupr2.engines.gibbs.glm.state import State, multipliers
 from groupr2.engines.gibbs.glm.sweep import sweep
-from groupr2.engines.gibbs.model import Model
+from groupr2.engines.gibbs.learning.state import (
+    record,
+)
+from groupr2.engines.gibbs.model import Model, adaptation_rate
 from groupr2.stats.arrays import Floats
 from groupr2.stats.compiled import compiled
 from groupr2.stats.glm.surrogate import Surrogate
@@ -36,6 +40,8 @@ class Kept(NamedTuple):
     b_and_alpha: Floats
     log_variances: Floats
     aux: Floats
+    # a_G and each c_g, if any is learnt.
+    concentrations: Floats
 
 
 def run_chain(
@@ -48,9 +54,8 @@ def run_chain(
     progress: Callable[[int], None] = lambda done: None,
 ) -> Kept:
     p, m = target.model.columns.shape
-    kept = Kept(
-        *(np.empty((draws, len(each))) for each in (state.z, state.log_variances, state.aux))
-    )
+    learnt = len(target.model.group_edges) if len(state.learning.moves) else 0
+    kept = Kept(*(np.empty((draws, width)) for width in (len(state.z), p, len(state.aux), learnt)))
     work, total = np.empty((p + 2 * m, m)), warmup + draws * thin
     for first in range(0, total, _REPORT_EVERY):
         last = min(first + _REPORT_EVERY, total)
@@ -86,12 +91,14 @@ def _iterate(
     rng: np.random.Generator,
 ) -> None:
     for iteration in range(first, last):
-        rate = 3 / (8 + iteration) ** 0.6 if iteration < warmup else 0.0
+        rate = adaptation_rate(iteration) if iteration < warmup else 0.0
         move_coefficients(model, likelihood, state, work, rate, rng)
         shrunk = sweep(model, likelihood, state, pinned, rng)
         move_total(model, likelihood, state, shrunk, rate, rng)
         if len(state.aux):
             move_aux(model, likelihood, state, rate, rng)
+        if len(state.learning.moves):
+            learn(model, likelihood, state, rate, rng)
         if iteration >= warmup and (iteration + 1 - warmup) % thin == 0:
             draw, to_b = (iteration - warmup) // thin, multipliers(state)
             for j in range(len(to_b)):
@@ -100,3 +107,5 @@ def _iterate(
                 kept.log_variances[draw, j] = state.log_variances[j]
             for k in range(len(state.aux)):
                 kept.aux[draw, k] = state.aux[k]
+            if len(state.learning.moves):
+                record(model, state.learning, kept.concentrations[draw], rng)

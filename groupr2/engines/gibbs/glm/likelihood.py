@@ -35,8 +35,6 @@ class Likelihood(NamedTuple):
     # η = origin + (b, α)·directions, in the surrogate's coordinates.
     origin: Floats
     directions: Floats
-    # How precisely the surrogate's data give each b / s, with all else held.
-    precisions: Floats
     # The distinct counts, and how often each occurs.
     counts: Floats
     frequencies: Floats
@@ -65,7 +63,6 @@ def build_likelihood(glm: Glm, surrogate: Surrogate, prior: Prior) -> Likelihood
         np.ascontiguousarray(glm.size),
         np.append(np.zeros(len(glm.y)), -roots * means),
         directions,
-        np.vecdot(surrogate.reduced.x.T, surrogate.reduced.x.T),
         counts,
         frequencies.astype(np.float64),
         glm.y_mean,

@@ -7,6 +7,10 @@ import numpy as np
 
 from groupr2.engines.gibbs.concentrations import Concentrations, concentrations_of
 from groupr2.engines.gibbs.glm.likelihood import Likelihood, evaluate, scale_of
+from groupr2.engines.gibbs.learning.state import (
+    Learning,
+    new_learning,
+)
 from groupr2.stats.arrays import Floats
 from groupr2.stats.compiled import compiled, inner
 from groupr2.stats.prior import Prior
@@ -23,6 +27,7 @@ class State(NamedTuple):
     z: Floats
     aux: Floats
     concentrations: Concentrations
+    learning: Learning
     etas: Floats
     slopes: Floats
     scalars: Any  # one record, in an array so that compiled code can change it
@@ -39,7 +44,15 @@ def new_state(
     scalars = np.array([(scale, 0.0, 0)], _SCALARS)
     etas, slopes = np.empty((2, 2, rows))
     state = State(
-        logs.copy(), z, aux.copy(), concentrations_of(prior), etas, slopes, scalars, steps
+        logs.copy(),
+        z,
+        aux.copy(),
+        concentrations_of(prior),
+        new_learning(prior),
+        etas,
+        slopes,
+        scalars,
+        steps,
     )
     refresh(likelihood, state)
     return state
@@ -59,11 +72,17 @@ def multipliers(state: State) -> Floats:
 @compiled
 def refresh(likelihood: Likelihood, state: State) -> None:
     """Work η out anew, which clears the rounding that many small updates leave."""
-    eta = state.etas[1 - state.scalars[0].side]
-    fitted = np.dot(multipliers(state) * state.z, likelihood.directions)
+    accept(state, attempt_at(likelihood, state, multipliers(state) * state.z))
+
+
+@compiled
+def attempt_at(likelihood: Likelihood, state: State, b_and_alpha: Floats) -> float:
+    """The log likelihood at these coefficients, whose η becomes the trial."""
+    trial, fitted = 1 - state.scalars[0].side, np.dot(b_and_alpha, likelihood.directions)
+    eta = state.etas[trial]
     for i in range(len(eta)):
         eta[i] = likelihood.origin[i] + fitted[i]
-    accept(state, evaluate(likelihood, eta, state.aux, state.slopes[1 - state.scalars[0].side]))
+    return evaluate(likelihood, eta, state.aux, state.slopes[trial])
 
 
 @inner

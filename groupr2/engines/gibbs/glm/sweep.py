@@ -58,7 +58,7 @@ def _update_columns(
     for j in range(first, last):
         rest = log_rest(logs[first:last], j - first, log_total) if powers else 0.0
         if not pinned[j]:
-            _leap(each, rest, j, likelihood, state, rng)
+            _leap(model, each, rest, j, likelihood, state, rng)
         _rescale_holding_b(each, rest, logs[j : j + 1], state.z[j : j + 1], rng)
         if powers:
             log_total = log_add(logs[j], rest)
@@ -66,14 +66,20 @@ def _update_columns(
 
 @inner
 def _leap(
-    law: Law, rest: float, j: int, likelihood: Likelihood, state: State, rng: np.random.Generator
+    model: Model,
+    law: Law,
+    rest: float,
+    j: int,
+    likelihood: Likelihood,
+    state: State,
+    rng: np.random.Generator,
 ) -> None:
     """Move one λ² with its coefficient integrated out, as far as the surrogate can tell.
 
     The surrogate, at the slope here, screens the proposal and draws its coefficient. Only then is
     the likelihood worked out, and the move corrected by it (Christen and Fox, 2005).
     """
-    now, direction, precision = state.scalars[0], likelihood.directions[j], likelihood.precisions[j]
+    now, direction, precision = state.scalars[0], likelihood.directions[j], model.squares[j]
     current = state.log_variances[j]
     proposal, prior_gain = propose(law, int(3 * rng.random()), current, rest, rng)
     variance, proposed_variance = math.exp(current), math.exp(proposal)

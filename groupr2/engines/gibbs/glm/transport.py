@@ -1,4 +1,5 @@
-"""The step that moves τ² with the coefficients integrated out, as far as the surrogate can tell.
+"""The step that moves τ², and any learnt concentrations, with the coefficients integrated out,
+as far as the surrogate can tell.
 
 The coefficients are written as the surrogate's posterior draw from some standard normals. Those
 are held while τ² moves, and the true likelihood corrects for where the coefficients land.
@@ -8,14 +9,20 @@ import math
 
 import numpy as np
 
-from groupr2.engines.gibbs.glm.likelihood import Likelihood, evaluate
-from groupr2.engines.gibbs.glm.state import TRANSPORT, State, accept, adapt, multipliers
-from groupr2.engines.gibbs.joint import marginal
+from groupr2.engines.gibbs.glm.likelihood import Likelihood
+from groupr2.engines.gibbs.glm.state import TRANSPORT, State, accept, adapt, attempt_at, multipliers
+from groupr2.engines.gibbs.joint import fill_kernel, marginal
+from groupr2.engines.gibbs.learning import moves
+from groupr2.engines.gibbs.learning.state import (
+    INTEGRATED,
+    publish,
+)
 from groupr2.engines.gibbs.model import Model, log_sum, log_total_prior
 from groupr2.engines.gibbs.vectors import add_to, dot
 from groupr2.stats import lapack
 from groupr2.stats.arrays import Floats
 from groupr2.stats.compiled import compiled
+from groupr2.stats.ridge import prior_scales
 
 _ATTEMPTS, _BEST_ACCEPTANCE = 2, 0.44
 
@@ -61,10 +68,7 @@ def transport(
         residual = y - np.dot(scales * z[:p], model.columns)
         proposed_height = dot(residual, residual) / 2 - half_log_det - squares / (2 * now.scale**2)
         proposed_height += log_total_prior(total + shift, model.a1, tail)
-        eta, fitted = state.etas[1 - now.side], np.dot(to_b * z, likelihood.directions)
-        for i in range(len(eta)):
-            eta[i] = likelihood.origin[i] + fitted[i]
-        reached = evaluate(likelihood, eta, state.aux, state.slopes[1 - now.side])
+        reached = attempt_at(likelihood, state, to_b * z)
         gain = proposed_height - height + reached - now.log_likelihood
         adapt(state, TRANSPORT, gain, _BEST_ACCEPTANCE, rate)
         if gain > -rng.standard_exponential():
@@ -73,6 +77,52 @@ def transport(
                 state.log_variances[j] += shift - moved
             moved, height = shift, proposed_height
             accept(state, reached)
+    if len(state.learning.moves):
+        height -= log_total_prior(total + moved, model.a1, tail)
+        _move_concentrations(model, likelihood, state, by_column, by_row, work, height, rate, rng)
+
+
+@compiled
+def _move_concentrations(
+    model: Model,
+    likelihood: Likelihood,
+    state: State,
+    by_column: Floats,
+    by_row: Floats,
+    work: Floats,
+    height: float,
+    rate: float,
+    rng: np.random.Generator,
+) -> None:
+    """With the same normals held. `height` is the log of the surrogate's marginal likelihood over
+    its likelihood here."""
+    (p, m), now, learning = model.columns.shape, state.scalars[0], state.learning
+    scaled, kernel, factor = work[:p], work[p : p + m], work[p + m : p + 2 * m]
+    logs, pull = state.log_variances, np.dot(model.columns, by_row)
+    scales, z, b_and_alpha = prior_scales(logs, math.inf), by_column, now.scale * state.z
+    for move in moves.integrated_moves(model, learning, rng):
+        gain = moves.propose(model, learning, move, INTEGRATED, logs, rng)
+        tried, proposed_height, reached = scales, -math.inf, now.log_likelihood
+        if math.isfinite(gain):
+            tried = moves.proposed_scales(model, learning, move, scales)
+            fill_kernel(model, tried, scaled, kernel)
+            half_log_det, squares = marginal(model, kernel, tried, 1.0, factor)
+            if math.isfinite(half_log_det):
+                z = over_mass(model, scaled, 1.0, factor, by_column + tried * pull)
+                residual = model.y / now.scale - np.dot(tried * z, model.columns)
+                proposed_height = (
+                    dot(residual, residual) - squares / now.scale**2
+                ) / 2 - half_log_det
+                for j in range(p):
+                    b_and_alpha[j] = now.scale * tried[j] * z[j]
+                reached = attempt_at(likelihood, state, b_and_alpha)
+        gain += proposed_height - height + reached - now.log_likelihood
+        if moves.settle(model, learning, move, INTEGRATED, gain, rate, logs, rng):
+            for j in range(p):
+                state.z[j] = z[j]
+            scales, height = tried, proposed_height
+            accept(state, reached)
+    publish(model, learning, state.concentrations)
 
 
 @compiled

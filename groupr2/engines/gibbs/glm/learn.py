@@ -1,0 +1,37 @@
+"""The moves of the concentrations that need no factorisation."""
+
+import math
+
+import numpy as np
+
+from groupr2.engines.gibbs.glm.likelihood import Likelihood
+from groupr2.engines.gibbs.glm.state import State, accept, attempt
+from groupr2.engines.gibbs.learning import moves
+from groupr2.engines.gibbs.learning.given_shares import update_given_shares
+from groupr2.engines.gibbs.learning.state import (
+    FOLLOWING,
+    publish,
+)
+from groupr2.engines.gibbs.model import Model
+from groupr2.stats.compiled import compiled
+
+
+@compiled
+def learn(
+    model: Model, likelihood: Likelihood, state: State, rate: float, rng: np.random.Generator
+) -> None:
+    now, learning, logs = state.scalars[0], state.learning, state.log_variances
+    update_given_shares(model, learning, logs, rng)
+    change, reached = np.empty(len(likelihood.origin)), 0.0
+    for move in learning.moves:
+        gain = moves.propose(model, learning, move, FOLLOWING, logs, rng)
+        if math.isfinite(gain):
+            gain += moves.follow(
+                model, learning, move, logs, state.z, model.squares, likelihood.directions, change
+            )
+            reached = attempt(likelihood, state, now.scale, change)
+            gain += reached - now.log_likelihood
+        if moves.settle(model, learning, move, FOLLOWING, gain, rate, logs, rng):
+            moves.take_z(model, learning, move, state.z)
+            accept(state, reached)
+    publish(model, learning, state.concentrations)
