@@ -28,6 +28,8 @@ async def prepare(caller: Caller, request: PriorCheckRequest) -> Submission:
     prior, y_mean = prior_and_mean(groups, request.family)
     numeric = prior.numeric(sizes)
     distinct = len(set(zip(numeric.sizes, numeric.a, numeric.c, strict=True)))
+    # Averaging a group's closed forms over learnt concentrations is so many times the work.
+    distinct *= 12 if numeric.learnt.pooled else 3 if numeric.learnt else 1
     work = _cost(groups.shape, request, distinct)
     remedy = "Lower draws, use fewer columns, or give the groups' sizes in place of data."
     enforce_cost(caller.store.settings, work, "This prior check", remedy, remedy)

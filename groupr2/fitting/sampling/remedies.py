@@ -41,6 +41,9 @@ def remedy_for(
     if engine == "stan" and (draws.missed or draws.modes > 1):
         # No setting takes NUTS across a valley.
         return Remedy("gibbs", on_gibbs, 3.0, "moves between separate modes")
+    if engine == "stan" and regression.prior.as_sampled().learnt:
+        # Gibbs converges there at its defaults, in less time than NUTS would take to fail again.
+        return Remedy("gibbs", on_gibbs, 3.0, "suits learnt concentrations better")
     prior, switched = regression.prior, replace(on_gibbs, thin=regression.thin_after_stan)
     failed = verdict.failures(found, tried)
     if engine == "stan" and regression.has_walls and retried:
