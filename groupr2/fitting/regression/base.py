@@ -4,15 +4,25 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from groupr2.coding.effects import against_baselines
 from groupr2.engines.base import Draws, Plan, Progress
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.sampler import EngineName
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Design
+from groupr2.stats.evidence import Evidence, evidence
+from groupr2.stats.evidence.likelihoods import Likelihood
+from groupr2.stats.evidence.ratios import Ratios
 from groupr2.stats.loo import Loo
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.prior import Prior
+
+# Evidence may add a quarter to a job. It aims at less, since both costs are only counted.
+_EVIDENCE_SHARE = 0.16
+# In about nanoseconds: what any job costs, and a draw of each quantity that is summarised.
+_ANY_JOB, _SUMMARY = 5e7, 300
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,23 @@ class Regression(ABC):
 
     @abstractmethod
     def _named(self, draws: Draws, seed: int) -> NamedDraws: ...
+
+    @abstractmethod
+    def _likelihood(self, draws: Draws, seed: int) -> Likelihood: ...
+
+    @abstractmethod
+    def _cost(self, draws: Draws, iterations: int) -> float:
+        """In about nanoseconds, of so many iterations on Gibbs, the faster engine, and of LOO."""
+
+    def evidence(self, draws: Draws, plan: Plan, cores: int) -> Evidence:
+        """For each group. What it may spend is counted and never timed, so a seed fixes it."""
+        prior, count, groups = self.prior, draws.sigma.size, len(self.prior.sizes)
+        a = prior.concentrations(draws.between, draws.within)[0].reshape(-1, groups)
+        likelihood, logs = self._likelihood(draws, plan.seed), every(1, draws.log_variances)
+        ratios = Ratios(likelihood, prior, logs, np.broadcast_to(a, (count, groups)))
+        job = self._cost(draws, plan.chains * plan.warmup + count * plan.thin)
+        job += _ANY_JOB + _SUMMARY * count * (prior.p + 5 * groups)
+        return evidence(ratios, every(1, draws.b), _EVIDENCE_SHARE * job, cores)
 
     def reported(self, draws: Draws, seed: int) -> NamedDraws:
         """The draws by name, in the caller's units."""

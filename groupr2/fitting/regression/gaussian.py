@@ -10,6 +10,7 @@ from groupr2.fitting.regression.base import LooScores, Regression, every
 from groupr2.schemas.sampler import EngineName
 from groupr2.stats import loo
 from groupr2.stats.arrays import Floats
+from groupr2.stats.evidence.likelihoods import Gaussian, Likelihood
 from groupr2.stats.interpolated_loo import interpolated_loo, worthwhile
 from groupr2.stats.posterior import NamedDraws, posterior
 
@@ -39,6 +40,20 @@ class GaussianRegression(Regression):
         return posterior(
             self.design, self.prior.sizes, draws.b, draws.log_variances, draws.sigma, rng
         )
+
+    def _likelihood(self, draws: Draws, seed: int) -> Likelihood:
+        return Gaussian(self.design.reduced, self.prior, every(1, draws.sigma), seed)
+
+    def _cost(self, draws: Draws, iterations: int) -> float:
+        design, count = self.design, draws.sigma.size
+        (m, p), (joint, sweeps) = design.reduced.x.shape, draws.mix or (True, 2)
+        factorisation = (2 * m**3 / 3 + design.wide * m * m * p) / 28 + 6 * m * m
+        sweep = p * (450 + 0.4 * m)
+        iteration = sweeps * sweep + joint * (factorisation if draws.mix else sweep)
+        scored = count / loo.affordable_thinning(design, count)
+        factorised = 9 if worthwhile(design, count) else scored
+        scoring = 100 * scored * design.n + 3 * factorised * factorisation
+        return float(iterations * iteration + scoring)
 
     def leave_one_out(self, draws: Draws, seed: int, cores: int) -> LooScores:
         def thinned(step: int) -> tuple[Floats, Floats]:

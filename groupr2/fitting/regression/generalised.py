@@ -8,6 +8,7 @@ from groupr2.engines.stan import glm as stan
 from groupr2.fitting.regression.base import LooScores, Regression, every
 from groupr2.schemas.sampler import EngineName
 from groupr2.stats.arrays import Floats
+from groupr2.stats.evidence.likelihoods import Corrected, GlmDraws, Likelihood, StudentT
 from groupr2.stats.glm import loo
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.glm.posterior import posterior
@@ -34,6 +35,18 @@ class GeneralisedRegression(Regression):
         assert draws.flat is not None
         sampled = draws.b, draws.flat, draws.log_variances, draws.aux
         return posterior(self.glm, self.design, self.prior.sizes, *sampled)
+
+    def _likelihood(self, draws: Draws, seed: int) -> Likelihood:
+        b, flat, _, aux = _thinned(draws, 1)
+        sampled = GlmDraws(b, flat, every(1, draws.sigma), aux)
+        if "nu" in aux:
+            return StudentT(self.glm, self.prior, sampled, seed)
+        return Corrected(self.glm, sampled)
+
+    def _cost(self, draws: Draws, iterations: int) -> float:
+        (n, p), count = self.glm.x.shape, draws.sigma.size
+        iteration = 3e4 + p * (3000 + 6 * len(self.glm.merged().y))
+        return float(iterations * iteration + 150 * n * count / loo.loo_thinning(self.glm, count))
 
     def leave_one_out(self, draws: Draws, seed: int, cores: int) -> LooScores:
         glm, starts, count = self.glm, self.prior.starts, draws.sigma.size

@@ -11,7 +11,7 @@ from groupr2.fitting.replies import estimate, histogram, summaries
 from groupr2.fitting.result.classification import classification_of
 from groupr2.fitting.result.coefficients import coefficients_of
 from groupr2.fitting.result.effects import effects_of
-from groupr2.fitting.result.groups import groups_of
+from groupr2.fitting.result.groups import evidence_warnings, groups_of
 from groupr2.fitting.result.learnt import learnt_in_words
 from groupr2.fitting.result.loo import loo_estimate, loo_warnings
 from groupr2.schemas.base import Notice
@@ -47,6 +47,8 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
     warnings = list(run.warnings)
     warnings += [Notice(code=c.code, message=c.message) for c in checks if not c.passed]
     warnings += loo_warnings(loo, fit.design.n, fit.scores.cut_short)
+    groups = groups_of(fit, cores)
+    warnings += evidence_warnings(groups)
     warnings += [*run.retries, *order.warnings]
     m_eff_design = summarise(fit.scores.effective_sizes.sum(axis=2), order.interval)
     aux = {name: summaries(run.figures[name])[0] for name in fit.family.parameters}
@@ -74,7 +76,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         bayes_r2=summaries(run.figures["bayes_r2"])[0],
         m_eff=summaries(run.figures["m_eff"])[0],
         m_eff_design=summaries(m_eff_design)[0],
-        groups=groups_of(fit, cores),
+        groups=groups,
         group_concentration=next(iter(summaries(run.figures.get("group_concentration", {}))), None),
         learnt=learnt_in_words(fit),
         auto_groups=order.coding.auto_groups,
