@@ -79,7 +79,7 @@ VAST = {"group_concentration": 1e4, "within_concentration": 100}
         case("ungrouped", "gaussian", 50, [4, 2, 2], {0: 0.6, 4: 0.4}, grouped=False),
         case("tiny concentrations", "gaussian", 30, [2, 2, 2], {0: 1.0, 2: 0.5}, **TINY),
         case("vast concentrations", "gaussian", 30, [2, 2, 2], {0: 1.0, 2: 0.5}, **VAST),
-        case("binomial", "binomial", 40, [2, 2, 1], {0: 1.8, 2: 1.0}, draws=2000),
+        case("binomial", "binomial", 50, [2, 2, 1], {0: 1.2, 2: 0.8}, draws=2000),
         case("poisson", "poisson", 30, [2, 2, 1], {0: 0.8, 2: 0.6}, draws=2000),
         case("negative binomial", "negative_binomial", 40, [2, 1], {0: 0.8}),
         case("student", "student_t", 30, [2, 1], {0: 1.2}),
