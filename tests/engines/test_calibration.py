@@ -8,7 +8,9 @@ from scipy import stats
 
 from groupr2.engines import gibbs, stan
 from groupr2.engines.base import Plan
+from groupr2.stats import hyperprior
 from groupr2.stats.design import Design, Reduced
+from groupr2.stats.hyperprior import Learnt
 from groupr2.stats.prior import allocation, draw_log_variances
 from tests.problems import make_data, make_prior, quiet
 
@@ -17,6 +19,8 @@ CASES = {
     "small concentrations": (25, make_prior([2, 4], a=0.1, c=0.1, a1=1, a2=1.5)),
     "twins": (40, make_prior([2, 2, 4], a=1, c=1, a1=12, a2=2)),
     "a group in parts": (12, make_prior([2, 24], a=[0.2, 3], c=0.05, a1=5, a2=3)),
+    "learnt, p > n": (8, make_prior([1, 3, 32], a1=3, a2=2, learnt=Learnt(True, True))),
+    "learnt, tall": (40, make_prior([1, 1, 2, 4], a1=2, a2=2, learnt=Learnt(True, True))),
 }
 ENGINES = {"gibbs": gibbs.sample, "sweeps": gibbs.sample, "stan": stan.sample}
 DRAWS, LEVEL = 19, 1e-3
@@ -28,6 +32,21 @@ def quantities(b, logs, sigma, prior, x, y):
     likelihood = -len(y) * np.log(sigma) - ((y - b @ x.T) ** 2).sum(axis=1) / (2 * sigma**2)
     watched = b[:, 0], b[:, -1], logs[:, 0], logs[:, -1], sigma, divided.r2, likelihood
     return np.column_stack([*watched, divided.share[:, 0], divided.m_eff.sum(axis=1)])
+
+
+def draw_truth(prior, rng):
+    """log λ² and, if they are learnt, a_G and the c_g of the last two groups."""
+    a, c = drawn = prior.draw_concentrations(rng, 1)
+    ranked = np.hstack([a[:, :1], c[:, -2:]]) if prior.learnt else np.empty((1, 0))
+    return draw_log_variances(prior, rng, 1, drawn), ranked
+
+
+def with_concentration_ranks(ranks, draws, truth):
+    if not truth.size:
+        return ranks
+    return np.append(
+        ranks, (np.hstack([draws.between[0], draws.within[0][:, -2:]]) < truth).sum(axis=0)
+    )
 
 
 def smallest_p_value(engine, case, replications, **wrong):
@@ -42,7 +61,7 @@ def smallest_p_value(engine, case, replications, **wrong):
 
     def ranks(seed):
         rng = np.random.default_rng([7, seed])
-        logs, sigma = draw_log_variances(prior, rng, 1), abs(rng.standard_t(prior.sigma_df, 1))
+        (logs, learnt), sigma = draw_truth(prior, rng), abs(rng.standard_t(prior.sigma_df, 1))
         b = sigma * np.exp(logs / 2) * rng.normal(size=logs.shape)
         y = x @ b[0] + sigma * rng.normal(size=len(x))
         rotation, rows = np.linalg.qr(x, mode="complete").Q, min(x.shape)
@@ -54,7 +73,8 @@ def smallest_p_value(engine, case, replications, **wrong):
         plan = replace(plan, joint_step=engine != "sweeps")
         draws = ENGINES[engine](reduced, replace(prior, **wrong), plan, 1, quiet)
         found = quantities(draws.b[0], draws.log_variances[0], draws.sigma[0], prior, x, y)
-        return (found < quantities(b, logs, sigma, prior, x, y)).sum(axis=0)
+        below = (found < quantities(b, logs, sigma, prior, x, y)).sum(axis=0)
+        return with_concentration_ranks(below, draws, learnt)
 
     table = np.array([ranks(seed) for seed in range(replications)])
     counts = [np.bincount(column // 4, minlength=5) for column in table.T]
@@ -83,6 +103,12 @@ def test_ranks_are_uniform(engine, case, replications):
 @pytest.mark.extended
 def test_ranks_are_not_uniform_under_a_wrong_prior(engine, replications, wrong):
     assert smallest_p_value(engine, "p > n, unequal groups", replications, **wrong) < LEVEL
+
+
+@pytest.mark.extended
+def test_ranks_are_not_uniform_if_the_truth_has_another_hyperprior(monkeypatch):
+    monkeypatch.setattr(hyperprior, "WITHIN_SD", 0.7)
+    assert smallest_p_value("gibbs", "learnt, tall", 200) < LEVEL
 
 
 @pytest.mark.slow

@@ -11,15 +11,17 @@ import pytest
 from scipy import stats
 
 from groupr2.engines.base import Plan
-from groupr2.stats.prior import allocation, draw_log_variances
+from groupr2.stats.hyperprior import Learnt
+from groupr2.stats.prior import allocation
 from tests.engines import glm_problems as defined
-from tests.engines.test_calibration import DRAWS, LEVEL
+from tests.engines.test_calibration import DRAWS, LEVEL, draw_truth, with_concentration_ranks
 from tests.problems import make_prior, quiet
 
 FREE_OF_Y = {"intercept_mean": 0.5, "intercept_sd": 0.8, "control_sd": 0.5, "shape": (3.0, 6.0)}
 CASES = {
     "p > n": (8, make_prior([1, 3, 6], a=[1, 0.5, 2], c=0.5, a1=2, a2=3)),
     "small concentrations": (30, make_prior([2, 4], a=0.1, c=0.1, a1=1, a2=3)),
+    "learnt, p > n": (8, make_prior([1, 3, 30], a1=2, a2=3, learnt=Learnt(True, True))),
 }
 
 
@@ -48,7 +50,7 @@ def smallest_p_value(engine, name, case, replications, **wrong):
 
     def ranks(seed):
         rng = np.random.default_rng([8, seed])
-        logs, aux = draw_log_variances(prior, rng, 1), draw_aux(first, prior, rng)
+        (logs, learnt), aux = draw_truth(prior, rng), draw_aux(first, prior, rng)
         b = defined.residual_scale(first, aux) * np.exp(logs / 2) * rng.normal(size=logs.shape)
         flat = rng.normal([0.5, 0], [0.8, 0.5], (1, 2))
         eta = first.x @ b[0] + first.flat @ flat[0]
@@ -57,7 +59,8 @@ def smallest_p_value(engine, name, case, replications, **wrong):
         plan = Plan(chains=1, warmup=150, draws=DRAWS, seed=seed, thin=10, runtime="stanli")
         draws = defined.ENGINES[engine](glm, replace(prior, **wrong), plan, 1, quiet)
         found = quantities(glm, prior, draws.log_variances[0], *defined.pooled(draws))
-        return (found < quantities(glm, prior, logs, b, flat, aux)).sum(axis=0)
+        below = (found < quantities(glm, prior, logs, b, flat, aux)).sum(axis=0)
+        return with_concentration_ranks(below, draws, learnt)
 
     table = np.array([ranks(seed) for seed in range(replications)])
     counts = [np.bincount(column // 4, minlength=5) for column in table.T]
@@ -67,6 +70,12 @@ def smallest_p_value(engine, name, case, replications, **wrong):
 @pytest.mark.parametrize("name", defined.NAMES)
 def test_ranks_are_uniform(name):
     assert smallest_p_value("gibbs", name, "p > n", 100) > LEVEL
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("name", ["binomial", "student_t"])
+def test_ranks_are_uniform_with_learnt_concentrations(name):
+    assert smallest_p_value("gibbs", name, "learnt, p > n", 100) > LEVEL
 
 
 @pytest.mark.parametrize("name", defined.NAMES)

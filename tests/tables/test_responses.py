@@ -7,6 +7,7 @@ from groupr2 import cost
 from groupr2.coding.checks import check_new_rows
 from groupr2.coding.priors import pasted_scale_warnings
 from groupr2.coding.response import responses, sizes
+from groupr2.coding.rows import Rows
 from groupr2.errors import InvalidInput
 from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.schemas.table import TableSpec
@@ -156,7 +157,7 @@ def test_a_prior_can_be_pasted_from_a_result_or_a_calibration(family):
 def test_a_poissons_scale_in_a_negative_binomial_is_pointed_out(source, warnings):
     pasted = order_of(COUNTS, {"family": source})[0].prior.model_dump()
     order, table = order_of(COUNTS, {"family": "negative_binomial", "prior": pasted})
-    assert len(pasted_scale_warnings(order.prior, order.coding, table)) == warnings
+    assert len(pasted_scale_warnings(order.prior, Rows.of(order.coding, table))) == warnings
 
 
 def test_a_familys_cost_grows_with_its_rows():

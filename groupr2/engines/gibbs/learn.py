@@ -31,7 +31,7 @@ def learn(
 ) -> None:
     update_given_shares(model, learning, logs, rng)
     change = np.empty(len(residual))
-    for move in learning.moves:
+    for move in learning.following:
         gain = moves.propose(model, learning, move, FOLLOWING, logs, rng)
         if math.isfinite(gain):
             gain += moves.follow(

@@ -67,7 +67,7 @@ def mix_for(model: Model, tried: Mix, sweeps_per_draw: float, joint_allowed: boo
 
 
 def autocorrelation_time(b: Floats, log_variances: Floats, others: Floats) -> float:
-    """Of the slowest of b, τ² and `others` such as σ, from a trial's draws shaped (chains, draws, …).
+    """Of the slowest of b, τ² and `others` such as σ, from draws shaped (chains, draws, …).
 
     The usual estimate is too noisy for the largest of thousands. This one takes each quantity's
     ranks as autoregressive, at a short lag and a long one. Chains that disagree count as slow.

@@ -23,7 +23,7 @@ def learn(
     now, learning, logs = state.scalars[0], state.learning, state.log_variances
     update_given_shares(model, learning, logs, rng)
     change, reached = np.empty(len(likelihood.origin)), 0.0
-    for move in learning.moves:
+    for move in learning.following:
         gain = moves.propose(model, learning, move, FOLLOWING, logs, rng)
         if math.isfinite(gain):
             gain += moves.follow(

@@ -48,7 +48,7 @@ def _walk(
     total: float,
     rng: np.random.Generator,
 ) -> float:
-    """`at` is the log of a concentration less its floor. `prior` is that floor, a mean and an sd."""
+    """`at` is the log of a concentration less its floor. `prior` has the floor, mean and sd."""
     count, log_shares = len(logs), 0.0
     for j in range(count):
         log_shares += logs[j] - total

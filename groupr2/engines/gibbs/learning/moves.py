@@ -8,6 +8,8 @@ from groupr2.engines.gibbs.learning.reshape import reshape
 from groupr2.engines.gibbs.learning.state import (
     ALL_WITHIN,
     BETWEEN,
+    LARGE_GROUP,
+    SOME_GROUP,
     Learning,
     between_at,
     size_of,
@@ -19,9 +21,7 @@ from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.compiled import compiled, inlined, inner
 from groupr2.stats.hyperprior import BETWEEN_SD, GROUP_SD, WITHIN_MEAN, WITHIN_SD
 
-_BEST_ACCEPTANCE = 0.4
-# Smaller groups mix well enough without a factorisation of their own.
-_LARGE_GROUP = 30
+_BEST_ACCEPTANCE = 0.6
 
 
 @inlined
@@ -34,13 +34,14 @@ def columns_of(model: Model, move: int) -> tuple[int, int]:
 
 @compiled
 def integrated_moves(model: Model, learning: Learning, rng: np.random.Generator) -> Ints:
-    """Those worth a factorisation in this iteration: the overall ones, and one large group's."""
-    chosen, count, column = np.empty(3, np.int64), 0, rng.random() * len(model.columns)
-    for move in learning.moves:
-        first, last = columns_of(model, move)
-        if move < 0 or (
-            first <= column < last and _LARGE_GROUP <= last - first < len(model.columns)
-        ):
+    """Those to make in one iteration."""
+    chosen, count = np.empty(len(learning.integrated), np.int64), 0
+    for move in learning.integrated:
+        if move == SOME_GROUP:
+            move, column = 0, rng.random() * len(model.columns)
+            while model.group_edges[move + 1] <= column:
+                move += 1
+        if move < 0 or size_of(model, move) >= LARGE_GROUP:
             chosen[count], count = move, count + 1
     return chosen[:count]
 
@@ -49,9 +50,12 @@ def integrated_moves(model: Model, learning: Learning, rng: np.random.Generator)
 def propose(
     model: Model, learning: Learning, move: int, how: int, logs: Floats, rng: np.random.Generator
 ) -> float:
-    """Fill in the proposal's log λ² for the move's columns. Returns the prior's part of the ratio."""
+    """Fill in the proposal's log λ² for its columns. Returns the prior's part of the ratio."""
     now, edges, within = learning.scalars[0], model.group_edges, learning.within
-    shift = math.exp(learning.log_steps[how, move] + rng.uniform(-1, 0.7)) * rng.standard_normal()
+    shift = (
+        math.exp(learning.log_steps[how, move] + rng.uniform(-0.7, 0.5))
+        * learning.directions[how, move]
+    )
     now.shift, out = shift, learning.log_variances
     if move == BETWEEN:
         return _between(model, now.between, shift, logs, out, rng)
@@ -141,6 +145,8 @@ def settle(
     step = learning.log_steps[how, move] + rate * (chance - _BEST_ACCEPTANCE)
     learning.log_steps[how, move] = min(max(step, -6.0), 1.5)
     if not rng.random() < chance:
+        # Gustafson's (1998) guided walk, which does not retrace its steps as a random one does.
+        learning.directions[how, move] *= -1
         return False
     now, (first, last) = learning.scalars[0], columns_of(model, move)
     for j in range(first, last):

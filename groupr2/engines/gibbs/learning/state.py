@@ -14,6 +14,10 @@ from groupr2.stats.prior import Prior
 
 # What a move changes, if not the c_g of the group with its number: a_G, or every c_g alike.
 BETWEEN, ALL_WITHIN = -1, -2
+# Stands for the c_g of a group that is chosen anew each time, by its size.
+SOME_GROUP = -3
+# Smaller groups mix well enough without a factorisation of their own.
+LARGE_GROUP = 30
 # How a move is judged, which is the row of its step size.
 FOLLOWING, INTEGRATED = range(2)
 # w and u of the hyperprior, and the shift that is being tried.
@@ -26,22 +30,31 @@ class Learning(NamedTuple):
     # By group, u + v_g. That of a group of one has no bearing on the data, and is not kept up.
     within: Floats
     scalars: Any  # one record, in an array so that compiled code can change it
+    # The moves that follow each sweep, and those that are worth a factorisation in each iteration.
+    following: Ints
+    integrated: Ints
+    # By how a move is judged and what it changes. Each keeps to one direction until refused.
     log_steps: Floats
+    directions: Floats
     # A proposal's log λ² and z.
     log_variances: Floats
     z: Floats
 
 
 def new_learning(prior: Prior) -> Learning:
-    """At the prior's medians."""
+    """Starting at the prior's median."""
     moves = [*np.flatnonzero(prior.sizes > 1)] * prior.learnt.within
     moves += [ALL_WITHIN] * (len(moves) > 0) + [BETWEEN] * prior.learnt.between
     groups, room = len(prior.sizes), prior.p if moves else 0
+    large = prior.learnt.within and groups > 1 and int(prior.sizes.max()) >= LARGE_GROUP
     return Learning(
         np.array(moves, np.int64),
         np.full(groups, WITHIN_MEAN),
         np.array([(0.0, WITHIN_MEAN, 0.0)], _SCALARS),
+        np.array(moves, np.int64),
+        np.array([move for move in moves if move < 0] + [SOME_GROUP] * large, np.int64),
         np.full((2, groups + 2), -0.5),
+        np.ones((2, groups + 2)),
         np.empty(room),
         np.empty(room),
     )
