@@ -3,7 +3,7 @@ sampling from the prior of the variances. It shares no method with the library's
 
 import numpy as np
 from scipy import stats
-from scipy.special import logsumexp
+from scipy.special import expit, logsumexp
 
 from groupr2.stats.prior import draw_log_variances
 
@@ -21,6 +21,20 @@ def log10_factors(regression, groups, draws):
         means.append(logsumexp(logs))
         errors.append(np.exp(logsumexp(2 * (logs - means[-1])) / 2))
     return (means[0] - np.array(means[1:])) / np.log(10), np.hypot(errors[0], errors[1:]) / 2.3
+
+
+def binary_log10_factor(regression, draws):
+    """Of the first group of a few binary rows, by their mean likelihood under the whole prior. No
+    normal about a mode would do for classes that can be separated."""
+    glm, rng, first = regression.glm, np.random.default_rng(5), regression.prior.sizes[0]
+    scales = glm.scale({}) * np.exp(draw_log_variances(regression.prior, rng, draws // 50) / 2)
+    sums = np.zeros(2)
+    for _ in range(50):
+        b = scales * rng.standard_normal(scales.shape)
+        without = b[:, first:] @ glm.x[:, first:].T + rng.normal(glm.centre, 5, (len(b), 1))
+        for k, eta in enumerate((without + b[:, :first] @ glm.x[:, :first].T, without)):
+            sums[k] += expit(eta * (2 * glm.y - 1)).prod(axis=1).sum()
+    return np.log10(sums[0] / sums[1])
 
 
 def _gaussian(regression, kept, variances, _):

@@ -21,7 +21,7 @@ from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.model import FamilyPrior
 from groupr2.stats.observed import Observed
 from groupr2.tables.place import Place
-from tests.marginal_likelihood import log10_factors
+from tests.marginal_likelihood import binary_log10_factor, log10_factors
 from tests.shared import shared_json
 
 PLAN = Plan(chains=4, warmup=150, draws=1000, seed=1)
@@ -83,6 +83,7 @@ VAST = {"group_concentration": 1e4, "within_concentration": 100}
         case("poisson", "poisson", 30, [2, 2, 1], {0: 0.8, 2: 0.6}, draws=2000),
         case("negative binomial", "negative_binomial", 40, [2, 1], {0: 0.8}),
         case("student", "student_t", 30, [2, 1], {0: 1.2}),
+        case("adaptive", "binomial", 50, [4, 2], {0: 1.2}, marks=SLOW, preset="adaptive"),
         case("singletons", "gaussian", 30, [1] * 60, {0: 1.4}, draws=20_000, marks=SLOW),
         case("wide binomial", "binomial", 16, [2, 18], {0: 2.0}, marks=SLOW),
         case("wide poisson", "poisson", 16, [18, 2], {0: 0.9}, marks=SLOW),
@@ -95,6 +96,18 @@ def test_the_factors_are_ratios_of_marginal_likelihoods(table, prior, draws):
     assert errors.max() < 0.07 and np.abs(exact).max() > 0.4
     found = estimated(regression)[:3]
     assert np.minimum(found, 2.3) == pytest.approx(np.minimum(exact, 2.3), abs=0.2)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(("n", "seed"), [(15, 0), (16, 1)])
+def test_a_wide_table_of_separable_classes_gets_its_exact_factor(n, seed):
+    x, sizes = np.random.default_rng(seed).normal(size=(n, 22)), {"real": 2, "wide": 18, "small": 2}
+    y, priors = 1.0 * (x[:, 0] > 0), (resolve(PriorSpec(), sizes).numeric(sizes), FamilyPrior())
+    design, observed = Design(x, x[:, :0], y), Observed(y, np.ones(n))
+    regression = regression_in(FAMILIES["binomial"], design, observed, priors)
+    exact = binary_log10_factor(regression, 10**6)
+    assert 1 < exact < 2.2
+    assert estimated(regression)[0] == pytest.approx(exact, abs=0.2)
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ class GeneralisedRegression(Regression):
         sampled = GlmDraws(b, flat, every(1, draws.sigma), aux)
         if "nu" in aux:
             return StudentT(self.glm, self.prior, sampled, seed)
-        return Corrected(self.glm, sampled)
+        return Corrected(self.glm.merged(), sampled)
 
     def _cost(self, draws: Draws, iterations: int) -> float:
         (n, p), count = self.glm.x.shape, draws.sigma.size

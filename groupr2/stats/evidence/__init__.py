@@ -19,6 +19,8 @@ _PILOT_SHARE, _FEWEST_DRAWS, _MOST_PILOT_DRAWS = 0.3, 10, 200
 _SLIGHT, _SMALL_ERROR, _OVERWHELMING = 2.0, 0.06, 1e6
 # The second sample favours the draws of so many groups, with this share of its own.
 _FAVOURED_GROUPS, _FAVOURED_SHARE = 20, 0.6
+# Under a surrogate, up to so many groups have a second sample and surrogates of their own.
+_MOST_ALONE = 3
 # A factor up to the first is not given with a relative error above the second.
 _DECISIVE, _LARGEST_ERROR = 100.0, 0.6
 
@@ -52,18 +54,39 @@ def evidence(ratios: Ratios, b: Floats, allowance: float, cores: int) -> Evidenc
     slight = (log_factors < np.log(_SLIGHT)) & (errors < _SMALL_ERROR)
     needed = parts.min(axis=0) > 0.1 * parts.mean(axis=0)
     unsettled = groups[~(slight | needed & (log_factors > np.log(_OVERWHELMING)))]
-    more = allowance * (1 - length / affordable) / ratios.cost(unsettled)
-    if len(unsettled) and min(more, count - length) >= 1:
-        leading = unsettled[np.argsort(-log_factors[unsettled])[:_FAVOURED_GROUPS]]
-        chances = _chances(parts[:, leading[log_factors[leading] > np.log(_SLIGHT)]], more)
+    alone = _taken_alone(unsettled, log_factors, errors) if ratios.likelihood.approximate else []
+    together = np.setdiff1d(unsettled, alone).astype(np.int64)
+    each = allowance * (1 - length / affordable) / max(1, len(alone) + (len(together) > 0))
+
+    for group in alone:
+        # Its surrogates cost up to half as much again.
+        more = each / (1.5 * ratios.cost(groups[[group]]))
+        if more < length:
+            together = np.append(together, group)
+            continue
+        chances = _chances(parts[:, [group]], more)
+        second = _spaced(chances)
+        found = _estimate(ratios.logs_alone(second, group, cores), 1 / chances[second])
+        log_factors[[group]], errors[[group]] = found
+
+    if len(together) and each > 0:
+        leading = together[np.argsort(-log_factors[together])[:_FAVOURED_GROUPS]]
+        leading = leading[log_factors[leading] > np.log(_SLIGHT)]
+        chances = _chances(parts[:, leading], each / ratios.cost(together))
         rest = np.delete(np.arange(count), pilot)
-        second = rest[_spaced(chances[rest])]
-        logs = logs[:, unsettled]
+        second, logs = rest[_spaced(chances[rest])], logs[:, together]
         if len(second):
-            logs = np.vstack([logs, ratios.logs(second, unsettled, cores)])
+            logs = np.vstack([logs, ratios.logs(second, together, cores)])
         either = 1 - (1 - length / count) * (1 - chances[np.append(pilot, second)])
-        log_factors[unsettled], errors[unsettled] = _estimate(logs, 1 / either)
+        log_factors[together], errors[together] = _estimate(logs, 1 / either)
     return Evidence(log_factors, errors)
+
+
+def _taken_alone(groups: Ints, log_factors: Floats, errors: Floats) -> list[int]:
+    """The imprecise ones that are nearest to the edge of strong evidence."""
+    doubtful = groups[(errors[groups] > _SMALL_ERROR) & (log_factors[groups] > np.log(_SLIGHT))]
+    nearest = doubtful[np.argsort(np.abs(log_factors[doubtful] - np.log(10)))]
+    return [int(group) for group in nearest[:_MOST_ALONE]]
 
 
 def _estimate(logs: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -38,6 +38,12 @@ class Likelihood(ABC):
     log_units: Floats
     # In about nanoseconds: what it adds to a draw, and to each group of a draw.
     extra_cost = 0.0, 0.0
+    # Whether it has a surrogate, which `about` can fit closer.
+    approximate = False
+
+    def about(self, draws: Ints) -> "Likelihood":
+        """The same, to be asked only about some of these draws."""
+        return self
 
     def factorise(self, draws: Ints, log_variances: Floats) -> Factors:
         return self.linear.factorise(log_variances)
@@ -91,11 +97,12 @@ class Corrected(Likelihood):
     model without a group as the surrogate would move them, and the true likelihood's change over
     the surrogate's is an importance weight. So a poor surrogate costs only precision."""
 
-    def __init__(self, glm: Glm, sampled: GlmDraws) -> None:
-        self._glm = glm = glm.merged()
-        self._sampled, self.log_units = sampled, 2 * np.log(sampled.scale)
-        (n, p), count = glm.x.shape, len(sampled.b)
-        some, sums = np.arange(0, count, max(1, count // _SURROGATE_DRAWS)), np.zeros((3, n))
+    approximate = True
+
+    def __init__(self, glm: Glm, sampled: GlmDraws, draws: Ints | None = None) -> None:
+        self._glm, self._sampled, self.log_units = glm, sampled, 2 * np.log(sampled.scale)
+        (n, p), draws = glm.x.shape, np.arange(len(sampled.b)) if draws is None else draws
+        some, sums = draws[:: max(1, len(draws) // _SURROGATE_DRAWS)], np.zeros((3, n))
         for part in blocks(len(some), n):
             eta, aux = sampled.eta(glm, some[part]), sampled.aux_at(some[part])
             working = glm.family.working(glm.y[:, None], eta, glm.size[:, None], aux)
@@ -105,6 +112,9 @@ class Corrected(Likelihood):
         self._working = centre + slope / self._root**2
         self.linear = _weighted(glm, self._working, self._root)
         self.extra_cost = n * (40 + p / 4), n * (40 + min(n, p) / 8)
+
+    def about(self, draws: Ints) -> Likelihood:
+        return Corrected(self._glm, self._sampled, draws)
 
     def of_squares(self, draws: Ints, squares: Floats) -> Floats:
         return -squares / 2

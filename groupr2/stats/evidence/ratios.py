@@ -1,7 +1,7 @@
 """For a draw and a group: the likelihood without the group, over its mean under the prior of the
 group's total variance. The posterior mean of that ratio is one over the Bayes factor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,8 @@ _LEAST, _MOST = 1e-4, 1e13
 _FELT = 0.02
 # A block may be this many times the usual, since each size of group costs it many calls to NumPy.
 _ROOM = 8
+# A group that is taken alone has up to so many surrogates, each for at least so many draws.
+_STRATA, _STRATUM = 8, 100
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,20 @@ class Ratios:
         """Shaped (draws, groups)."""
         parts = blocks(len(draws), self._width(groups))
         return np.vstack(parallel_map(lambda part: self._logs(draws[part], groups), parts, cores))
+
+    def logs_alone(self, draws: Ints, group: int, cores: int) -> Floats:
+        """The same for one group, with a surrogate for each range of the other groups' variance.
+
+        One surrogate is poor where the scale of η is ill determined, as with separable classes. The
+        choice among them must not depend on the group's own total, which is integrated out.
+        """
+        order = np.argsort(self._log_others[:, group], kind="stable")
+        found = np.empty((len(draws), 1))
+        for stratum in np.array_split(order, np.clip(len(draws) // _STRATUM, 1, _STRATA)):
+            if (within := np.isin(draws, stratum)).any():
+                closer = replace(self, likelihood=self.likelihood.about(stratum))
+                found[within] = closer.logs(draws[within], np.array([group]), cores)
+        return found
 
     def cost(self, groups: Ints) -> float:
         """Of a draw, in about nanoseconds."""
@@ -49,6 +65,11 @@ class Ratios:
         rows, p = self.likelihood.linear.x.shape
         cells = p * min(rows, p) + 4 * NODES * (p + len(groups)) + 4 * rows * len(groups)
         return int(cells // _ROOM)
+
+    @cached_property
+    def _log_others(self) -> Floats:
+        logs, sizes = self.log_variances, self.prior.sizes
+        return np.vstack([log_others(log_group_sums(logs[s], sizes)) for s in blocks(*logs.shape)])
 
     @cached_property
     def _log_squares(self) -> float:
