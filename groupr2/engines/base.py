@@ -83,8 +83,9 @@ class Draws:
     # Where they are learnt: a_G shaped (chains, draws, 1), and c_g shaped (chains, draws, groups).
     between: Floats | None = None
     within: Floats | None = None
-    # If the chains can run on: gives these draws and more, up to so many in each chain.
-    extend: "Callable[[int], Draws] | None" = None
+    # If the chains can run on: gives so many draws in each chain at this thinning, which is a
+    # multiple of the present one. The first are those of these draws that it keeps.
+    extend: "Callable[[int, int], Draws] | None" = None
 
 
 def lengthened(draws: Floats, length: int) -> Floats:
@@ -92,6 +93,11 @@ def lengthened(draws: Floats, length: int) -> Floats:
     longer = np.empty((len(draws), length, *draws.shape[2:]))
     longer[:, : draws.shape[1]] = draws
     return longer
+
+
+def thinned(draws: Floats, step: int) -> Floats:
+    """Every so many of each chain's draws, up to its last."""
+    return draws[:, (draws.shape[1] - 1) % step :: step]
 
 
 # Called from any thread, with the fraction of all iterations that is done.

@@ -82,3 +82,16 @@ def test_a_run_short_of_its_target_goes_on_from_where_it_was(family, monkeypatch
     assert whole.diagnostics.converged and whole.diagnostics.min_ess_bulk >= 900
     assert 100 < whole.plan.draws == whole.draws.b.shape[1] < 9000
     assert (whole.draws.b[:, :100] == short.draws.b).all() and seen == sorted(seen)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "student_t"])
+def test_gibbs_that_has_not_converged_thins_what_it_has_and_goes_on(family):
+    x, _, y = make_data(40, 6)
+    problem, plan = awkward.regression(family, x, y), Plan(4, 150, 200, 1)
+    plan = replace(plan, joint_step=False)
+    short = run_until_converged("gibbs", problem, plan, 0.95, Budget(deadline=0))
+    whole = run_until_converged("gibbs", problem, plan, 0.95, Budget())
+    assert not short.diagnostics.converged and short.plan.thin == 1
+    assert whole.diagnostics.converged and "ran on" in whole.retries[0].message
+    assert whole.plan.thin > 1 and whole.draws.b.shape == short.draws.b.shape
+    assert np.isin(whole.draws.b[:, : 200 // whole.plan.thin], short.draws.b).all()

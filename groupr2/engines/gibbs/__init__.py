@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 import numpy as np
 
-from groupr2.engines.base import Draws, Plan, Progress, lengthened
+from groupr2.engines.base import Draws, Plan, Progress, lengthened, thinned
 from groupr2.engines.gibbs.chain import Kept, advance
 from groupr2.engines.gibbs.learning.state import learnt_draws, learnt_width
 from groupr2.engines.gibbs.model import build, triangular
@@ -19,15 +19,17 @@ _MOST_IDLE = 400
 def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Progress) -> Draws:
     reduced = triangular(reduced)
     model, done = build(reduced, prior), [0] * plan.chains
+    planned = plan.warmup + plan.draws * plan.thin
 
     def note(number: int, count: int) -> None:
         done[number] = count
-        progress(min(1.0, sum(done) / ((plan.warmup + plan.draws * plan.thin) * plan.chains)))
+        progress(min(1.0, sum(done) / (planned * plan.chains)))
 
     chains, mix, found = warmed_chains(model, reduced, prior, plan, cores, note)
-    thin = plan.thin * found.thin
 
-    def draw(earlier: Kept, length: int) -> Draws:
+    def draw(earlier: Kept, length: int, spacing: int) -> Draws:
+        nonlocal planned
+        planned, thin = plan.warmup + plan.draws * spacing, spacing * found.thin
         whole = Kept(*(lengthened(each, length) for each in earlier))
         b, log_variances, sigma, concentrations = whole
 
@@ -55,10 +57,14 @@ def sample(reduced: Reduced, prior: Prior, plan: Plan, cores: int, progress: Pro
             mix=(mix.joint, mix.sweeps),
             between=between,
             within=within,
-            extend=lambda longer: draw(whole, longer),
+            extend=lambda longer, wider: draw(
+                Kept(*(thinned(each, wider // spacing) for each in whole)), longer, wider
+            ),
         )
 
     none = np.empty((plan.chains, 0, prior.p))
     return draw(
-        Kept(none, none, none[..., 0], np.empty((plan.chains, 0, learnt_width(prior)))), plan.draws
+        Kept(none, none, none[..., 0], np.empty((plan.chains, 0, learnt_width(prior)))),
+        plan.draws,
+        plan.thin,
     )

@@ -12,7 +12,7 @@ from groupr2.engines.base import Draws, Plan, Progress, Runtime, SamplerFailure
 from groupr2.errors import JobFailure
 from groupr2.fitting.regression import Regression
 from groupr2.fitting.sampling import verdict
-from groupr2.fitting.sampling.length import first_length, next_length
+from groupr2.fitting.sampling.length import first_length, gibbs_can_mend, next_length, times_longer
 from groupr2.fitting.sampling.remedies import remedy_for
 from groupr2.schemas.base import Notice
 from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, Diagnostics, EngineName, SamplerSpec
@@ -46,7 +46,7 @@ class Run:
     warnings: list[Notice]
     # Spent on sampling, with that of any runs that were set aside.
     seconds: float
-    # For each of those, what was changed.
+    # For each of those, and for chains that had to run on, what was changed.
     retries: tuple[Notice, ...] = ()
 
 
@@ -63,18 +63,25 @@ def run_once(
     interval: float,
     cores: int,
     progress: Progress,
+    deadline: float = 0.0,
 ) -> Run:
-    """The `plan` of the run that is returned has the draws that it came to."""
+    """The `plan` of the run that is returned has the draws and the thinning that it came to.
+
+    Until the `deadline`, chains that can run on do so while they are merely too short.
+    """
     prior, coding = regression.prior, regression.coding
     names = [name for name, _ in coding.terms] if coding else [str(j) for j in range(prior.p)]
     length = first_length(plan, prior.p + 4 * len(prior.sizes) + 5, interval)
     seconds, extend, progress = 0.0, None, _never_backwards(progress)
+    first_failure: tuple[Diagnostics, Plan] | None = None
     while True:
         started, shorter = time.monotonic(), replace(plan, draws=length)
         with _failure_explained():
             # Stan cannot run on, so it starts again.
             draws = (
-                extend(length) if extend else regression.sample(engine, shorter, cores, progress)
+                extend(length, plan.thin)
+                if extend
+                else regression.sample(engine, shorter, cores, progress)
             )
             if not np.isfinite(draws.b).all():
                 raise SamplerFailure
@@ -83,13 +90,24 @@ def run_once(
         quantities = regression.reported(draws, plan.seed)
         figures = {name: summarise(values, interval, cores) for name, values in quantities.items()}
         found = _diagnose(shorter, draws, figures)
-        if (longer := next_length(plan, length, found)) is None:
+        if (longer := next_length(plan, length, found)) is not None:
+            length = longer
+        elif (
+            extend
+            and gibbs_can_mend(draws, regression)
+            and (times := times_longer(shorter, found))
+            # With a margin, since overrunning the deadline would lose these draws too.
+            and time.time() + 2 * (times - 1) * seconds < deadline
+        ):
+            first_failure = first_failure or (found, shorter)
+            plan = replace(plan, thin=plan.thin * times)
+        else:
             break
-        length = longer
         del draws, quantities
     missed = verdict.missed_mass_remedy(draws.missed, names)
     warnings = verdict.sampling_warnings(found, shorter, missed)
-    return Run(engine, shorter, draws, quantities, figures, found, warnings, seconds)
+    ran_on = (verdict.ran_on_notice(*first_failure, plan),) if first_failure else ()
+    return Run(engine, shorter, draws, quantities, figures, found, warnings, seconds, ran_on)
 
 
 @contextmanager
@@ -124,11 +142,11 @@ def run_until_converged(
         start, end = _MILESTONES[len(retries) : len(retries) + 2]
         budget.report(phase, start)
         progress = partial(_report_between, budget, phase, start, end)
-        run = run_once(engine, regression, plan, interval, budget.cores, progress)
+        run = run_once(engine, regression, plan, interval, budget.cores, progress, budget.deadline)
         seconds += run.seconds
-        if run.diagnostics.converged or end == _MILESTONES[-1]:
+        if run.diagnostics.converged or engine == "gibbs" or end == _MILESTONES[-1]:
             break
-        remedy = remedy_for(engine, run.plan, run.draws, run.diagnostics, regression, bool(retries))
+        remedy = remedy_for(run.plan, run.draws, run.diagnostics, regression, bool(retries))
         # With a margin, since overrunning the deadline would lose this run too.
         if remedy is None or time.time() + 2 * remedy.cost * run.seconds > budget.deadline:
             break
@@ -138,7 +156,7 @@ def run_until_converged(
         engine = remedy.engine
         plan = replace(remedy.plan, draws=plan.draws, target_ess=plan.target_ess)
         del run
-    return replace(run, seconds=seconds, retries=tuple(retries))
+    return replace(run, seconds=seconds, retries=(*retries, *run.retries))
 
 
 def _report_between(budget: Budget, phase: str, start: float, end: float, done: float) -> None:

@@ -1,4 +1,4 @@
-"""How many draws a run with a `target_ess` should have. Judging them costs as much as some
+"""How long a run should be. Judging its draws costs as much as some
 hundreds of iterations, so each guess aims to be the last."""
 
 import math
@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from scipy.special import chdtri
 
-from groupr2.engines.base import Plan
+from groupr2.engines.base import Draws, Plan
+from groupr2.fitting.regression import Regression
 from groupr2.fitting.sampling.verdict import ESS_PER_CHAIN, MAX_RHAT, failures, least_ess
 from groupr2.schemas.sampler import Diagnostics
 
@@ -14,6 +15,8 @@ from groupr2.schemas.sampler import Diagnostics
 _SLOWEST, _USUAL = 0.3, 0.65
 # Draws: in a chain, and beyond each end of an interval.
 _FEWEST, _BEYOND = 100, 5
+# Of a run that goes on. A far too short one tells little of how long it should be.
+_MARGIN, _MOST_AT_ONCE, _MOST_THIN = 1.3, 4, 64
 
 
 def first_length(plan: Plan, quantities: int, interval: float) -> int:
@@ -38,6 +41,23 @@ def next_length(plan: Plan, length: int, found: Diagnostics) -> int | None:
         return None
     shortfall = max(_wanted(plan) / ess, ((found.max_rhat or 1) - 1) / (MAX_RHAT - 1))
     return min(math.ceil(length * max(1.25 * shortfall, 1.4)), plan.draws)
+
+
+def gibbs_can_mend(draws: Draws, regression: Regression) -> bool:
+    """Whether enough iterations of it would give what these draws lack."""
+    if draws.missed and draws.missed.columns:
+        return False
+    return regression.crosses_valleys or not (draws.missed or draws.modes > 1)
+
+
+def times_longer(plan: Plan, found: Diagnostics) -> int | None:
+    """What to multiply the thinning by, which gives more iterations in the storage that the job
+    reserved. None if the run has converged, or may go no further."""
+    if found.converged or (ess := least_ess(found)) is None:
+        return None
+    shortfall = max(ESS_PER_CHAIN * plan.chains / ess, ((found.max_rhat or 1) - 1) / (MAX_RHAT - 1))
+    times = min(max(2, round(_MARGIN * shortfall)), _MOST_AT_ONCE, _MOST_THIN // plan.thin)
+    return times if times > 1 else None
 
 
 def _wanted(plan: Plan) -> int:

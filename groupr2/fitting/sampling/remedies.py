@@ -1,4 +1,4 @@
-"""What to change when a run has failed its diagnostics."""
+"""What to change when a run of Stan has failed its diagnostics. Gibbs runs on instead."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from groupr2.engines.base import Draws, Plan
 from groupr2.fitting.regression import Regression
 from groupr2.fitting.sampling import verdict
+from groupr2.fitting.sampling.length import gibbs_can_mend
 from groupr2.schemas.sampler import CHAINS, DRAWS, WARMUP, Diagnostics, EngineName
 
 # Under smaller concentrations a variance is either on or off, and NUTS that has failed to switch
@@ -25,7 +26,6 @@ class Remedy(NamedTuple):
 
 
 def remedy_for(
-    engine: EngineName,
     tried: Plan,
     draws: Draws,
     found: Diagnostics,
@@ -33,24 +33,22 @@ def remedy_for(
     retried: bool,
 ) -> Remedy | None:
     """What to try next, unless nothing would help."""
-    if draws.missed and draws.missed.columns:
-        return None
-    if not regression.crosses_valleys and (draws.missed or draws.modes > 1):
+    if not gibbs_can_mend(draws, regression):
         return None
     on_gibbs = Plan(CHAINS, WARMUP["gibbs"], DRAWS, tried.seed)
-    if engine == "stan" and (draws.missed or draws.modes > 1):
+    if draws.missed or draws.modes > 1:
         # No setting takes NUTS across a valley.
         return Remedy("gibbs", on_gibbs, 3.0, "moves between separate modes")
-    if engine == "stan" and regression.prior.as_sampled().learnt:
+    if regression.prior.as_sampled().learnt:
         # Gibbs converges there at its defaults, in less time than NUTS would take to fail again.
         return Remedy("gibbs", on_gibbs, 3.0, "suits learnt concentrations better")
     prior, switched = regression.prior, replace(on_gibbs, thin=regression.thin_after_stan)
     failed = verdict.failures(found, tried)
-    if engine == "stan" and regression.has_walls and retried:
+    if regression.has_walls and retried:
         # With more columns than rows, a longer run may only begin to diverge.
         return Remedy("gibbs", switched, 5.0, "cannot diverge")
     shapes = np.append(prior.a if len(prior.a) > 1 else 1.0, prior.c[prior.sizes > 1])
-    if engine == "stan" and shapes.min() < _LEAST_STAN_SHAPE and failed.keys() - {"divergences"}:
+    if shapes.min() < _LEAST_STAN_SHAPE and failed.keys() - {"divergences"}:
         return Remedy("gibbs", switched, 5.0, "can switch variances on and off")
     plan, cost = replace(tried, warmup=2 * tried.warmup), 1.2
     if "divergences" in failed:
@@ -64,4 +62,4 @@ def remedy_for(
     hard = "divergences" in failed or plan.max_tree_depth > tried.max_tree_depth
     if hard and regression.suits_marginal_program and draws.program == "noncentered":
         plan, cost = replace(plan, program="marginal"), cost * 10
-    return Remedy(engine, plan, cost)
+    return Remedy("stan", plan, cost)

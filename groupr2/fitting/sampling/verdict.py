@@ -97,3 +97,11 @@ def retry_notice(found: Diagnostics, before: Plan, after: Plan, why_gibbs: str) 
         code="sampler_retried",
         message=f"A run was set aside. {what} It was repeated with {changes}.",
     )
+
+
+def ran_on_notice(found: Diagnostics, before: Plan, after: Plan) -> Notice:
+    what = " ".join(failures(found, before).values())
+    return Notice(
+        code="sampler_retried",
+        message=f"The chains were too short at first. {what} They ran on to thin = {after.thin}.",
+    )
