@@ -18,7 +18,7 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/compiled
 	$(BIN)/groupr2 fit examples/harvest.csv --response yield --control year \
 		--group weather=rain,sun,warmth --group soil=soil --group 'genes=g_*' \
-		--level-coding symmetric --seed 1
+		--preset adaptive --level-coding symmetric --seed 1
 
 serve: $(VENV)/compiled
 	$(BIN)/groupr2 serve $(ARGS)

@@ -72,7 +72,8 @@ def report(api):
     genes = [f"g_{i}" for i in range(1, 9)]
     groups = {"weather": ["rain", "sun", "warmth"], "soil": ["soil"], "genes": genes}
     request = {"data": data, "response": "yield", "groups": groups, "sampler": {"seed": 1}}
-    api.result(job_id := api.submit("fits", request | {"level_coding": "symmetric"}))
+    request |= {"prior": {"preset": "adaptive"}, "level_coding": "symmetric"}
+    api.result(job_id := api.submit("fits", request))
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=tool("chromium"))
         page = browser.new_page(viewport={"width": 1000, "height": 800})

@@ -39,6 +39,7 @@ KIND = JobKind(
         "response": "yield",
         "groups": {"weather": ["rain", "sun"], "ground": ["soil"]},
         "level_coding": "symmetric",
+        "prior": {"preset": "adaptive"},
         "sampler": {"seed": 1},
     },
 )
