@@ -1,5 +1,6 @@
 """The Python client, against a real service."""
 
+import json
 import os
 import pickle
 import signal
@@ -15,6 +16,7 @@ import pytest
 
 import groupr2
 from api_tests.harness import ROOT, environment, eventually, free_port
+from groupr2.client.fit import Fit
 
 HARVEST = ROOT / "examples" / "harvest.csv"
 GROUPS = {"genes": "g_*", "land": ["soil", "rain"]}
@@ -53,6 +55,27 @@ def test_a_frame_a_path_and_json_give_the_same_fit(api, client, frame, fit):
     assert fit.groups.loc["land", "explained_mean"] == expected["groups"][1]["explained"]["mean"]
     assert fit.elpd.loo.estimate == expected["elpd"]["loo"]["estimate"]
     assert client.get_fit(fit.id).groups.equals(fit.groups)
+
+
+def test_adaptive_gets_gibbs_and_the_fit_leads_with_its_evidence(client, frame):
+    brief = {"chains": 2, "draws": 300, "seed": 1}
+    found = client.fit(frame, "yield", GROUPS, prior={"preset": "adaptive"}, **brief)
+    assert found.sampler.engine == "gibbs" and found.prior.group_concentration is None
+    assert repr(found).splitlines()[1] == "Strong evidence for 'land'. No evidence for 'genes'."
+    assert list(found.groups.index) == list(GROUPS)
+    assert list(found.groups)[:3] == ["evidence", "log10_bayes_factor", "explained_mean"]
+    assert found.groups["within_concentration_median"].gt(0).all()
+    assert list(found.ranking.index) == ["land", "genes"]
+    assert found.ranking.loc["land"].tolist()[:2] == ["strong", "> 100"]
+    again = client.fit(frame, "yield", GROUPS, prior=found.prior, **brief)
+    assert again.groups.equals(found.groups)
+
+
+def test_a_fit_of_the_first_release_has_tables_and_claims_no_evidence(client):
+    replies = json.loads((ROOT / "api_tests/released/1/store.json").read_text())["replies"]
+    old = Fit(client, next(job for job in replies.values() if job.get("kind") == "fit"), None)
+    assert "predates the evidence" in repr(old) and old.groups["evidence"].isna().all()
+    assert old.ranking["bayes_factor"].tolist() == ["n/a"] * len(old.groups)
 
 
 def test_categories_nullable_types_missing_values_and_the_index_survive(client, frame):

@@ -70,6 +70,16 @@ def test_json_and_the_flags_that_shape_a_fit(api, tmp_path):
     assert "Fit of yield" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.parametrize(
+    ("flags", "engine"),
+    [("", "stan"), ("--preset adaptive", "gibbs"), ("--preset adaptive --engine stan", "stan")],
+)
+def test_the_engine_follows_the_preset_unless_it_is_given(api, flags, engine):
+    brief = "--chains 1 --warmup 20 --draws 10 --json"
+    code, out, err = run(api.base_url, *FIT, *f"{flags} {brief}".split())
+    assert code == 0 and json.loads(out)["sampler"]["engine"] == engine, err
+
+
 def test_flags_for_levels_constant_columns_and_kept_data(api, tmp_path):
     head, *lines = HARVEST.read_text().splitlines()
     text = "\n".join([f"{head},g_flat", *(f"{line},1" for line in lines)])

@@ -10,6 +10,7 @@ from scipy.stats import binom
 
 from api_tests.requests import QUICK, fit_request
 from benchmarks.cases import scenario_request
+from groupr2.cli.display import show_fit
 from groupr2.store.fits import StoredRows
 from service.report import render
 from service.report.axis import Axis
@@ -133,3 +134,49 @@ def test_axes_in_raw_units_have_short_and_distinct_labels(centre, spread):
         axis.ticks, abs=spread / 100
     )
     assert len(labels) > 1 and max(map(len, labels)) <= 8
+
+
+def test_only_groups_with_evidence_are_blue(api, visit):
+    *z, noise = np.random.default_rng(2).normal(size=(4, 200))
+    columns = {"y": z[1] + noise, "idle": z[0], "real": z[1], "bend": z[2]}
+    request = {
+        "data": {"columns": {name: values.tolist() for name, values in columns.items()}},
+        "response": "y",
+        "terms": {"curve": {"spline": "bend"}},
+        "groups": {"idle": ["idle"], "real": ["real"], "bend": ["curve"]},
+    }
+    page = visit(api.submit("fits", request | {"sampler": QUICK}))
+    assert page.locator(".explained .evidence").all_inner_texts() == ["strong", "none", "none"]
+    assert page.locator(".explained tr:has(svg .main) td:first-child").all_inner_texts() == ["real"]
+    curve = page.locator("[aria-label='The effect of curve']")
+    assert curve.locator(".faint").count() == 2 and curve.locator(".main").count() == 0
+
+
+def test_what_was_learnt_is_shown_and_its_names_stay_text(api, visit, capsys):
+    name, z = "<img src=x>\x1b[2J", np.random.default_rng(1).normal(size=(61, 100))
+    columns = {f"x{j}": column.tolist() for j, column in enumerate(z[:60])}
+    request = {
+        "data": {"columns": columns | {"y": (3 * z[0] + z[60]).tolist()}},
+        "response": "y",
+        "groups": {name: [*columns][:59], "alone": ["x59"]},
+        "prior": {"preset": "adaptive"},
+    }
+    job_id = api.submit("fits", request | {"sampler": QUICK})
+    page, result = visit(job_id), api.result(job_id)
+    assert "<img src=x>" in page.locator(".learnt").inner_text()
+    assert page.locator("img").count() == 0 and "a_G learnt, c_g learnt" in page.content()
+    learnt = result["group_concentration"], result["groups"][0]["within_concentration"]
+    medians = page.locator(".concentrations td:nth-child(2)").all_inner_texts()
+    assert medians == [f"{each['median']:.3g}" for each in learnt]
+    show_fit(result)
+    printed = capsys.readouterr().out
+    assert "few columns matter" in printed and "\x1b" not in printed
+    assert all(f"{each['median']:.4g}" in printed for each in learnt)
+
+
+def test_prior_checks_and_studies_say_what_adaptive_learns(api, visit):
+    prior = {"preset": "adaptive", "within_concentration": 0.5}
+    check = {"groups": {"a": 5, "b": 1}, "prior": prior, "draws": 200}
+    study = {"priors": [prior], "n": 30, "p": 20, "replications": 1, "sampler": {"draws": 50}}
+    for route, request in (("prior-checks", check), ("studies", study)):
+        assert "a_G learnt, c_g = 0.5" in visit(api.submit(route, request)).content()
