@@ -17,7 +17,7 @@ def cancel(inspection: Inspection) -> Check | None:
     names, parts = list(inspection.fit.order.coding.sizes), draws["group_explained"]
     if len(names) == 1 and not inspection.fit.design.controls.sd.size:
         return None
-    by_controls = draws["bayes_r2"] - parts.sum(axis=2)
+    by_controls = draws["bayes_r2"] - parts.sum(axis=2) - draws.get("explained_by_sizes", 0.0)
     # Draw by draw, since parts that swing both ways average to something that looks harmless.
     cancelled = -np.median(np.minimum(parts, 0).sum(axis=2) + np.minimum(by_controls, 0))
     if cancelled <= _MOST_CANCELLED:
