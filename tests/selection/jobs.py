@@ -45,3 +45,22 @@ def selected(fit, **options):
 
     inputs["parts"] = b"".join(part(k) for k in range(order.folds))
     return SelectionResult.model_validate_json(part(order.folds))
+
+
+def of_widths(seed, family, n, real, noise):
+    """Independent columns, in groups of the widths given. `real` has a width, an sd in η and a
+    number of columns with an effect for each of its groups."""
+    rng, columns, groups, eta = np.random.default_rng(seed), {}, {}, np.zeros(n)
+    named = {f"noise{g}": (width, 0, 1) for g, width in enumerate(noise)}
+    for name, (width, sd, used) in (named | {f"real{g}": r for g, r in enumerate(real)}).items():
+        x, groups[name] = rng.normal(size=(width, n)), [f"{name}_{j}" for j in range(width)]
+        columns |= dict(zip(groups[name], x.tolist(), strict=True))
+        eta += sd * x[:used].sum(axis=0) / np.sqrt(used)
+    y = {
+        "gaussian": lambda: eta + rng.normal(size=n),
+        "binomial": lambda: rng.binomial(1, expit(2 * eta)),
+        "poisson": lambda: rng.poisson(np.exp(1 + eta / 2)),
+        "negative_binomial": lambda: rng.poisson(rng.gamma(5, np.exp(1 + eta / 2) / 5)),
+    }[family]()
+    data = {"columns": columns | {"y": y.tolist()}}
+    return {"data": data, "response": "y", "groups": groups, "family": family, "sampler": SHORT}

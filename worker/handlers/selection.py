@@ -50,7 +50,7 @@ def selection_result(
     ranked = chosen + sorted(set(range(len(order.groups))) - set(chosen))
     kept = ranked[:size]
     left_out = {int(column) for group in ranked[len(kept) :] for column in full.groups[group]}
-    draws = onto(full.reference, full.groups, kept)
+    draws = onto(full.reference, full.groups, kept, ridge=True)
     lost = zip(order.groups, *pooled(np.array([fold.drop_one for fold in folds])), strict=True)
     drop_one = [DroppedGroup(group=name, elpd_diff=diff, se_diff=se) for name, diff, se in lost]
     held_out = sum(fold.rows for fold in folds)

@@ -62,7 +62,8 @@ def search_fold(fit: FoldFit, order: SelectionOrder, clusters: Ints) -> FoldPath
     elpd = score(full.draws)
     in_fold = _columns(coding, list(coding.sizes), {})
     chosen = forward_search(reference, in_fold, order.steps)
-    path = [tally(score(each) - elpd, clusters) for each in along_path(reference, in_fold, chosen)]
+    submodels = along_path(reference, in_fold, chosen, ridge=True)
+    path = [tally(score(each) - elpd, clusters) for each in submodels]
     # A fold may have fewer groups or more. With all of them, a submodel is the full fit.
     same = tally(np.zeros(len(rows)), clusters)
     if len(chosen) == len(in_fold):

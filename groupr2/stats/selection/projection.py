@@ -45,16 +45,22 @@ def losses(targets: Targets, eta: Floats) -> Floats:
     return np.asarray(divergence(targets.mean, eta, targets.size, targets.aux).sum(axis=0))
 
 
-def project(targets: Targets, basis: Floats, start: Floats, tolerance: float = TOLERANCE) -> Floats:
+def project(
+    targets: Targets,
+    basis: Floats,
+    start: Floats,
+    tolerance: float = TOLERANCE,
+    offset: Floats | float = 0.0,
+) -> Floats:
     """The coordinates of each target's projection in an orthonormal basis, searched from `start`.
 
     Targets have much the same curvature, so conjugate gradients preconditioned by their average
     serve most of them for the price of one factorisation. Those that are left, as under
-    separation, go on by Newton's method.
+    separation, go on by Newton's method. `offset` is a part of η that is held fixed.
     """
     if targets.family.conjugate:
-        return basis.T @ targets.mean
-    found, active, eta = start.copy(), np.arange(start.shape[1]), basis @ start
+        return basis.T @ (targets.mean - offset)
+    found, active, eta = start.copy(), np.arange(start.shape[1]), offset + basis @ start
     loss, shared = losses(targets, eta), min(basis.shape[1], _MOST_SHARED_STEPS)
     direction, last_slope, last_promise = np.zeros_like(start), np.zeros_like(start), np.inf
     for step in range(shared + _MOST_NEWTON_STEPS):

@@ -93,6 +93,27 @@ class Reference:
         """Of all the draws at once, which is small only for a Gaussian."""
         return self.x @ self.b
 
+    @cached_property
+    def spreads(self) -> Floats:
+        """The coefficients' prior sds in a ridge, so that a few clear effects are not lost among
+        many columns. The others are all alike, or a ridge would be told which fit by chance."""
+        squares = np.mean(self.b**2, axis=1)
+        clear = np.abs(self.b.mean(axis=1)) > 3 * self.b.std(axis=1)
+        usual = np.mean(np.where(clear, 1e-6, 1)[:-1] * squares[:-1]) + 1e-100
+        return np.asarray(np.sqrt(usual + clear * squares))
+
+    @cached_property
+    def roots(self) -> Floats:
+        """Of each row's weight in least squares about the full fit, as a column."""
+        if self.family.conjugate:
+            return np.ones((len(self.x), 1))
+        weight = np.zeros((len(self.x), 1))
+        for part in self.parts:
+            eta, targets = self.x @ self.b[:, part], self.targets(part)
+            weights = self.family.working(targets.mean, eta, self.size, targets.aux)[1]
+            weight += weights.sum(axis=1, keepdims=True) + 1e-300
+        return np.asarray(np.sqrt(np.maximum(weight / weight.mean(), 1e-8)))
+
     @property
     def parts(self) -> list[slice]:
         """The draws, so few at a time that their means fit in memory on a tall table."""

@@ -2,6 +2,7 @@
 
 Where the columns that are kept do not fix their coefficients, as when they outnumber the rows, the
 projection is the one nearest to the draw's own. So projecting onto all the groups changes nothing.
+With `ridge`, a submodel that has many columns for its rows is projected as in `crowded`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,6 +13,7 @@ from scipy.linalg import solve_triangular
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.families import Auxiliary
 from groupr2.stats.posterior import NamedDraws
+from groupr2.stats.selection.crowded import is_crowded, with_ridge
 from groupr2.stats.selection.divergence import widened_shape, widened_sigma
 from groupr2.stats.selection.projection import (
     TOLERANCE,
@@ -25,17 +27,23 @@ from groupr2.stats.selection.reference import Reference
 
 
 def onto(
-    reference: Reference, groups: Sequence[Ints], kept: Sequence[int], tolerance: float = 1e-10
+    reference: Reference,
+    groups: Sequence[Ints],
+    kept: Sequence[int],
+    tolerance: float = 1e-10,
+    ridge: bool = False,
 ) -> NamedDraws:
     """The controls and the groups that are `kept`. The others' coefficients are zero."""
     columns = np.concatenate([reference.controls(groups), *(groups[g] for g in kept)])
     basis = directions(reference.x[:, columns], reference.rows)
+    if ridge and is_crowded(reference, groups, basis.shape[1]):
+        return with_ridge(reference, reference.controls(groups), columns)
     found, aux = _projected(reference, basis, basis.T @ reference.x @ reference.b, tolerance)
     return _draws(reference, columns, basis.T @ reference.x[:, columns], found, aux)
 
 
 def along_path(
-    reference: Reference, groups: Sequence[Ints], order: Sequence[int]
+    reference: Reference, groups: Sequence[Ints], order: Sequence[int], ridge: bool = False
 ) -> Iterator[NamedDraws]:
     """The controls alone, and then with each further group of `order`."""
     x, columns = reference.x, reference.controls(groups)
@@ -44,6 +52,9 @@ def along_path(
     found = coordinates @ reference.b
     for added in (columns[:0], *(groups[g] for g in order)):
         basis, columns = extended(basis, x[:, added], reference.rows), np.append(columns, added)
+        if ridge and is_crowded(reference, groups, basis.shape[1]):
+            yield with_ridge(reference, reference.controls(groups), columns)
+            continue
         coordinates = np.vstack([coordinates, basis[:, len(coordinates) :].T @ x])
         found, aux = _projected(reference, basis, padded(found, basis), TOLERANCE)
         yield _draws(reference, columns, coordinates[:, columns], found, aux)
