@@ -12,6 +12,7 @@ from benchmarks import print_table
 from groupr2.errors import InvalidInput
 from groupr2.fitting.checks import run_checks
 from tests.checks.family_tables import KINDS, faults_of_kind, sound_of_kind
+from tests.checks.known_truths import ALL_KINDS, confounded, suiting_the_prior, with_signal
 from tests.checks.tables import faulty, fitted, sound
 from tests.shared import shared_request
 
@@ -20,10 +21,15 @@ SOUND_TABLES, FAULTY_TABLES, FAULTY_ROWS = 100, 20, (50, 200, 600)
 # For the other families, whose fits cost more.
 SOUND_OF_KIND = dict.fromkeys(KINDS, 6) | {"student_t": 20}
 FAULTY_OF_KIND, ROWS_OF_KIND = 10, 300
+# Rows, columns and controls; and the tables of each, for a Gaussian and for any other response.
+TRUTH_SHAPES, TRUTH_TABLES = [(200, 21, 0), (200, 60, 4), (90, 120, 1)], (20, 2)
+NO_BETTER, CONFOUNDED = "no_better_than_baseline", "confounded_control"
 
 
 def failures(request):
-    return [check.code for check in run_checks(fitted(request)) if not check.passed]
+    """But for two checks, since a sound table may lack a signal or not suit the prior."""
+    checks, apart = run_checks(fitted(request)), (NO_BETTER, CONFOUNDED)
+    return [check.code for check in checks if not check.passed and check.code not in apart]
 
 
 def alarms(found):
@@ -82,6 +88,47 @@ def family_power():
     print_table(["Fault", *KINDS], rows)
 
 
+def truths(kinds):
+    for kind, (n, p, controls) in product(kinds, TRUTH_SHAPES):
+        for seed in range(TRUTH_TABLES[kind != "gaussian"]):
+            yield np.random.default_rng([n, p, seed, ALL_KINDS.index(kind)]), kind, n, p, controls
+
+
+def fails(code, fit):
+    return any(check.code == code and not check.passed for check in run_checks(fit))
+
+
+def count(found):
+    return f"{sum(found)} of {len(found)}"
+
+
+def by_response(header, row):
+    kinds = {"Gaussian": ["gaussian"], "The other five": KINDS}
+    print_table(["Response", *header], ((name, *row(each)) for name, each in kinds.items()))
+
+
+def baseline():
+    def row(kinds):
+        for sd in (0, 1.5):
+            tables = (with_signal(*table, sd, controls) for *table, controls in truths(kinds))
+            yield count([fails(NO_BETTER, fitted(table)) for table in tables])
+
+    by_response(["Pure noise", "A clear signal"], row)
+
+
+def confounding():
+    def row(kinds):
+        warned = defaultdict(list)
+        for *table, _ in truths(kinds):
+            fit = fitted(confounded(*table))
+            lower, upper = np.quantile(fit.run.posterior["coefficients"][..., -1], [0.025, 0.975])
+            warned[bool(lower < 0 < upper)].append(fails(CONFOUNDED, fit))
+        suited = [fails(CONFOUNDED, fitted(suiting_the_prior(*t))) for *t, _ in truths(kinds)]
+        return count(warned[False]), count(warned[True]), count(suited)
+
+    by_response(["The interval misses", "It covers", "The table suits the prior"], row)
+
+
 def cost():
     def row(name, request):
         started = process_time()
@@ -101,6 +148,14 @@ def cost():
 
 
 if __name__ == "__main__":
-    for part in (false_alarms, power, family_false_alarms, family_power, cost):
+    for part in (
+        false_alarms,
+        power,
+        family_false_alarms,
+        family_power,
+        baseline,
+        confounding,
+        cost,
+    ):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

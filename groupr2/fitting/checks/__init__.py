@@ -3,6 +3,8 @@
 from collections.abc import Callable
 
 from groupr2.fitting.checks import (
+    baseline,
+    confounding,
     events,
     groups,
     independence,
@@ -19,10 +21,12 @@ from groupr2.schemas.checks import Check
 _Checks = tuple[Callable[[Inspection], Check | None], ...]
 
 _ANY_FAMILY: _Checks = (
+    baseline.no_better,
     groups.cancel,
     groups.inside_group,
     leaks.nearly_the_response,
     groups.inside_controls,
+    confounding.confounded_control,
     predictors.shrunk_away,
     predictors.reference_level,
     independence.repeated_subjects,

@@ -15,6 +15,7 @@ from groupr2.stats.arrays import Floats
 from groupr2.stats.checks.least_squares import LeastSquares, least_squares
 from groupr2.stats.design import Design
 from groupr2.stats.families import Auxiliary
+from groupr2.stats.glm.model import Glm
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.predictive import linear_predictor
 
@@ -62,6 +63,12 @@ class Inspection:
     @property
     def size(self) -> Floats:
         return self.fit.rows.observed.size
+
+    @cached_property
+    def glm(self) -> Glm:
+        """The regression in the form that every family has."""
+        fit = self.fit
+        return Glm.of(fit.family, fit.design, fit.y, self.size, fit.order.prior.of_family())
 
     @cached_property
     def most(self) -> Floats:
@@ -142,6 +149,9 @@ class Inspection:
         count = shape[0] * shape[1]
         at = np.unravel_index(np.arange(0, count, max(1, count // _SOME_DRAWS)), shape)
         some = {name: draws[name][at] for name in (*_LINEAR, *names)}
+        for each in self.fit.family.auxiliary:
+            if each.in_response_units:
+                some[each.name] = some[each.name] / self.fit.regression.unit
         for k, eta in enumerate(self._eta(some).T):
             yield eta, {name: some[name][k] for name in names}
 

@@ -1,0 +1,37 @@
+"""Whether the groups add anything to a prediction."""
+
+import numpy as np
+
+from groupr2.fitting.checks.answers import failed, passed
+from groupr2.fitting.checks.inspection import Inspection
+from groupr2.schemas.checks import Check
+from groupr2.stats.checks.baseline import gaussian_baseline, laplace_baseline
+from groupr2.stats.loo import can_be_left_out
+
+# The least gain in ELPD that counts. Noise often gains less, with a standard error smaller still.
+_LEAST_GAIN = 2.0
+# Importance sampling flatters a row by about this much once its Pareto k passes a half.
+_FLATTERY = 0.1
+
+
+def no_better(inspection: Inspection) -> Check | None:
+    code, fit = "no_better_than_baseline", inspection.fit
+    rows = np.isfinite(fit.loo.elpd) & can_be_left_out(fit.design)
+    if fit.design.dof < 2 or rows.sum() < 2:
+        return None
+    exact = fit.family.conjugate
+    baseline = gaussian_baseline(fit.design) if exact else laplace_baseline(inspection.glm)
+    gains = (fit.loo.elpd - baseline)[rows]
+    gain, error = gains.sum(), np.sqrt(len(gains) * gains.var(ddof=1))
+    given = ["the controls"] if fit.design.controls.sd.size else []
+    given += [f"the {fit.family.size_field}"] if np.ptp(inspection.size) else []
+    rival = f"{' and '.join(given) or 'the mean'} alone"
+    figures = f"its LOO ELPD differs by {gain:+,.1f}, with a standard error of {error:,.1f}"
+    if gain - _FLATTERY * np.sum(fit.loo.pareto_k > 0.5) > max(_LEAST_GAIN, error):
+        return passed(code, f"The fit predicts better than {rival}: {figures}.")
+    return failed(
+        code,
+        f"The fit predicts no better than {rival}: {figures}. What the groups seem to explain may "
+        "be noise, so do not rank them by `explained`. A weak effect needs more rows to show, and "
+        'a few effects among many columns need the preset "adaptive".',
+    )
