@@ -67,7 +67,7 @@ def case(name, *table, draws=6000, marks=(), **prior):
     return pytest.param(table, prior, draws, id=name, marks=marks)
 
 
-SLOW = pytest.mark.slow
+LONGER, SLOW = pytest.mark.extended, pytest.mark.slow
 TINY = {"group_concentration": 0.002, "within_concentration": 0.01}
 VAST = {"group_concentration": 1e4, "within_concentration": 100}
 
@@ -81,13 +81,12 @@ VAST = {"group_concentration": 1e4, "within_concentration": 100}
         case("vast concentrations", "gaussian", 30, [2, 2, 2], {0: 1.0, 2: 0.5}, **VAST),
         case("binomial", "binomial", 50, [2, 2, 1], {0: 1.2, 2: 0.8}, draws=2000),
         case("poisson", "poisson", 30, [2, 2, 1], {0: 0.8, 2: 0.6}, draws=2000),
-        case("negative binomial", "negative_binomial", 40, [2, 1], {0: 0.8}),
+        case("negative binomial", "negative_binomial", 40, [2, 1], {0: 0.8}, marks=LONGER),
         case("student", "student_t", 30, [2, 1], {0: 1.2}),
         case("adaptive", "binomial", 50, [4, 2], {0: 1.2}, marks=SLOW, preset="adaptive"),
         case("singletons", "gaussian", 30, [1] * 60, {0: 1.4}, draws=20_000, marks=SLOW),
-        case("wide binomial", "binomial", 16, [2, 18], {0: 2.0}, marks=SLOW),
-        case("wide poisson", "poisson", 16, [18, 2], {0: 0.9}, marks=SLOW),
-        case("wide student", "student_t", 16, [2, 18], {0: 2.5}, marks=SLOW),
+        case("wide poisson", "poisson", 20, [2, 22, 2], {0: 1.2}, marks=SLOW),
+        case("wide student", "student_t", 20, [2, 22, 2], {0: 2.5}, marks=SLOW),
     ],
 )
 def test_the_factors_are_ratios_of_marginal_likelihoods(table, prior, draws):

@@ -51,9 +51,12 @@ class GaussianRegression(Regression):
         sweep = p * (450 + 0.4 * m)
         iteration = sweeps * sweep + joint * (factorisation if draws.mix else sweep)
         scored = count / loo.affordable_thinning(design, count)
-        factorised = 9 if worthwhile(design, count) else scored
-        scoring = 100 * scored * design.n + 3 * factorised * factorisation
-        return float(iterations * iteration + scoring)
+        solving = 3 * scored * factorisation
+        if worthwhile(design, count):
+            # Nine draws are factorised, and the others take conjugate gradients.
+            solving = 27 * factorisation + 3 * scored * m * p
+        setting_up = m * m * p
+        return float(setting_up + iterations * iteration + 100 * scored * design.n + solving)
 
     def leave_one_out(self, draws: Draws, seed: int, cores: int) -> LooScores:
         def thinned(step: int) -> tuple[Floats, Floats]:

@@ -13,7 +13,9 @@ from groupr2.stats.arrays import Floats, Ints, blocks
 from groupr2.stats.evidence.ratios import Ratios
 
 # The pilot takes this share of the allowance, within these numbers of draws.
-_PILOT_SHARE, _FEWEST_DRAWS, _MOST_PILOT_DRAWS = 0.3, 10, 200
+_PILOT_SHARE, _PILOT_DRAWS = 0.3, (7, 200)
+# Nothing is given from fewer draws in all.
+_FEWEST_DRAWS = 10
 # It settles a group below the first factor with this relative error, and one above the second that
 # no draw comes near to doing without.
 _SLIGHT, _SMALL_ERROR, _OVERWHELMING = 2.0, 0.06, 1e6
@@ -45,7 +47,7 @@ def evidence(ratios: Ratios, b: Floats, allowance: float, cores: int) -> Evidenc
     affordable = allowance / ratios.cost(groups)
     if min(affordable, count) < _FEWEST_DRAWS:
         return Evidence(*np.full((2, len(groups)), np.nan))
-    length = min(int(np.clip(_PILOT_SHARE * affordable, _FEWEST_DRAWS, _MOST_PILOT_DRAWS)), count)
+    length = min(int(np.clip(_PILOT_SHARE * affordable, *_PILOT_DRAWS)), count)
     pilot = _spaced(np.full(count, length / count))
     logs = ratios.logs(pilot, groups, cores)
     log_factors, errors = _estimate(logs, np.ones(len(pilot)))

@@ -19,6 +19,8 @@ _LEAST, _MOST = 1e-4, 1e13
 _FELT = 0.02
 # A block may be this many times the usual, since each size of group costs it many calls to NumPy.
 _ROOM = 8
+# Measured times over the counts, where these are set against the counts of a whole job.
+_OVERHEAD = 1.7
 # A group that is taken alone has up to so many surrogates, each for at least so many draws.
 _STRATA, _STRATUM = 8, 100
 
@@ -53,17 +55,20 @@ class Ratios:
     def cost(self, groups: Ints) -> float:
         """Of a draw, in about nanoseconds."""
         linear, sizes = self.likelihood.linear, self.prior.sizes[groups]
-        (rows, p), (of_draw, of_group) = linear.x.shape, self.likelihood.extra_cost
-        m = min(rows, p)
+        m, p, (of_draw, of_group) = linear.order, self.prior.p, self.likelihood.extra_cost
         whole = 2000 + 60 * p + 6 * m * p + m**3 / 35 + (m * m * p / 8 if linear.wide else 0)
         k = np.minimum(sizes, m).astype(float)
         each = 4000 + of_group + 500 * k + 95 * k**2 + k**3 / 4 + sizes * m * (2 + k / 15)
         calls = 4e5 * len(np.unique(sizes)) / blocks(len(self.a), self._width(groups))[0].stop
-        return 1.7 * float(whole + of_draw + each.sum() + calls)
+        return _OVERHEAD * float(whole + of_draw + each.sum() + calls)
 
     def _width(self, groups: Ints) -> int:
         rows, p = self.likelihood.linear.x.shape
-        cells = p * min(rows, p) + 4 * NODES * (p + len(groups)) + 4 * rows * len(groups)
+        cells = (
+            p * self.likelihood.linear.order
+            + 4 * NODES * (p + len(groups))
+            + 4 * rows * len(groups)
+        )
         return int(cells // _ROOM)
 
     @cached_property

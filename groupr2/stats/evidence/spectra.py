@@ -42,7 +42,13 @@ class Linear:
 
     @property
     def wide(self) -> bool:
-        return bool(len(self.x) < self.x.shape[1])
+        """Whether a system in the rows is cheaper than one in the columns."""
+        return bool(1.6 * len(self.x) < self.x.shape[1])
+
+    @property
+    def order(self) -> int:
+        """Of the system that is factorised."""
+        return int(self.x.shape[0 if self.wide else 1])
 
     @cached_property
     def columns(self) -> Floats:
