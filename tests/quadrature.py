@@ -2,7 +2,16 @@
 
 import numpy as np
 from scipy import stats
-from scipy.special import expit, logsumexp
+from scipy.special import betaln, expit, logsumexp
+
+
+def learnt_shares(prior, log_product):
+    """The log density of two log shares, averaged over their concentration's prior."""
+    floor, mean, sd = (0.02, 0, 1.5) if len(prior.a) == 2 else (0.15, np.log(0.3), np.sqrt(5))
+    scores, knots = np.linspace(-5, 5, 101), -np.geomspace(90, np.log(4), 400)
+    shape = floor + np.exp(mean + sd * scores)
+    terms = knots[:, None] * shape - betaln(shape, shape) - scores**2 / 2
+    return np.interp(log_product, knots, logsumexp(terms, axis=1))
 
 
 def two_columns(design, prior, step=0.2):
@@ -12,7 +21,9 @@ def two_columns(design, prior, step=0.2):
     logs = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
     total = np.logaddexp(*logs.T)
     shapes = prior.a if len(prior.a) == 2 else np.repeat(prior.c, 2)
-    weight = (logs - total[:, None]) @ shapes + prior.a1 * total
+    shares = logs - total[:, None]
+    weight = learnt_shares(prior, shares.sum(axis=1)) if prior.learnt else shares @ shapes
+    weight += prior.a1 * total
     weight -= (prior.a1 + prior.a2) * np.logaddexp(0, total)
 
     # With x = QR, everything is a sum of positive terms, so nothing cancels.

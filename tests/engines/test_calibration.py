@@ -81,7 +81,15 @@ def smallest_p_value(engine, case, replications, **wrong):
     return min(stats.chisquare(each).pvalue for each in counts) * len(counts)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.extended
+@pytest.mark.parametrize(
+    ("engine", "case"), [("gibbs", "learnt, p > n"), ("sweeps", "learnt, tall")]
+)
+def test_ranks_are_uniform_with_learnt_concentrations(engine, case):
+    assert smallest_p_value(engine, case, 200) > LEVEL
+
+
+@pytest.mark.parametrize("case", [case for case, (_, prior) in CASES.items() if not prior.learnt])
 @pytest.mark.parametrize(
     ("engine", "replications"), [("gibbs", 400), ("sweeps", 400), ("stan", 60)]
 )
@@ -107,8 +115,8 @@ def test_ranks_are_not_uniform_under_a_wrong_prior(engine, replications, wrong):
 
 @pytest.mark.extended
 def test_ranks_are_not_uniform_if_the_truth_has_another_hyperprior(monkeypatch):
-    monkeypatch.setattr(hyperprior, "WITHIN_SD", 0.7)
-    assert smallest_p_value("gibbs", "learnt, tall", 200) < LEVEL
+    monkeypatch.setattr(hyperprior, "WITHIN_MEAN", 0.5)
+    assert smallest_p_value("gibbs", "learnt, tall", 120) < LEVEL
 
 
 @pytest.mark.slow

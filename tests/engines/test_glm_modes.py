@@ -1,11 +1,14 @@
 """A family with separate modes: a fit must be right, or say that it has not converged."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
 from groupr2.fitting.sampling import Budget, plan_from, run_until_converged
 from groupr2.schemas.sampler import SamplerSpec
+from groupr2.stats.hyperprior import Learnt
 from tests.engines import glm_problems as defined
 from tests.engines.awkward import regression
 from tests.engines.test_log_density import jacobian
@@ -112,3 +115,15 @@ def test_two_modes_that_matter_are_not_called_converged():
 @pytest.mark.parametrize("signal", [0.6, 1.5, 3])
 def test_no_wrong_answer_is_called_converged(engine, name, columns, signal):
     judge(engine, table(name, columns, 60, signal))
+
+
+@pytest.mark.parametrize("name", ["binomial", "student_t"])
+def test_the_far_mode_is_found_with_learnt_concentrations(name):
+    """With a signal this strong the prior hardly matters, so the fixed one's answer will do."""
+    problem = table(name, "year", 400, 2.5)
+    problem = replace(problem, prior=make_prior([2], a2=0.5, learnt=Learnt(within=True)))
+    plan = plan_from(SamplerSpec(engine="gibbs"), 1, "stanli")
+    run = run_until_converged("gibbs", problem, plan, 0.95, Budget())
+    expected, _, gap = exact_difference(problem.glm)
+    found = gap * (run.draws.b[..., 1] - run.draws.b[..., 0])
+    assert run.diagnostics.converged and abs(found.mean() - expected) < found.std() / 2

@@ -1,5 +1,7 @@
 """Posteriors with separate modes, against quadrature."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -13,6 +15,7 @@ from groupr2.fitting.sampling import Budget, plan_from, run_once, run_until_conv
 from groupr2.schemas.sampler import SamplerSpec
 from groupr2.stats.design import Design
 from groupr2.stats.diagnostics import ess_mean
+from groupr2.stats.hyperprior import Learnt
 from tests.problems import Z, make_prior, mcmc_mean, quiet
 from tests.quadrature import two_columns
 from tests.shared import shared_json, shared_request
@@ -51,10 +54,11 @@ def assert_matches_quadrature(run, design, prior):
     assert np.abs((found.mean(axis=(0, 1)) - means) / error).max() < Z
 
 
-def random_case(seed):
+def random_case(seed, learnt=False):
     rng = np.random.default_rng([10, seed])
     shape, a2 = rng.choice([0.2, 0.5, 1.0]), rng.choice([0.5, 1.0, 2.0])
     prior = make_prior([[2], [1, 1]][rng.integers(2)], a=shape, c=shape, a2=a2)
+    prior = replace(prior, learnt=Learnt(learnt, learnt))
     n, closeness = int(rng.choice([30, 100, 1000])), 10 ** rng.uniform(-6, -1.5)
     if seed % 2:
         return balanced(max(n, 100), closeness, prior, seed, rng.uniform(0.05, 0.95)), prior
@@ -69,6 +73,15 @@ def random_case(seed):
 )
 def test_a_near_collinear_design_gives_the_posterior_of_quadrature(engine, seed):
     design, prior = random_case(seed)
+    assert_matches_quadrature(fit(engine, design, prior, seed), design, prior)
+
+
+@ENGINES
+@pytest.mark.parametrize(
+    "seed", [s if s == 0 else pytest.param(s, marks=pytest.mark.slow) for s in range(20)]
+)
+def test_so_it_does_with_learnt_concentrations(engine, seed):
+    design, prior = random_case(seed, learnt=True)
     assert_matches_quadrature(fit(engine, design, prior, seed), design, prior)
 
 
@@ -91,6 +104,16 @@ def test_the_far_mode_is_found_among_other_columns(engine, n, sizes):
     assert abs(run.posterior["sigma"].mean() - 1) < Z * run.posterior["sigma"].std()
     loo = GaussianRegression(design, prior).leave_one_out(run.draws, 1, 1).loo
     assert design.y.sd * loo.residual.std() < 1 + Z / np.sqrt(2 * n)
+
+
+@pytest.mark.parametrize(
+    ("n", "sizes"), [(300, [1, 1, 10]), pytest.param(80, [2, 100], marks=pytest.mark.slow)]
+)
+def test_the_far_mode_is_found_among_other_columns_with_learnt_concentrations(n, sizes):
+    prior = make_prior(sizes, learnt=Learnt(True, True))
+    run = fit("gibbs", nearly_equal(n, 1e-5, 5, 1, sum(sizes) - 2), prior)
+    assert run.diagnostics.converged
+    assert abs(run.posterior["sigma"].mean() - 1) < Z * run.posterior["sigma"].std()
 
 
 def test_chains_that_agree_in_one_of_two_modes_have_not_converged():

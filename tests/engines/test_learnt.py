@@ -1,4 +1,4 @@
-"""Stan under learnt concentrations: the exact posteriors, and when it gives way to Gibbs."""
+"""Learnt concentrations: the exact posteriors, and when Stan gives way to Gibbs."""
 
 from dataclasses import replace
 
@@ -30,7 +30,17 @@ def adaptive(sizes, **fields):
         pytest.param("wide", "marginal", marks=pytest.mark.extended),
     ],
 )
-def test_it_matches_the_exact_posterior(name, program, runtime):
+def test_stan_matches_the_exact_posterior(name, program, runtime):
+    assert_exact(name, "stan", Plan(4, 250, 1000, 1, program=program, runtime=runtime))
+
+
+@pytest.mark.parametrize("joint_step", [True, False])
+@pytest.mark.parametrize("name", ["one_effect", "wide"])
+def test_gibbs_matches_the_exact_posterior(name, joint_step):
+    assert_exact(name, "gibbs", Plan(4, 150, 4000, 1, joint_step=joint_step))
+
+
+def assert_exact(name, engine, plan):
     reference = shared_json(f"reference/learnt/{name}_adaptive.json")
     request, exact = reference["request"], reference["posterior"]
     columns, groups = request["data"]["columns"], request["groups"]
@@ -38,8 +48,7 @@ def test_it_matches_the_exact_posterior(name, program, runtime):
     x, y = np.transpose([columns[column] for column in names]), np.array(columns["y"])
     prior = adaptive({group: len(members) for group, members in groups.items()})
     regression = GaussianRegression(Design(x, np.empty((len(y), 0)), y), prior)
-    plan = Plan(4, 250, 1000, 1, program=program, runtime=runtime)
-    run = run_once("stan", regression, plan, 0.95, 1, quiet)
+    run = run_once(engine, regression, plan, 0.95, 1, quiet)
     assert run.diagnostics.converged
 
     def assert_near(draws, expected, what):
@@ -58,14 +67,16 @@ def test_it_matches_the_exact_posterior(name, program, runtime):
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("runtime", RUNTIMES)
-def test_another_family_keeps_the_prior_where_the_data_are_silent(runtime):
+@pytest.mark.parametrize(
+    ("engine", "runtime"), [("gibbs", "auto"), *(("stan", r) for r in RUNTIMES)]
+)
+def test_another_family_keeps_the_prior_where_the_data_are_silent(engine, runtime):
     x, _, y = make_data(20, 6)
     regression = awkward.regression("binomial", x, y > np.median(y))
     # With R² this small no coefficient can be felt, so the shares say nothing.
     prior = adaptive({"a": 3, "b": 1, "c": 2}, r2={"a1": 1, "a2": 1e6})
     plan = Plan(4, 250, 1000, 1, runtime=runtime)
-    draws = replace(regression, prior=prior).sample("stan", plan, 1, quiet)
+    draws = replace(regression, prior=prior).sample(engine, plan, 1, quiet)
     assert draws.between.shape == (4, 1000, 1)
     between = np.log(draws.between - 0.02) / 1.5
     within = np.log((draws.within - 0.3 / prior.sizes) / 0.3) / np.sqrt(5)
@@ -83,7 +94,7 @@ def test_another_family_keeps_the_prior_where_the_data_are_silent(runtime):
         ("binomial", {"max_tree_depth": 1}, "effective sample size"),
     ],
 )
-def test_its_first_failure_hands_over_to_gibbs(family, tuning, why):
+def test_stans_first_failure_hands_over_to_gibbs(family, tuning, why):
     x, _, y = make_data(60, 4)
     regression = awkward.regression(family, x, y if family == "gaussian" else y > np.median(y))
     regression = replace(regression, prior=adaptive({"a": 2, "b": 2}))
