@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from groupr2.fitting.checks import (
     baseline,
+    concentrations,
     confounding,
     events,
     groups,
@@ -28,6 +29,7 @@ _ANY_FAMILY: _Checks = (
     groups.inside_controls,
     confounding.confounded_control,
     predictors.shrunk_away,
+    concentrations.contradicted,
     predictors.reference_level,
     independence.repeated_subjects,
     independence.row_order,

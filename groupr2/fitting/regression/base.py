@@ -67,6 +67,10 @@ class Regression(ABC):
     def leave_one_out(self, draws: Draws, seed: int, cores: int) -> LooScores: ...
 
     @abstractmethod
+    def released(self, prior: Prior, draws: Draws, rng: np.random.Generator) -> Floats:
+        """A few draws of a_G and each c_g under a `prior` that learns them, from these draws on."""
+
+    @abstractmethod
     def _named(self, draws: Draws, seed: int) -> NamedDraws: ...
 
     @abstractmethod

@@ -6,6 +6,7 @@ import numpy as np
 
 from groupr2.engines import gibbs, stan
 from groupr2.engines.base import Draws, Engine, Plan, Progress
+from groupr2.engines.gibbs.release import released
 from groupr2.fitting.regression.base import LooScores, Regression, every
 from groupr2.schemas.sampler import EngineName
 from groupr2.stats import loo
@@ -13,6 +14,7 @@ from groupr2.stats.arrays import Floats
 from groupr2.stats.evidence.likelihoods import Gaussian, Likelihood
 from groupr2.stats.interpolated_loo import interpolated_loo, worthwhile
 from groupr2.stats.posterior import NamedDraws, posterior
+from groupr2.stats.prior import Prior
 
 ENGINES: dict[EngineName, Engine] = {"stan": stan.sample, "gibbs": gibbs.sample}
 # The marginal program's cubic cost is bearable up to here.
@@ -33,6 +35,9 @@ class GaussianRegression(Regression):
 
     def sample(self, engine: EngineName, plan: Plan, cores: int, progress: Progress) -> Draws:
         return ENGINES[engine](self.design.reduced, self.prior.as_sampled(), plan, cores, progress)
+
+    def released(self, prior: Prior, draws: Draws, rng: np.random.Generator) -> Floats:
+        return released(self.design.reduced, prior, draws, rng)
 
     def _named(self, draws: Draws, seed: int) -> NamedDraws:
         # A stream of its own: the engines use [seed] and [seed, chain].

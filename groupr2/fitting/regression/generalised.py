@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from groupr2.engines.base import Draws, GlmEngine, Plan, Progress
 from groupr2.engines.gibbs import glm as gibbs
+from groupr2.engines.gibbs.release import released_in_family
 from groupr2.engines.stan import glm as stan
 from groupr2.fitting.regression.base import LooScores, Regression, every
 from groupr2.schemas.sampler import EngineName
@@ -13,6 +16,7 @@ from groupr2.stats.glm import loo
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.glm.posterior import posterior
 from groupr2.stats.posterior import NamedDraws
+from groupr2.stats.prior import Prior
 
 ENGINES: dict[EngineName, GlmEngine] = {"stan": stan.sample, "gibbs": gibbs.sample}
 
@@ -30,6 +34,9 @@ class GeneralisedRegression(Regression):
 
     def sample(self, engine: EngineName, plan: Plan, cores: int, progress: Progress) -> Draws:
         return ENGINES[engine](self.glm, self.prior.as_sampled(), plan, cores, progress)
+
+    def released(self, prior: Prior, draws: Draws, rng: np.random.Generator) -> Floats:
+        return released_in_family(self.glm, prior, draws, rng)
 
     def _named(self, draws: Draws, seed: int) -> NamedDraws:
         assert draws.flat is not None

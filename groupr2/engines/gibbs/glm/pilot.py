@@ -116,18 +116,18 @@ def _stays_apart(
 def _pilot(glm: Glm, prior: Prior, logs: Floats, aux: Floats, rng: np.random.Generator) -> Pilot:
     named = dict(zip(glm.family.parameters, aux, strict=True))
     b, flat = mode(glm, np.exp(np.maximum(logs, -60)), named)
-    pilot = _around(glm, prior, b[None], flat[None], logs[None], aux[None])
+    pilot = around(glm, prior, b[None], flat[None], logs[None], aux[None])
     steps = None
     for warmup, draws in _ROUNDS:
         state, surrogate = pilot.state(-1), pilot.target.surrogate
         state.log_steps[:] = state.log_steps if steps is None else steps
         kept, steps = run_chain(pilot.target, state, warmup, draws, 1, rng), state.log_steps
         b, alpha = np.hsplit(kept.b_and_alpha, [prior.p])
-        pilot = _around(glm, prior, b, surrogate.flat(b, alpha), kept.log_variances, kept.aux)
+        pilot = around(glm, prior, b, surrogate.flat(b, alpha), kept.log_variances, kept.aux)
     return pilot
 
 
-def _around(glm: Glm, prior: Prior, b: Floats, flat: Floats, logs: Floats, aux: Floats) -> Pilot:
+def around(glm: Glm, prior: Prior, b: Floats, flat: Floats, logs: Floats, aux: Floats) -> Pilot:
     named = dict(zip(glm.family.parameters, aux.T, strict=True))
     surrogate = linearise(glm, glm.x @ b.T + glm.flat @ flat.T, named)
     pinned = (np.abs(b.mean(axis=0)) > _PINNED * b.std(axis=0)) & (len(b) > _ROUNDS[0][1])
