@@ -64,7 +64,7 @@ smoke:
 	@$(PYTHON) scripts/smoke.py '$(URL)'
 
 # `make bench-engines` runs benchmarks/engines.py, and so on.
-bench: bench-engines bench-large bench-start bench-reading bench-convergence bench-scaling bench-service bench-serving
+bench: bench-adaptive bench-evidence bench-coverage bench-engines bench-large bench-start bench-reading bench-convergence bench-scaling bench-service bench-serving
 bench-engines: $(VENV)/bench
 bench-%: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/python -m benchmarks.$*

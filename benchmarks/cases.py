@@ -2,13 +2,20 @@
 
 import numpy as np
 
+from groupr2.fitting.fit import fit
 from groupr2.fitting.regression import regression_in
+from groupr2.fitting.sampling import Budget
+from groupr2.limits import Limits
+from groupr2.preparation.given import Given
+from groupr2.schemas.fit import FitRequest
 from groupr2.schemas.prior import PriorSpec, resolve
+from groupr2.settings import Settings
 from groupr2.stats.design import Design
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.model import FamilyPrior
 from groupr2.stats.observed import Observed
 from groupr2.stats.simulation import Population, simulate
+from groupr2.tables.place import Place
 from tests.shared import shared_json, shared_request
 
 UNIFORM = {"preset": "uniform"}
@@ -67,3 +74,10 @@ def family_regression(name, family):
     y = np.array(columns[request["response"]])
     size = np.array(columns[about["exposure"]]) if "exposure" in about else np.ones(len(y))
     return regression_in(FAMILIES[family], design, Observed(y, size), (prior, FamilyPrior()))
+
+
+def whole_fit(request, preset, **sampler):
+    """The result of a Gibbs job on one core, at the defaults but for `sampler`."""
+    sampler = {"engine": "gibbs", "seed": 1} | sampler
+    asked = FitRequest.model_validate(request | {"prior": {"preset": preset}, "sampler": sampler})
+    return fit(asked, Given(Place("data", asked.data)), None, Limits(Settings()), Budget()).result

@@ -29,6 +29,11 @@ def ridge(family, x, y, offset, penalties):
     if family == "gaussian":
         fit = Ridge(len(y) * penalties, solver="svd").fit(x, np.tile(y[:, None], len(penalties)))
         return np.column_stack([fit.intercept_, fit.coef_.reshape(len(penalties), -1)])
+    if x.shape[1] > len(x):
+        # The solution lies in the span of the rows.
+        span = np.linalg.qr(x.T)[0]
+        path = ridge(family, x @ span, y, offset, penalties)
+        return np.column_stack([path[:, 0], path[:, 1:] @ span.T])
     kind = LogisticRegression if family == "binomial" else PoissonRegressor
     model, path = kind(solver="newton-cholesky", warm_start=True, tol=1e-6), []
     for penalty in penalties:

@@ -8,6 +8,7 @@ import json
 import os
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from groupr2.fitting.fitted import regression_of
 from groupr2.fitting.model import Model
 from groupr2.fitting.sampling import plan_from, run_once
 from groupr2.schemas.fit import FitRequest
+from groupr2.schemas.prior import PriorSpec
 from groupr2.tables.from_json import read_json
 from groupr2.tables.place import Place
 from tests.shared import shared_json, shared_request
@@ -28,8 +30,14 @@ TABLES = (
     "birthwt bardet gasoline diabetes64 student_mat college tecator riboflavin1000 boston "
     "birthwt_low saheart splice german_credit colon singapore_auto quine roaches nmes1988"
 )
+WIDE_TABLES = (
+    "alzheimers mirna_cervical mirna_colorectal parkinsons_speech methylation_farkas p53_pathways "
+    "tcga_er aquatic_tox solubility mice_hdl mice_alp soy_oil fred_md_production spi_age"
+)
 RIVALS = "ridge", "lasso", "group lasso"
-MOST_TRAINING, MOST_TEST = 500, 1000
+# Each is set against `adaptive`.
+OTHERS = ("uniform", *RIVALS)
+MOST_TRAINING, MOST_WIDE_TRAINING, MOST_TEST = 500, 250, 1000
 # The nearest family that the rivals have.
 STAND_INS = {"student_t": "gaussian", "negative_binomial": "poisson"}
 LOSSES = {
@@ -53,11 +61,13 @@ def one_split(name, split, rivals):
     table = read_json(Place("data", request.data), used, request.categorical)
     rows = np.random.default_rng([1, split]).permutation(about["n"])
     held = min(len(rows) // 4, MOST_TEST)
+    most = MOST_WIDE_TRAINING if name in WIDE_TABLES.split() else MOST_TRAINING
     test, train = (
         {column: values.take(part) for column, values in table.items()}
-        for part in (rows[:held], rows[held:][:MOST_TRAINING])
+        for part in (rows[:held], rows[held:][:most])
     )
-    order, train = learn_fit(request, train)
+    adaptive = request.model_copy(update={"prior": PriorSpec(preset="adaptive")})
+    uniform, (order, train) = learn_fit(request, train)[0], learn_fit(adaptive, train)
     coding, family = order.coding, STAND_INS.get(request.family, request.family)
     problem = {"sizes": list(coding.sizes.values()), "y": train.observed.y.tolist()}
     for prefix, part in (("", train.table), ("new_", test)):
@@ -66,7 +76,8 @@ def one_split(name, split, rivals):
     print(json.dumps(problem | {"family": family}), file=rivals.stdin, flush=True)
     theirs = json.loads(rivals.stdout.readline())
     ours, rhat = our_means(order, train, test)
-    means = {"ours": ours} | {rival: np.array(theirs[rival]["mean"]) for rival in RIVALS}
+    means = {"ours": ours, "uniform": our_means(uniform, train, test)[0]}
+    means |= {rival: np.array(theirs[rival]["mean"]) for rival in RIVALS}
     return {
         "table": name,
         "split": split,
@@ -85,25 +96,27 @@ def our_means(order, train, test):
 
 
 def summarise(records):
-    print("| Table | Family | Rows × columns | Our loss | Ridge | Lasso | Group lasso | R-hat |")
-    print("|---" * 8 + "|")
+    print("| Table | Family | Size | Loss | Uniform | Ridge | Lasso | Group lasso | R-hat |")
+    print("|---" * 9 + "|")
     logs = []
     for name in dict.fromkeys(record["table"] for record in records):
         own = [record for record in records if record["table"] == name]
         ours = np.array([record["ours"] for record in own])
-        paired = np.log([[record[rival] for record in own] for rival in RIVALS] / ours)
+        paired = np.log([[record[rival] for record in own] for rival in OTHERS] / ours)
         # Nadeau and Bengio's correction, since the splits share their rows.
         errors = paired.std(axis=1, ddof=1) * np.sqrt(1 / len(own) + own[0]["overlap"])
         logs.append(paired.mean(axis=1))
         cells = [
             _ratio(log, error) + " †" * any(rival in record["at_end"] for record in own)
-            for rival, log, error in zip(RIVALS, logs[-1], errors, strict=True)
+            for rival, log, error in zip(OTHERS, logs[-1], errors, strict=True)
         ]
         rhat = np.median([record["rhat"] for record in own])
         row = [f"`{name}`", own[0]["about"], f"{ours.mean():.4g}", *cells, f"{rhat:.2f}"]
         print(f"| {' | '.join(row)} |")
-    columns = dict(zip(RIVALS, np.transpose(logs), strict=True))
-    for rival, each in (columns | {"the best of them": np.min(logs, axis=1)}).items():
+    columns = dict(zip(OTHERS, np.transpose(logs), strict=True))
+    for rival, each in (
+        columns | {"the best of them": np.min(np.array(logs)[:, 1:], axis=1)}
+    ).items():
         overall = _ratio(each.mean(), each.std(ddof=1) / np.sqrt(len(each)))
         middle, ahead = np.exp(np.median(each)), np.sum(each < 0)
         print(f"{rival}: {overall}, median {middle:.3f}, ahead on {ahead} of {len(each)}")
@@ -117,6 +130,7 @@ def _ratio(log, error):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--splits", type=int, default=10)
+    parser.add_argument("--wide-splits", type=int, default=4)
     parser.add_argument("--log", type=Path, default=Path(os.devnull))
     arguments = parser.parse_args()
     python = os.environ.get("RIVALS_PYTHON", ".venv-rivals/bin/python")
@@ -128,6 +142,7 @@ def main():
         log.seek(0)
         done = {(record["split"], record["table"]): record for record in map(json.loads, log)}
         wanted = [(split, name) for split in range(arguments.splits) for name in TABLES.split()]
+        wanted += product(range(arguments.wide_splits), WIDE_TABLES.split())
         for split, name in wanted:
             if (split, name) not in done:
                 done[split, name] = one_split(name, split, rivals)
