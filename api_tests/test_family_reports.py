@@ -28,9 +28,20 @@ def table(tmp_path_factory):
     return path
 
 
-def fit(api, table, flags):
+def fit(api, table, flags, columns="x_*"):
     report = table.with_name(f"{flags.split()[1]}.html")
-    usual = "--group", "x=x_*", "--engine", "gibbs", "--draws", 200, "--seed", 1, "--report", report
+    usual = (
+        "--group",
+        f"x={columns}",
+        "--engine",
+        "gibbs",
+        "--draws",
+        200,
+        "--seed",
+        1,
+        "--report",
+        report,
+    )
     code, out, err = run(api.base_url, "fit", table, *usual, *flags.split())
     assert code == 0, err
     return api.result(err.split()[-1]), out, report.read_text()
@@ -65,6 +76,23 @@ def test_the_other_families(api, table, flags, columns, words):
     result, out, page = fit(api, table, flags)
     assert result["p"] == columns
     assert all(each in out and each in page for each in words)
+
+
+@pytest.mark.parametrize(
+    ("flags", "baseline"),
+    [
+        ("--response cases --family binomial --trials x_size", "trials"),
+        ("--response claims --family negative_binomial --exposure x_size", "exposure"),
+    ],
+)
+def test_the_sizes_have_their_part_and_no_score_heads_a_useless_fit(api, table, flags, baseline):
+    result, out, page = fit(api, table, flags, "x_income")
+    for text in (out, page):
+        head, _, rest = text.partition("Coefficients")
+        assert f"predicts no better than its {baseline} alone" in head
+        assert f"{result['explained_by_sizes']['mean']:.3f}" in head.partition(f"({baseline})")[2]
+        bayes_r2 = "the share of the response"
+        assert bayes_r2 in rest and not any(s in head for s in (bayes_r2, "LOO AUC", "LOO R²"))
 
 
 def test_a_prior_check_of_counts(api, table):

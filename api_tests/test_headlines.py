@@ -1,5 +1,6 @@
 """The report and the command line lead with what the data say, never with the prior's `r2`."""
 
+import html
 import json
 import re
 from pathlib import Path
@@ -21,7 +22,10 @@ def shown(capsys):
         show_fit(result)
         texts = re.sub(r"<svg.*?</svg>|<[^>]+>", " ", page, flags=re.S), capsys.readouterr().out
         assert all("The prior's parameters" in text for text in texts)
-        return [" ".join(text.partition("The prior's parameters")[0].split()) for text in texts]
+        return [
+            " ".join(html.unescape(text).partition("The prior's parameters")[0].split())
+            for text in texts
+        ]
 
     return shown
 
@@ -42,9 +46,10 @@ def test_one_real_group_among_nine_of_noise_heads_the_list(api, shown):
     assert real["mean"] == pytest.approx(np.corrcoef(y, z[4])[0, 1] ** 2, abs=real["sd"])
     assert all(abs(other["mean"]) <= 0.01 for other in explained.values())
     page, printed = shown(result)
-    assert f"m_eff_design g4 {real['mean']:.3f} " in page
-    assert f"g4 · explains {real['mean']:.3f} " in page
-    assert re.search(rf"m_eff_design \W+ g4 1 {real['mean']:.3f} ", printed)
+    for text in (page, printed):
+        assert re.search(rf"m_eff_design \W*g4 strong > 100 {real['mean']:.3f} ", text)
+        assert "Strong evidence for 'g4'. No evidence for 9 other groups." in text
+    assert f"g4 · strong evidence · explains {real['mean']:.3f} " in page
 
 
 def test_noise_is_not_headed_by_the_priors_r2(api, shown):
@@ -53,10 +58,10 @@ def test_noise_is_not_headed_by_the_priors_r2(api, shown):
     (group,) = result["groups"]
     assert group["explained"]["mean"] < 0.005 and group["r2"]["mean"] > 0.1
     page, printed = shown(result)
-    assert "noise · explains 0.00" in page and "noise 1 0.00" in printed
+    assert "noise · no evidence · explains 0.00" in page
     for text in (page, printed):
+        assert "predicts no better than the mean alone. No evidence for any group." in text
         assert not re.search(r"\br2\b|divergence", text)
-        assert "LOO R²" in text and "LOO RMSE" in text
 
 
 def test_groups_that_cancel_are_given_no_split(api, shown):
@@ -74,4 +79,5 @@ def test_a_result_of_the_first_release_claims_no_split(shown):
     replies = json.loads((Path(__file__).parent / "released/1/store.json").read_text())["replies"]
     job = next(reply for reply in replies.values() if reply.get("kind") == "fit")
     for text in shown(job["result"]):
+        assert "predates the evidence" in text
         assert "Fit again" in text and "bayes_r2" in text and not re.search(r"\br2\b|R²", text)
