@@ -62,12 +62,15 @@ def ratio_of(coefficient: Mapping[str, Any], name: str) -> Any:
     return coefficient.get(name.replace(" ", "_"))
 
 
-def ratio_text(ratio: float) -> str:
-    """With the digits that tell it from 1, which a column in large units needs."""
+def ratio_text(ratio: float, width: float = 0) -> str:
+    """With the digits that tell it from 1, which a column in large units needs.
+
+    A median can be shrunk almost to 1, so the `width` of its interval limits them.
+    """
     if abs(math.log(ratio)) > 0.999 * math.log(LARGEST_RATIO):
         return f"> {LARGEST_RATIO:g}" if ratio > 1 else f"< {1 / LARGEST_RATIO:g}"
-    if 1e-12 < abs(ratio - 1) < 0.01:
-        return f"{ratio:.{1 - math.floor(math.log10(abs(ratio - 1)))}f}"
+    if 1e-12 < (gap := max(abs(ratio - 1), width / 10)) < 0.01:
+        return f"{ratio:.{1 - math.floor(math.log10(gap))}f}"
     return f"{ratio:.0f}" if 100 <= ratio + 0.5 < 1e6 else f"{ratio:#.3g}"
 
 

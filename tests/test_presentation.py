@@ -79,3 +79,8 @@ def test_an_interval_clear_of_zero_is_blue_only_if_evidence_is_not_against_it():
     assert drawn == ["main", "faint", "main", "main"]
     assert colours.of_intervals(clear, "curve", "x") == "main"
     assert colours.of_intervals(unclear, "x") == "faint"
+
+
+def test_a_ratio_has_no_more_digits_than_its_interval_warrants():
+    assert presentation.ratio_text(1 - 5e-12, width=0.06) == "1.0000"
+    assert presentation.ratio_text(1.000021, width=1e-5) == "1.000021"

@@ -166,9 +166,9 @@ def _ratios(result: _Result) -> None:
     rows = []
     for c in result["coefficients"]:
         ratio = presentation.ratio_of(c, name)
-        rows.append(
-            [c["name"], *(presentation.ratio_text(ratio[f]) for f in ("median", "lower", "upper"))]
-        )
+        median = presentation.ratio_text(ratio["median"], c["upper"] - c["lower"])
+        ends = (presentation.ratio_text(ratio[end]) for end in ("lower", "upper"))
+        rows.append([c["name"], median, *ends])
     print_table([name, "median", *heads(result)[2:]], rows)
     define([name])
 
