@@ -56,6 +56,9 @@ def smallest_p_value(engine, case, replications, **wrong):
     if case == "twins":
         # Sweeps alone then draw these together.
         columns[:, 2] = columns[:, 0] + 0.01 * columns[:, 2]
+    if prior.learnt:
+        # These then trade places: within a group, across groups, and with a change of sign.
+        columns[:, -3:] = columns[:, [0, 2, -4]] * [1, -1, 1] + 0.1 * columns[:, -3:]
     design = Design(columns, controls, response)
     x = design.complement.T @ design.x.values
 

@@ -47,6 +47,9 @@ def smallest_p_value(engine, name, case, replications, **wrong):
     n, prior = CASES[case]
     # ȳ stays that of this first table, so that s can follow the shape and still be free of y.
     first = defined.make_glm(name, n, prior.p, **FREE_OF_Y)
+    if prior.learnt:
+        # So that some trade places.
+        first.x[:, -3:] = first.x[:, [0, 2, -4]] * [1, -1, 1] + 0.1 * first.x[:, -3:]
 
     def ranks(seed):
         rng = np.random.default_rng([8, seed])

@@ -1,4 +1,4 @@
-"""The Gaussian's moves of the concentrations that need no factorisation. All is in units of σ."""
+"""Trades, and moves of the concentrations with no factorisation, in units of σ."""
 
 import math
 
@@ -12,6 +12,7 @@ from groupr2.engines.gibbs.learning.state import (
     Learning,
     publish,
 )
+from groupr2.engines.gibbs.learning.trades import propose_trade, trade, worth_trading
 from groupr2.engines.gibbs.model import Model
 from groupr2.engines.gibbs.vectors import add_to, dot
 from groupr2.stats.arrays import Floats
@@ -29,8 +30,16 @@ def learn(
     rate: float,
     rng: np.random.Generator,
 ) -> None:
-    update_given_shares(model, learning, logs, rng)
-    change = np.empty(len(residual))
+    totals, change = update_given_shares(model, learning, logs, rng), np.empty(len(residual))
+    publish(model, learning, shapes)
+    for pair in range(len(model.pairs)):
+        if worth_trading(model, pair, logs, z):
+            gain, first, second = propose_trade(
+                model, shapes, pair, logs, z, totals, model.columns, change
+            )
+            if gain + dot(change, residual) - dot(change, change) / 2 > -rng.standard_exponential():
+                trade(model, pair, logs, z, totals, first, second)
+                add_to(residual, -1.0, change)
     for move in learning.following:
         gain = moves.propose(model, learning, move, FOLLOWING, logs, rng)
         if math.isfinite(gain):

@@ -45,6 +45,12 @@ def joint_step_in_sweeps(model: Model) -> float:
     return float((products / 28 + 6 * m * m + 2 * m * p) / _sweep_cost(model))
 
 
+def sweeps_while_learning(model: Model) -> int:
+    """To go with a joint step. Learning the concentrations adds to its cost, and small ones switch
+    columns on and off, which only sweeps do."""
+    return int(1.5 * joint_step_in_sweeps(model))
+
+
 def most_tied(model: Model) -> int:
     """As many columns as can be drawn together for less than a sweep costs."""
     return min(int((20 * _sweep_cost(model)) ** (1 / 3)), len(model.columns) // 2)
@@ -55,14 +61,17 @@ def _sweep_cost(model: Model) -> float:
     return float(p * (450 + 0.4 * m))
 
 
-def mix_for(model: Model, tried: Mix, sweeps_per_draw: float, joint_allowed: bool) -> Mix:
+def mix_for(
+    model: Model, tried: Mix, sweeps_per_draw: float, joint_allowed: bool, learns: bool
+) -> Mix:
     """Given how many sweeps of the mix that was tried make one effective draw."""
     sweeps = max(1, round(sweeps_per_draw / _AIM))
     joint = joint_step_in_sweeps(model) + WITH_JOINT_STEP.sweeps
     affordable = _MOST_COST / _sweep_cost(model)
     if joint_allowed and joint < min(_LEAST_GAIN * sweeps, affordable):
         # Where the joint step is dear, further sweeps add little to the cost.
-        return WITH_JOINT_STEP._replace(sweeps=max(WITH_JOINT_STEP.sweeps, int(joint / 2)))
+        further = sweeps_while_learning(model) if learns else int(joint / 2)
+        return WITH_JOINT_STEP._replace(sweeps=max(WITH_JOINT_STEP.sweeps, further))
     return tried._replace(sweeps=max(1, min(sweeps, int(joint), int(affordable))))
 
 

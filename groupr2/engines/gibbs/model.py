@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from groupr2.engines.gibbs.partners import alike_pairs
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.compiled import inner
 from groupr2.stats.design import Reduced
@@ -39,6 +40,8 @@ class Model(NamedTuple):
     block_grams: Floats
     # Below these rows a block is zero, as half of a triangular x is.
     block_heights: Ints
+    # See `alike_pairs`. Empty unless concentrations are learnt.
+    pairs: Ints
     a1: float
     a2: float
     sigma_df: float
@@ -82,6 +85,7 @@ def build(reduced: Reduced, prior: Prior) -> Model:
         edges,
         grams,
         np.maximum.reduceat(columns.shape[1] - (columns[:, ::-1] != 0).argmax(axis=1), starts),
+        alike_pairs(columns, prior.sizes) if prior.learnt else np.empty((0, 5), np.int64),
         float(prior.a1),
         float(prior.a2),
         float(prior.sigma_df),

@@ -48,6 +48,7 @@ def released_in_family(glm: Glm, prior: Prior, fitted: Draws, rng: np.random.Gen
     assert fitted.flat is not None
     some = 0, slice(None, None, max(1, fitted.b.shape[1] // _FOR_SURROGATE))
     aux = np.array([each[some] for each in fitted.aux.values()]).reshape(-1, len(fitted.b[some])).T
+    aux = np.ascontiguousarray(aux)
     pilot = around(
         glm.merged(), prior, fitted.b[some], fitted.flat[some], fitted.log_variances[some], aux
     )

@@ -56,6 +56,7 @@ def trial(
         time = autocorrelation_time(b, log_variances, np.dstack([sigma, learnt]))
         affordable = 4 * made < _MOST_JOINT_STEPS * joint_step_in_sweeps(model)
         if time < _LENGTH / 8 or not affordable:
-            return mix_for(model, mix, max(mix.sweeps * time, stiffness), joint_allowed), made
+            per_draw = max(mix.sweeps * time, stiffness)
+            return mix_for(model, mix, per_draw, joint_allowed, bool(prior.learnt)), made
         mix = mix._replace(sweeps=4 * mix.sweeps)
         made += run_round(mix)

@@ -32,6 +32,8 @@ class Target:
     likelihood: Likelihood
     # 1 for each column that the data hold far from zero.
     pinned: Floats
+    # In an iteration.
+    sweeps: int
 
 
 class Kept(NamedTuple):
@@ -63,6 +65,7 @@ def run_chain(
             target.model,
             target.likelihood,
             target.pinned,
+            target.sweeps,
             state,
             work,
             first,
@@ -81,6 +84,7 @@ def _iterate(
     model: Model,
     likelihood: Likelihood,
     pinned: Floats,
+    sweeps: int,
     state: State,
     work: Floats,
     first: int,
@@ -93,12 +97,13 @@ def _iterate(
     for iteration in range(first, last):
         rate = adaptation_rate(iteration) if iteration < warmup else 0.0
         move_coefficients(model, likelihood, state, work, rate, rng)
-        shrunk = sweep(model, likelihood, state, pinned, rng)
-        move_total(model, likelihood, state, shrunk, rate, rng)
-        if len(state.aux):
-            move_aux(model, likelihood, state, rate, rng)
-        if len(state.learning.moves):
-            learn(model, likelihood, state, rate, rng)
+        for _ in range(sweeps):
+            shrunk = sweep(model, likelihood, state, pinned, rng)
+            move_total(model, likelihood, state, shrunk, rate, rng)
+            if len(state.aux):
+                move_aux(model, likelihood, state, rate, rng)
+            if len(state.learning.moves):
+                learn(model, likelihood, state, rate, rng)
         if iteration >= warmup and (iteration + 1 - warmup) % thin == 0:
             draw, to_b = (iteration - warmup) // thin, multipliers(state)
             for j in range(len(to_b)):

@@ -1,4 +1,4 @@
-"""The moves of the concentrations that need no factorisation."""
+"""Trades, and the moves of the concentrations that need no factorisation."""
 
 import math
 
@@ -12,6 +12,7 @@ from groupr2.engines.gibbs.learning.state import (
     FOLLOWING,
     publish,
 )
+from groupr2.engines.gibbs.learning.trades import propose_trade, trade, worth_trading
 from groupr2.engines.gibbs.model import Model
 from groupr2.stats.compiled import compiled
 
@@ -21,8 +22,18 @@ def learn(
     model: Model, likelihood: Likelihood, state: State, rate: float, rng: np.random.Generator
 ) -> None:
     now, learning, logs = state.scalars[0], state.learning, state.log_variances
-    update_given_shares(model, learning, logs, rng)
+    totals, shapes = update_given_shares(model, learning, logs, rng), state.concentrations
     change, reached = np.empty(len(likelihood.origin)), 0.0
+    publish(model, learning, shapes)
+    for pair in range(len(model.pairs)):
+        if worth_trading(model, pair, logs, state.z):
+            gain, first, second = propose_trade(
+                model, shapes, pair, logs, state.z, totals, likelihood.directions, change
+            )
+            reached = attempt(likelihood, state, now.scale, change)
+            if gain + reached - now.log_likelihood > -rng.standard_exponential():
+                trade(model, pair, logs, state.z, totals, first, second)
+                accept(state, reached)
     for move in learning.following:
         gain = moves.propose(model, learning, move, FOLLOWING, logs, rng)
         if math.isfinite(gain):
@@ -34,4 +45,4 @@ def learn(
         if moves.settle(model, learning, move, FOLLOWING, gain, rate, logs, rng):
             moves.take_z(model, learning, move, state.z)
             accept(state, reached)
-    publish(model, learning, state.concentrations)
+    publish(model, learning, shapes)

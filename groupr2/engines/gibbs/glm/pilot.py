@@ -8,6 +8,7 @@ from scipy.special import logsumexp, softmax
 from groupr2.engines.gibbs.glm.chain import Target, run_chain
 from groupr2.engines.gibbs.glm.likelihood import build_likelihood
 from groupr2.engines.gibbs.glm.state import State, new_state
+from groupr2.engines.gibbs.mix import sweeps_while_learning
 from groupr2.engines.gibbs.model import build
 from groupr2.engines.gibbs.modes.starts import Starts, far_starts
 from groupr2.engines.gibbs.modes.survey import Survey, survey
@@ -132,5 +133,8 @@ def around(glm: Glm, prior: Prior, b: Floats, flat: Floats, logs: Floats, aux: F
     surrogate = linearise(glm, glm.x @ b.T + glm.flat @ flat.T, named)
     pinned = (np.abs(b.mean(axis=0)) > _PINNED * b.std(axis=0)) & (len(b) > _ROUNDS[0][1])
     likelihood = build_likelihood(glm, surrogate, prior)
-    target = Target(surrogate, build(surrogate.reduced, prior), likelihood, 1.0 * pinned)
+    model = build(surrogate.reduced, prior)
+    # A sweep here works out likelihoods, and costs several of the Gaussian's.
+    sweeps = max(1, sweeps_while_learning(model) // 2) if prior.learnt else 1
+    target = Target(surrogate, model, likelihood, 1.0 * pinned, sweeps)
     return Pilot(target, prior, b, flat, logs, aux)

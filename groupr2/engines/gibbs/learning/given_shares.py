@@ -23,7 +23,8 @@ _ATTEMPTS = 3
 @compiled
 def update_given_shares(
     model: Model, learning: Learning, log_variances: Floats, rng: np.random.Generator
-) -> None:
+) -> Floats:
+    """Returns each group's log total."""
     now, within, edges = learning.scalars[0], learning.within, model.group_edges
     totals = np.empty(len(within))
     precision, pull = WITHIN_SD**-2, WITHIN_MEAN * WITHIN_SD**-2
@@ -38,6 +39,7 @@ def update_given_shares(
     if learning.moves[-1] == BETWEEN:
         prior = BETWEEN_FLOOR, 0.0, BETWEEN_SD
         now.between = _walk(now.between, prior, totals, log_sum(totals, -1), rng)
+    return totals
 
 
 @inner

@@ -42,7 +42,7 @@ class Learning(NamedTuple):
 
 
 def new_learning(prior: Prior) -> Learning:
-    """Starting at the prior's median."""
+    """At the prior's medians."""
     moves = [*np.flatnonzero(prior.sizes > 1)] * prior.learnt.within
     moves += [ALL_WITHIN] * (len(moves) > 0) + [BETWEEN] * prior.learnt.between
     groups, room = len(prior.sizes), prior.p if moves else 0
