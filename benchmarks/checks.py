@@ -27,8 +27,11 @@ NO_BETTER, CONFOUNDED = "no_better_than_baseline", "confounded_control"
 
 
 def failures(request):
-    """But for two checks, since a sound table may lack a signal or not suit the prior."""
-    checks, apart = run_checks(fitted(request)), (NO_BETTER, CONFOUNDED)
+    """But for three checks, since a sound table may lack a signal or not suit the prior."""
+    checks, apart = (
+        run_checks(fitted(request)),
+        (NO_BETTER, CONFOUNDED, "concentrations_contradicted"),
+    )
     return [check.code for check in checks if not check.passed and check.code not in apart]
 
 

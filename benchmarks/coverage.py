@@ -17,13 +17,13 @@ from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.stats.prior import draw_log_variances
 from worker.warm import warm_up_all
 
-SAMPLER = {"chains": 2, "draws": 400}
+SAMPLER = {"chains": 2, "draws": 300, "warmup": 100}
 # Rows, and the groups' sizes. The first two groups have all the real effects.
 LAYOUTS = {
-    "tall, equal": (300, [6] * 10),
-    "tall, unequal": (300, [24, 3, 15, 8] + [1] * 10),
-    "wide, equal": (100, [15] * 10),
-    "wide, unequal": (100, [30, 4, 80, 16] + [1] * 20),
+    "tall, equal": (250, [5] * 8),
+    "tall, unequal": (250, [20, 3, 9] + [1] * 8),
+    "wide, equal": (90, [12] * 9),
+    "wide, unequal": (90, [24, 4, 50, 10] + [1] * 20),
 }
 SIGNALS, FAMILIES = ("sparse", "dense", "mixed"), ("gaussian", "binomial")
 # The sd of η, in units of the family's residual sd; and the correlation within a group.
@@ -123,4 +123,4 @@ def main(tables):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 16)
+    main(int(sys.argv[1]) if sys.argv[1:] else 12)

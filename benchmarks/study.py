@@ -1,7 +1,7 @@
 """The paper's grid through the service, as the tables of docs/study.md.
 
-`python -m benchmarks.study [DIRECTORY]` keeps its jobs in the directory, so a run that was
-interrupted carries on where it stopped.
+`python -m benchmarks.study [DIRECTORY] [adaptive]` runs it all, or that part. It keeps its jobs in
+the directory, so a run that was interrupted carries on where it stopped.
 """
 
 import json
@@ -11,8 +11,9 @@ from itertools import product
 from pathlib import Path
 
 from api_tests.harness import Deployment
+from benchmarks import print_table
 from benchmarks.cases import heavy_tailed
-from benchmarks.study_tables import LONGER, SPREAD, report
+from benchmarks.study_tables import ARMS, LONGER, SPREAD, deltas, report, shown
 from groupr2.stats.simulation import SCENARIOS
 
 PRIORS = {f"a_G = {a}": heavy_tailed(a) for a in (0.1, 0.5, 1)}
@@ -34,7 +35,21 @@ def studies():
             yield "longer", base | {"scenarios": SCENARIOS} | longer
 
 
-def run(directory):
+def adaptive_studies():
+    for p, scenarios in ((100, SCENARIOS[:3]), (500, SCENARIOS[:2])):
+        base = {"p": p, "r2": 0.8, "replications": 20, "seed": 1, "sampler": SAMPLER[p]}
+        yield f"adaptive {p}", base | {"scenarios": scenarios, "priors": [{"preset": "adaptive"}]}
+
+
+def adaptive_rows(results):
+    for result in results.values():
+        for cell in result["cells"]:
+            unconverged = sum(cell[arm]["unconverged"] for arm in ARMS)
+            differences = (shown(deltas(cell, metric)) for metric in ("elpd", "rmse"))
+            yield f"`{cell['scenario']}`", result["p"], *differences, unconverged
+
+
+def run(directory, studies):
     """Each study's result, by name."""
     saved = {name: directory / f"{name}.json" for name, _ in studies()}
     with Deployment(directory, worker_slots=os.cpu_count()) as deployment:
@@ -48,4 +63,7 @@ def run(directory):
 
 if __name__ == "__main__":
     directory = Path(sys.argv[1] if len(sys.argv) > 1 else "groupr2-data/study").resolve()
-    report(run(directory), list(PRIORS))
+    if "adaptive" not in sys.argv[2:]:
+        report(run(directory, studies), list(PRIORS))
+    header = ["Scenario", "p", "ΔELPD", "ΔRMSE × 100", "Unconverged, of 40"]
+    print_table(header, adaptive_rows(run(directory, adaptive_studies)))
