@@ -9,6 +9,7 @@ import h5netcdf
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+import pyarrow.parquet
 import pytest
 
 from groupr2.fitting.prediction import Predicted
