@@ -1,7 +1,6 @@
 """Leave-one-out log densities under the intercept, the controls and the sizes alone."""
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import betaln
 
 from groupr2.stats.arrays import Floats
@@ -88,5 +87,8 @@ def _likeliest(glm: Glm, eta: Floats, start: Auxiliary) -> tuple[Auxiliary, floa
         return float(glm.flat.shape[1] * np.log(weight) / 2 - density) / rows
 
     logs = np.log(np.array(list(start.values())) - least)
+    # Slow to import, and most fits never come here.
+    from scipy.optimize import minimize
+
     found = minimize(loss, logs, bounds=[_BOUNDS] * len(logs), tol=_TOLERANCE / rows)
     return named(found.x), -rows * float(found.fun)
