@@ -15,9 +15,13 @@ from api_tests.requests import fit_request
 BIN = Path(sys.executable).parent
 RELEASED = sorted((ROOT / "api_tests" / "released").glob("*/openapi.json"))
 _PROSE = {"description", "summary", "title", "example", "examples", "info", "tags"}
-# Null only in reply to a request that names a family without σ, which no older client sends.
-_NULL_IN_OTHER_FAMILIES = {
-    f"/components/schemas/{name}/properties/sigma" for name in ("FitResult", "ResolvedPrior")
+# Null only in reply to a request that no older client sends: for a family without σ, or `adaptive`.
+_NULL_IN_NEW_MODELS = {
+    "/components/schemas/FitResult/properties/sigma",
+    *(
+        f"/components/schemas/ResolvedPrior/properties/{field}"
+        for field in ("sigma", "group_concentration", "within_concentration")
+    ),
 }
 
 
@@ -35,7 +39,7 @@ def breaks(old, new, at="", request=False):
             old = {key: value for key, value in old.items() if key != "schema"}
         request = request or old.get("additionalProperties") is False
         # A request may accept more forms than it did. A reply may not take on new ones.
-        widens = request or at in _NULL_IN_OTHER_FAMILIES
+        widens = request or at in _NULL_IN_NEW_MODELS
         forms = new.get("anyOf", []) if widens and "anyOf" not in old else []
         beside = {key: value for key, value in new.items() if key != "anyOf"}
         if any(not any(breaks(old, beside | form, at, request)) for form in forms):

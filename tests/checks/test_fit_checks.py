@@ -13,10 +13,11 @@ FAULTS = faulty(np.random.default_rng(1), 400)
 
 
 def warned(table, **sampler):
-    """Of faults in the model. Many tables here have no signal, which test_baseline.py covers."""
+    """Of faults in the model. Many tables here have no signal or a sparse one, tested apart."""
     checks = run_checks(fitted(table, **sampler))
     assert not any(word in check.message.split() for check in checks for word in ("nan", "inf"))
-    failed = [c for c in checks if not c.passed and c.code != "no_better_than_baseline"]
+    apart = "no_better_than_baseline", "concentrations_contradicted"
+    failed = [c for c in checks if not c.passed and c.code not in apart]
     return {check.code: check.message for check in failed}
 
 

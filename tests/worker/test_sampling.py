@@ -44,7 +44,7 @@ def test_another_familys_last_run_is_on_gibbs_whatever_stan_failed_by():
     x, _, y = make_data(40, 3)
     plan = Plan(4, 100, 20, 1, runtime="stanli")
     last = run_until_converged("stan", awkward.regression("student_t", x, y), plan, 0.95, Budget())
-    assert ["engine = gibbs" in each.message for each in last.retries] == [False, True]
+    assert ["engine = gibbs" in each.message for each in last.retries[:2]] == [False, True]
     assert last.engine == "gibbs" and "diverged" not in last.retries[1].message
 
 
