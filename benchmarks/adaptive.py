@@ -26,7 +26,7 @@ def tables():
     for path in sorted((SHARED / "data").glob("*.json")):
         about = json.loads(path.read_text())
         fits = about.get("family", "gaussian") in FAMILIES
-        if fits and "groups" in about and path.stem != "ames_raw":
+        if fits and about.get("response") and "groups" in about and path.stem != "ames_raw":
             yield path.stem
 
 
