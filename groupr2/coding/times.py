@@ -8,10 +8,12 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from groupr2.coding.dates import Misdated, read_dates
 from groupr2.stats.arrays import Floats
 from groupr2.tables.table import Column
 
 _YEAR_FIRST = re.compile(r"0000([-/. :TQMW]{1,2}0+)+(Z|\+00:00)?")
+_UNMARKED = re.compile(r"\d{4}\W\d")
 TIME_REMEDY = (
     "Give numbers, ISO 8601 dates such as 2024-03-31, or text all written alike with the year "
     "first, such as 2024Q1."
@@ -43,10 +45,20 @@ def in_time_order(column: Column, unclear: Callable[[int, str], Exception]) -> F
     usual = Counter(shapes.values()).most_common(1)[0][0]
     odd = [level for level in undated if not _YEAR_FIRST.fullmatch(shapes[level])]
     if odd := odd or [level for level in labels if shapes[level] != usual]:
+        if (dates := _written_unlike(column, labels)) is not None:
+            return dates
         row = int(np.isin(column.values, odd).argmax())
         raise unclear(row, labels[int(column.values[row])])
     ranks = np.unique(list(labels.values()), return_inverse=True)[1]
     return _by_row(column, labels, ranks.tolist())
+
+
+def _written_unlike(column: Column, labels: dict[int, str]) -> Floats | None:
+    """Such as Jan 2024 and 2024m1. Only a lag's step can say what the 1 of 2024-1 counts."""
+    if not any(_UNMARKED.fullmatch(label) for label in labels.values()):
+        with suppress(Misdated):
+            return read_dates(column).seconds
+    return None
 
 
 def _labels(column: Column) -> dict[int, str]:

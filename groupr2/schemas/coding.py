@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from groupr2.schemas.base import Reply
-from groupr2.schemas.terms import LagsSpec
+from groupr2.schemas.terms import CalendarStep, LagsSpec
 from groupr2.stats.families import FamilyName
 
 
@@ -70,10 +70,20 @@ class Spline(_Term):
     centre: float
 
 
+class Pace(Reply):
+    """How far apart successive dates usually are. Empty if the times are not dates or codes."""
+
+    seconds: float | None = None
+    # The calendar unit that comes to, if there is one.
+    step: CalendarStep | None = None
+
+
 class Lags(_Term):
     kind: Literal["lags"] = "lags"
     # With the step that the training data had, if its time is numeric.
     spec: LagsSpec
+    # Of the training data, by which to know stale history. Older fits have none.
+    pace: Pace | None = None
 
 
 class Factor(Reply):

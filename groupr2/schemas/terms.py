@@ -1,12 +1,22 @@
 """Derived columns as a request declares them, and their effects as a result gives them."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import (
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from groupr2.schemas.base import Name, Reply, Request, Summary
 
 MOST_FACTORS = 4
+# From the shortest to the longest.
+CalendarStep = Literal["hour", "day", "business_day", "week", "month", "quarter", "year"]
 
 
 class SplineSpec(Request):
@@ -35,8 +45,20 @@ class LagsSpec(Request):
     """The column that orders the rows: numbers, or dates such as 2024-01-31. Else row order."""
     panel: Name | None = None
     """The column that says which series a row belongs to."""
-    step: Annotated[float, Field(gt=0)] | None = None
-    """One step of a numeric `time`. By default the median difference between successive times."""
+    step: Annotated[float, Field(gt=0)] | CalendarStep | None = None
+    """One step of `time`: a number, or a calendar unit for dates, periods such as 2024Q1 and codes
+    such as 202401. By default numbers step by their median difference, and dates give an order.
+    """
+
+    @field_validator("step", mode="wrap")
+    @classmethod
+    def _is_a_step(cls, given: object, check: ValidatorFunctionWrapHandler) -> object:
+        """One fault, where the union would give one for each of its members."""
+        try:
+            return check(given)
+        except ValidationError:
+            units = ", ".join(get_args(CalendarStep))
+            raise ValueError(f"Give a number greater than 0, or one of {units}.") from None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -5,8 +5,9 @@ import numpy as np
 from groupr2.coding.checks import check_numeric, check_seen
 from groupr2.coding.extent import range_warnings
 from groupr2.coding.levels import level_finder
-from groupr2.coding.terms.lags import check_placed, shifted
-from groupr2.coding.terms.series import earlier_rows, uneven_dates
+from groupr2.coding.terms.lags import check_placed, likely_cause, shifted
+from groupr2.coding.terms.pace import calendar_warnings
+from groupr2.coding.terms.series import earlier_rows
 from groupr2.errors import invalid, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding, Lags, Variable
@@ -32,7 +33,8 @@ def new_lags(
         return (parts[0][0], row) if row < before else (rows[0], row - before)
 
     earlier = earlier_rows(spec, joined, locate)[:, before:]
-    read, notices = np.unique(earlier[earlier >= 0]), uneven_dates(spec, joined, locate)
+    notices = calendar_warnings(spec, joined, locate, term.pace, before)
+    read = np.unique(earlier[earlier >= 0])
     read = read[~np.isnan(joined[spec.lags].values[read])]
     for part, start in zip(parts, (0, before), strict=False):
         own = read[(read >= start) & (read < start + row_count(part[1]))] - start
@@ -40,16 +42,18 @@ def new_lags(
     return shifted(term.columns, joined[spec.lags], earlier), notices
 
 
-def require_history(term: Lags, lagged: Table, place: Place) -> None:
+def require_history(term: Lags, lagged: Table, place: Place, warned: list[Notice]) -> None:
     """Each row that is sent gets a prediction, so none can be dropped."""
+    step = term.spec.step.replace("_", " ") if isinstance(term.spec.step, str) else "step"
     for name, order in zip(term.columns, term.spec.orders, strict=True):
         if lagged[name].missing:
             row = int(np.isnan(lagged[name].values).argmax())
             raise invalid(
                 place.table,
-                f"Term {quoted(term.name)} needs {quoted(term.spec.lags)} from {order} step(s) "
+                f"Term {quoted(term.name)} needs {quoted(term.spec.lags)} from {order} {step}(s) "
                 f"before {row_name(row)} of {place.field}, and no row gives it. Send the earlier "
-                f"rows in history, or give all of the term's columns, such as {quoted(name)}.",
+                f"rows in history, or give all of the term's columns, such as {quoted(name)}."
+                + likely_cause(warned),
             )
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from groupr2.coding.checks import complete_rows
 from groupr2.coding.roles import Roles
 from groupr2.coding.terms.learning import DoesNotVary, Learning
-from groupr2.coding.terms.series import earlier_rows, step_of, uneven_dates
+from groupr2.coding.terms.pace import calendar_warnings, pace_of
+from groupr2.coding.terms.series import Locate, earlier_rows, step_of
 from groupr2.coding.wording import listed
 from groupr2.errors import invalid, quoted
 from groupr2.schemas.base import Notice
@@ -23,17 +24,18 @@ def with_lags(table: Table, roles: Roles, place: Place) -> tuple[Table, list[Not
     for name, spec in roles.terms.items():
         if isinstance(spec, LagsSpec) and spec.columns(name)[0] not in table:
             check_placed(spec, table, place, drop=roles.options.drop_incomplete)
-            earlier = lagged_rows(spec, table, place)
-            notices += uneven_dates(_resolved(spec, table, place), table, lambda row: (place, row))
+            resolved, locate = _resolved(spec, table, place), _within(place)
+            earlier = earlier_rows(resolved, table, locate)
+            notices += calendar_warnings(resolved, table, locate, None)
             column = table[spec.lags]
             column = as_text(column) if spec.lags in roles.options.categorical else column
             added |= shifted(spec.columns(name), column, earlier)
-    return table | added, notices + history_notices(added, place)
+    return table | added, notices + history_notices(added, place, notices)
 
 
 def lagged_rows(spec: LagsSpec, table: Table, place: Place) -> Ints:
     """For each order, the row of a training table that each row's lag comes from, or −1."""
-    return earlier_rows(_resolved(spec, table, place), table, lambda row: (place, row))
+    return earlier_rows(_resolved(spec, table, place), table, _within(place))
 
 
 def check_placed(spec: LagsSpec, table: Table, place: Place, *, drop: bool | None) -> None:
@@ -47,7 +49,8 @@ def shifted(names: list[str], column: Column, earlier: Ints) -> Table:
     return {name: Column(each, column.levels) for name, each in zip(names, values, strict=True)}
 
 
-def history_notices(lagged: Table, place: Place) -> list[Notice]:
+def history_notices(lagged: Table, place: Place, warned: list[Notice]) -> list[Notice]:
+    """What was `warned` of the times may be why no row has its history."""
     if not lagged or not (lacking := incomplete_rows(lagged)).any():
         return []
     names = listed([name for name, column in lagged.items() if column.missing])
@@ -56,12 +59,17 @@ def history_notices(lagged: Table, place: Place) -> list[Notice]:
             f"None of the {len(lacking)} rows of {place.field} has the earlier rows that {names} "
             "need. Add rows, use lower orders, or check time, step and panel."
         )
-        raise invalid(place.table, detail)
+        raise invalid(place.table, detail + likely_cause(warned))
     message = (
         f"{lacking.sum()} of the {len(lacking)} rows of {place.field}, first "
         f"{row_name(int(lacking.argmax()))}, lack the earlier values for {names}, and were dropped."
     )
     return [Notice(code="rows_without_history", message=message)]
+
+
+def likely_cause(warned: list[Notice]) -> str:
+    """To end a refusal for want of history, since a refusal carries no warnings."""
+    return next((f" {each.message}" for each in warned if each.code == "dates_as_numbers"), "")
 
 
 def learn(name: str, spec: LagsSpec, learning: Learning) -> Lags:
@@ -77,6 +85,7 @@ def learn(name: str, spec: LagsSpec, learning: Learning) -> Lags:
         columns=spec.columns(name),
         sources=[learning.source(spec.lags, rows=known)],
         spec=_resolved(spec, given, learning.place),
+        pace=pace_of(spec, given, _within(learning.place)),
     )
 
 
@@ -90,4 +99,8 @@ def count_without_history(columns: list[str], table: Table) -> int:
 
 
 def _resolved(spec: LagsSpec, table: Table, place: Place) -> LagsSpec:
-    return spec.model_copy(update={"step": step_of(spec, table, lambda row: (place, row))})
+    return spec.model_copy(update={"step": step_of(spec, table, _within(place))})
+
+
+def _within(place: Place) -> Locate:
+    return lambda row: (place, row)

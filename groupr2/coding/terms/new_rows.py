@@ -69,9 +69,9 @@ def checked_with_terms(
     for term in to_build:
         columns, more = new_lags(term, sent, history, drop=drop, unseen=unseen)
         if not scored:
-            require_history(term, columns, place)
+            require_history(term, columns, place, more)
         lagged, notices = lagged | columns, notices + more
-    notices += history_notices(lagged, place)
+    notices += history_notices(lagged, place, notices)
 
     variables, table = row_variables(coding, to_build), table | lagged
     raw = Coding(
