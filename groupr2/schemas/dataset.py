@@ -8,7 +8,19 @@ from pydantic import BaseModel, ConfigDict, Field
 from groupr2.schemas.base import Notice, Reply
 
 FileFormat = Literal[
-    "csv", "tsv", "xlsx", "parquet", "xls", "xlsb", "ods", "feather", "stata", "sas", "xport"
+    "csv",
+    "tsv",
+    "xlsx",
+    "parquet",
+    "xls",
+    "xlsb",
+    "ods",
+    "feather",
+    "stata",
+    "sas",
+    "xport",
+    "spss",
+    "por",
 ]
 RowNumber = Annotated[int, Field(ge=1, le=10**9)]
 
@@ -39,7 +51,7 @@ class ReadOptions(BaseModel):
     merged_cells: Literal["fill", "blank"] = "fill"
     """Whether a workbook's cell that is merged across rows gives its value to each."""
     value_labels: bool | None = None
-    """Whether a Stata file's labelled numbers are read as their labels."""
+    """Whether a Stata or SPSS file's labelled values are read as their labels."""
     member: str | None = None
     """The file to read in a zip archive."""
     sheet: str | None = None
@@ -55,7 +67,7 @@ class ColumnReading(Reply):
     missing: int
     level_count: int | None
     levels: list[str] | None
-    """The first 100, sorted, or in the order that a Feather or Stata file gives them."""
+    """The first 100, sorted, or in the order that a Feather, Stata or SPSS file gives them."""
 
 
 # So that a dataset that was stored without these is listed as it was stored.

@@ -23,7 +23,7 @@ from service.intake.submission import accept_dataset, accept_job
 _MOST_SECONDS = 600
 # Loaded once, by the fork server. List here whatever a reader imports only when it is first used,
 # as Arrow does pandas.
-_PRELOADED = ("groupr2.tables.files", "pandas")
+_PRELOADED = ("groupr2.tables.files", "groupr2.tables.files.readstat", "pandas")
 
 
 def preload() -> None:

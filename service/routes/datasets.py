@@ -21,7 +21,7 @@ _FILE = {
 
 @router.post(
     "/v1/datasets",
-    summary="Upload a file as the raw body: text, a workbook, Parquet, Feather, Stata or SAS",
+    summary="Upload a file as the raw body: text, a workbook, Parquet, Feather, Stata, SAS or SPSS",
     status_code=201,
     response_model=Dataset,
     responses=errors(401, 413, 415, 422, 503),

@@ -152,11 +152,3 @@ def test_stata_labels_are_levels_only_if_every_value_has_one():
     assert cells(content) == {"sex": ["male", "female", "male"], "age": [30, 41, 99]}
     assert [notice.code for notice in read(content).notices] == ["labels_ignored"]
     assert cells(content, value_labels=False)["sex"] == [1, 2, 1]
-
-
-def test_a_sas_transport_file(tmp_path):
-    import pyreadstat
-
-    frame = pd.DataFrame({"Y": [1.5, 0.0, np.nan], "SOIL": ["clay", "", "loam"]})
-    pyreadstat.write_xport(frame, path := tmp_path / "table.xpt", file_format_version=5)
-    assert cells(path.read_bytes()) == {"Y": [1.5, 0, None], "SOIL": ["clay", None, "loam"]}

@@ -212,12 +212,12 @@ def test_the_quick_way_and_the_careful_way_agree(columns, delimiter, decimal, la
 
 
 def test_the_shared_cases():
-    refused = {"thousands_beside_month.csv", "text_thousands.xlsx", "table.sav"}
+    refused = {"thousands_beside_month.csv", "text_thousands.xlsx"}
     refused |= {"total_first.csv", "total_above_notes.csv"}
     for case in shared_json("cases/files/cases.json")[:-1]:
         content = shared_path(f"cases/files/{case['file']}").read_bytes()
         if case["file"] in refused:
-            with pytest.raises(InvalidInput, match=r"decimal=|totals|SPSS"):
+            with pytest.raises(InvalidInput, match=r"decimal=|totals"):
                 read(content)
         elif case["file"] == "r_rownames_empty_last.tsv":
             assert codes(content) == {"possible_row_names"}

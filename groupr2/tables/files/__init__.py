@@ -22,7 +22,7 @@ def read_file(content: bytes, options: ReadOptions, settings: Settings) -> Read:
             read = read_feather(content, options, settings)
         case "xlsx" | "xls" | "xlsb" | "ods":
             read = read_workbook(content, kind, options, settings)
-        case "stata" | "sas" | "xport":
+        case "stata" | "sas" | "xport" | "spss" | "por":
             read = read_statistical(content, kind, options, settings)
         case _:
             read = read_delimited(content, options, settings)

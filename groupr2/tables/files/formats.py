@@ -9,7 +9,7 @@ from typing import Literal
 from groupr2.errors import BODY, invalid
 from groupr2.schemas.dataset import FileFormat
 
-ACCEPTED = "Send CSV, TSV, an Excel or ODS workbook, Parquet, Feather, Stata or SAS."
+ACCEPTED = "Send CSV, TSV, an Excel or ODS workbook, Parquet, Feather, Stata, SAS or SPSS."
 
 _READ: dict[bytes, FileFormat] = {
     rb"ARROW1\0\0|\xff\xff\xff\xff..\0\0": "feather",
@@ -17,12 +17,13 @@ _READ: dict[bytes, FileFormat] = {
     # Before release 13, a version, a byte order and a file type.
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0": "stata",
     rb"\0{12}\xc2\xea\x81\x60": "sas",
-    rb"HEADER RECORD\*{7}LIBRARY ": "xport",
+    rb"HEADER RECORD\*{7}LIB(RARY|V8) ": "xport",
+    rb"\$FL[23]@": "spss",
+    rb".{0,240}ASCII SPSS PORT FILE": "por",
 }
 _FOREIGN = {
-    rb"\$FL[23]@": "an SPSS file",
-    rb".{0,240}ASCII SPSS PORT FILE": "an SPSS portable file",
-    rb"HEADER RECORD\*{7}LIBV8": "a SAS transport file of version 8",
+    rb"\x1c\0{7}ENCRYPTED": "an SPSS file with a password",
+    rb"\0{12}\xc2\xea\x81\x63": "a SAS catalogue of formats",
     rb"\*\*COMPRESSED\*\*": "a SAS CPORT file",
     rb"RD[AXB][23]\n|X\n\0\0\0[\x02\x03]": "R's own format (RData or rds)",
     rb"FEA1.{0,4096}\0": "Feather of version 1",

@@ -1,34 +1,46 @@
-"""The files of Stata and SAS, as pandas reads them."""
+"""The files of Stata, SAS and SPSS, whose numbers may have labels."""
 
 import io
 import warnings
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
+
+import numpy as np
 
 from groupr2.errors import BODY, Problem, invalid
 from groupr2.limits import enforce, enforce_shape
 from groupr2.schemas.base import Notice
-from groupr2.schemas.dataset import Reading, ReadOptions
+from groupr2.schemas.dataset import FileFormat, Reading, ReadOptions
 from groupr2.settings import Settings
 from groupr2.tables.files.arrow import read_arrow
+from groupr2.tables.files.cells import blank_out
 from groupr2.tables.files.read import Read, column_notice, few
 
-_NAMES = {"stata": "a Stata file", "sas": "a SAS file", "xport": "a SAS transport file"}
-_ROWS_AT_ONCE = 2000
+_NAMES = {
+    "stata": "a Stata file",
+    "sas": "a SAS file",
+    "xport": "a SAS transport file",
+    "spss": "an SPSS file",
+    "por": "an SPSS portable file",
+}
+_ROWS_AT_ONCE = 100_000
 
 
 def read_statistical(
-    content: bytes, kind: Literal["stata", "sas", "xport"], options: ReadOptions, settings: Settings
+    content: bytes, kind: FileFormat, options: ReadOptions, settings: Settings
 ) -> Read:
+    from groupr2.tables.files.readstat import read_frame
     from groupr2.tables.frames import as_arrow
 
+    notices: list[Notice] = []
     try:
         with warnings.catch_warnings(action="ignore"):
             if kind == "stata":
-                frame, notices = _stata(content, options, settings)
+                frame, labels = _stata(content, settings)
             else:
-                frame, notices = _sas(content, kind, options, settings)
+                frame, labels, notices = read_frame(content, kind, options.encoding, settings)
+            notices += _apply_labels(frame, labels, options)
     except (MemoryError, Problem):
         raise
     except Exception:
@@ -39,74 +51,58 @@ def read_statistical(
     return replace(read, notices=read.notices + notices)
 
 
-def _whole(reader: Any, settings: Settings) -> Any:
-    """SAS compresses rows, so the limits are held as they arrive."""
+def _stata(content: bytes, settings: Settings) -> tuple[Any, dict[str, Any]]:
+    """The table, and each column's labels."""
     import pandas as pd
 
     parts, rows, size = [], 0, 0
-    for part in reader:
-        parts.append(part)
-        rows, size = rows + len(part), size + part.memory_usage(deep=True).sum()
-        enforce_shape(settings, rows, part.shape[1])
-        enforce(settings, "intake_max_bytes", 4 * size, "bytes once expanded", "Send fewer rows.")
-    if not rows:
-        raise invalid(BODY, "The file has no rows.")
-    return pd.concat(parts)
+    stata: Any
+    with pd.read_stata(
+        io.BytesIO(content), convert_categoricals=False, chunksize=_ROWS_AT_ONCE
+    ) as stata:
+        for part in stata:
+            parts.append(part)
+            rows, size = rows + len(part), size + part.memory_usage(deep=True).sum()
+            enforce_shape(settings, rows, part.shape[1])
+            what = "bytes once expanded"
+            enforce(settings, "intake_max_bytes", 4 * size, what, "Send fewer rows.")
+        if not rows:
+            raise invalid(BODY, "The file has no rows.")
+        frame, labels = pd.concat(parts), stata.value_labels()
+        sets = zip(frame.columns, stata._lbllist, strict=True)
+        return frame, {name: labels[each] for name, each in sets if each in labels}
 
 
-def _stata(content: bytes, options: ReadOptions, settings: Settings) -> tuple[Any, list[Notice]]:
+def _apply_labels(
+    frame: Any, labels: Mapping[str, Mapping[Any, str]], options: ReadOptions
+) -> list[Notice]:
     """A column whose every value has a label is text. Labels on a few mark special values."""
     import pandas as pd
 
-    def reader(**how: Any) -> Any:
-        return pd.read_stata(io.BytesIO(content), convert_categoricals=False, **how)
-
-    with reader(chunksize=50 * _ROWS_AT_ONCE) as stata:
-        frame = _whole(stata, settings)
-        labels, label_names = stata.value_labels(), stata._lbllist
     partly = []
-    for name, label_name in zip(frame.columns, label_names, strict=True):
-        named, codes = labels.get(label_name, {}), sorted(frame[name].dropna().unique())
+    for name, named in labels.items():
+        codes = sorted(code for code in frame[name].dropna().unique() if code != "")
         if options.value_labels is False or not named.keys() & codes:
             continue
         if options.value_labels or named.keys() >= set(codes):
-            texts = {code: named.get(code, f"{code:g}") for code in codes}
+            kept = (code for code in codes if not _is_missing(code, options.missing))
+            texts = {code: named.get(code, "").strip() or _spelt(code) for code in kept}
             frame[name] = pd.Categorical(frame[name].map(texts), [*dict.fromkeys(texts.values())])
         else:
-            partly.append(
-                column_notice(
-                    "labels_ignored",
-                    name,
-                    "has labels on only some values, and was read as numbers. If those mean "
-                    "missing, pass them as missing; for text, pass value_labels=true.",
-                )
+            how = "its codes" if isinstance(codes[0], str) else "numbers"
+            rest = (
+                f"has labels on only some values, and was read as {how}. If those mean missing, "
+                "pass them as missing; for text, pass value_labels=true."
             )
-    return frame, few(partly)
+            partly.append(column_notice("labels_ignored", name, rest))
+    return few(partly)
 
 
-def _sas(
-    content: bytes, kind: str, options: ReadOptions, settings: Settings
-) -> tuple[Any, list[Notice]]:
-    import pandas as pd
-
-    how: Any = {"format": "sas7bdat" if kind == "sas" else kind, "chunksize": _ROWS_AT_ONCE}
-    with pd.read_sas(io.BytesIO(content), **how) as sas:
-        frame = _whole(sas, settings)
-        declared = getattr(sas, "inferred_encoding", "unknown")
-    known = [] if declared.startswith("unknown") else [declared]
-    encodings = [options.encoding] if options.encoding else [*known, "utf-8", "cp1252", "latin-1"]
-    for name in frame.columns[frame.dtypes == "object"]:
-        frame[name] = frame[name].map(lambda cell: _decoded(cell, encodings))
-    if kind == "xport":
-        # pandas reads this format's zero as its smallest number.
-        frame = frame.replace(16.0**-65, 0.0)
-    return frame, []
+def _is_missing(code: Any, missing: list[str]) -> bool:
+    if isinstance(code, str):
+        return code in missing
+    return bool(np.isnan(blank_out(np.array([code], float), missing)[0]))
 
 
-def _decoded(cell: object, encodings: list[str]) -> object:
-    if not isinstance(cell, bytes):
-        return cell
-    for encoding in encodings:
-        with suppress(UnicodeError, LookupError):
-            return cell.decode(encoding)
-    raise invalid("/query/encoding", f"The file's text is not in {encodings[0]}.")
+def _spelt(code: Any) -> str:
+    return code if isinstance(code, str) else np.format_float_positional(code, trim="-")
