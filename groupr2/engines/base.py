@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from groupr2.stats.arrays import Floats
+from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.design import Reduced
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.prior import Prior
@@ -53,11 +53,31 @@ class Transitions:
 
 @dataclass(frozen=True)
 class MissedMass:
-    """A mode that the draws leave out, by its mass and τ²; or columns too alike to look for it."""
+    """A mode that the draws leave out, by its mass and its τ², if that is what sets it apart; or
+    columns too alike to look for it."""
 
     mass: float | None
     total: float | None
     columns: list[int]
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Modes that differ in which rows they take for outliers."""
+
+    # For each: its share of the draws, and the least and the most mass that it may have.
+    shares: Floats
+    least: Floats
+    most: Floats
+    # Those on which the two with most draws differ, the most disputed first.
+    rows: Ints
+
+    def missed(self, draws: int, jumped: bool) -> MissedMass | None:
+        """Chains that have not `jumped` between the modes get no benefit of the doubt."""
+        for share, mass in zip(self.shares, self.least if jumped else self.most, strict=True):
+            if share < mass / 4 and mass * draws > 16:
+                return MissedMass(float(mass), None, [])
+        return None
 
 
 @dataclass(frozen=True)
@@ -74,6 +94,7 @@ class Draws:
     # What a survey of the modes found, and what the draws leave out of that.
     modes: int = 1
     missed: MissedMass | None = None
+    readings: Readings | None = None
     # Of a `Glm`, where `sigma` is the scale s: the intercept and the controls, and the family's
     # parameters.
     flat: Floats | None = None

@@ -7,7 +7,7 @@ import pytest
 import stanli
 from scipy import stats
 
-from groupr2.engines.gibbs.glm.pilot import pilots
+from groupr2.engines.gibbs.glm.modes import find_modes
 from groupr2.engines.stan.glm import glm_data
 from groupr2.engines.stan.on_stanli import translate
 from groupr2.engines.stan.runtime import PROGRAMS
@@ -61,7 +61,7 @@ def log_posterior(q, data, glm, prior):
 def test_log_density_and_gradient(name, n, c, overrides, learnt):
     glm = defined.make_glm(name, n, 8, **overrides)
     prior = make_prior([3, 1, 4], [0.3, 1, 2], c, 1.5, 0.7, sigma_df=4, sigma_scale=0.8)
-    pilot, prior = pilots(glm, prior, 0)[0][0], replace(prior, learnt=learnt)
+    pilot, prior = find_modes(glm, prior, 0).pilots[0], replace(prior, learnt=learnt)
     data = glm_data(glm, prior, pilot)
     model = stanli.Model(mir=translate(PROGRAMS / "generalised.stan"), data=data)
     gaps = []

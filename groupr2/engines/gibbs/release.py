@@ -12,7 +12,7 @@ from groupr2.engines.base import Draws
 from groupr2.engines.gibbs.chain import Kept, advance, new_chain, warm_up
 from groupr2.engines.gibbs.concentrations import Concentrations, concentrations_of
 from groupr2.engines.gibbs.glm.chain import run_chain
-from groupr2.engines.gibbs.glm.pilot import around
+from groupr2.engines.gibbs.glm.pilot import Pilot
 from groupr2.engines.gibbs.learning.given_shares import update_given_shares
 from groupr2.engines.gibbs.learning.state import Learning, learnt_width
 from groupr2.engines.gibbs.mix import Mix, joint_step_in_sweeps
@@ -49,7 +49,7 @@ def released_in_family(glm: Glm, prior: Prior, fitted: Draws, rng: np.random.Gen
     some = 0, slice(None, None, max(1, fitted.b.shape[1] // _FOR_SURROGATE))
     aux = np.array([each[some] for each in fitted.aux.values()]).reshape(-1, len(fitted.b[some])).T
     aux = np.ascontiguousarray(aux)
-    pilot = around(
+    pilot = Pilot.around(
         glm.merged(), prior, fitted.b[some], fitted.flat[some], fitted.log_variances[some], aux
     )
     state, model = pilot.state(-1), pilot.target.model

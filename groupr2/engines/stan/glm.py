@@ -6,7 +6,8 @@ import numpy as np
 
 from groupr2.engines.base import Draws, Plan, Progress, Transitions
 from groupr2.engines.gibbs.glm.likelihood import CODES
-from groupr2.engines.gibbs.glm.pilot import Pilot, pilots
+from groupr2.engines.gibbs.glm.modes import find_modes
+from groupr2.engines.gibbs.glm.pilot import Pilot
 from groupr2.engines.stan import choose_runtime
 from groupr2.engines.stan.concentrations import concentration_names, concentrations
 from groupr2.engines.stan.data import StanData, noncentered_data, prior_data
@@ -19,7 +20,8 @@ from groupr2.stats.prior import Prior
 
 def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -> Draws:
     glm, rng = glm.merged(), np.random.default_rng(plan.seed)
-    (pilot, *_), found = pilots(glm, prior, plan.seed)
+    modes = find_modes(glm, prior, plan.seed)
+    pilot = modes.pilots[0]
     data = glm_data(glm, prior, pilot)
     inits = [
         inits_near(pilot.log_variances[rng.integers(len(pilot.b))], data, prior, rng)
@@ -43,7 +45,7 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
         for k, each in enumerate(glm.family.auxiliary)
     }
     between, within = concentrations(prior, run.variables)
-    return Draws(
+    draws = Draws(
         np.ascontiguousarray(b),
         log_variances,
         glm.scale(aux) * np.ones(b.shape[:2]),
@@ -51,13 +53,12 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
         run.version,
         "noncentered",
         Transitions(*(run.variables[name] for name in SAMPLER_COLUMNS)),
-        len(found.modes),
-        found.missed(log_variances) if found.valleys or found.unresolved else None,
-        pilot.target.surrogate.flat(b, alpha),
-        aux,
+        flat=pilot.target.surrogate.flat(b, alpha),
+        aux=aux,
         between=between,
         within=within,
     )
+    return modes.judged(draws, jumped=False)
 
 
 def glm_data(glm: Glm, prior: Prior, pilot: Pilot) -> StanData:

@@ -14,6 +14,7 @@ from groupr2.fitting.result.effects import effects_of
 from groupr2.fitting.result.groups import evidence_warnings, groups_of
 from groupr2.fitting.result.learnt import learnt_in_words
 from groupr2.fitting.result.loo import loo_estimate, loo_warnings
+from groupr2.fitting.result.readings import readings_warnings
 from groupr2.schemas.base import Notice
 from groupr2.schemas.fit import (
     Dropped,
@@ -44,7 +45,7 @@ class HeldOut:
 def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> FitResult:
     order, run, classified = fit.order, fit.run, classification_of(fit)
     loo, checks = loo_estimate(fit, classified), run_checks(fit)
-    warnings = list(run.warnings)
+    warnings = [*run.warnings, *readings_warnings(fit)]
     warnings += [Notice(code=c.code, message=c.message) for c in checks if not c.passed]
     warnings += loo_warnings(loo, fit.design.n, fit.scores.cut_short)
     groups = groups_of(fit, cores)

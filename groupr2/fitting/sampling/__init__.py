@@ -104,8 +104,7 @@ def run_once(
         else:
             break
         del draws, quantities
-    missed = verdict.missed_mass_remedy(draws.missed, names)
-    warnings = verdict.sampling_warnings(found, shorter, missed)
+    warnings = verdict.sampling_warnings(found, shorter, draws, names)
     ran_on = (verdict.ran_on_notice(*first_failure, plan),) if first_failure else ()
     return Run(engine, shorter, draws, quantities, figures, found, warnings, seconds, ran_on)
 

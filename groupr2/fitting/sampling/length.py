@@ -47,7 +47,9 @@ def gibbs_can_mend(draws: Draws, regression: Regression) -> bool:
     """Whether enough iterations of it would give what these draws lack."""
     if draws.missed and draws.missed.columns:
         return False
-    return regression.crosses_valleys or not (draws.missed or draws.modes > 1)
+    if regression.crosses_valleys or draws.readings:
+        return True
+    return not (draws.missed or draws.modes > 1)
 
 
 def times_longer(plan: Plan, found: Diagnostics) -> int | None:

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from groupr2.engines.base import MissedMass, Plan
+from groupr2.engines.base import Draws, MissedMass, Plan
 from groupr2.errors import quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.sampler import Diagnostics
@@ -35,18 +35,25 @@ def failures(found: Diagnostics, plan: Plan) -> dict[str, str]:
     return failed
 
 
-def sampling_warnings(found: Diagnostics, plan: Plan, missed: str) -> list[Notice]:
+def sampling_warnings(
+    found: Diagnostics, plan: Plan, draws: Draws, names: list[str]
+) -> list[Notice]:
     gibbs = "" if found.max_tree_depth is None else ', or set sampler.engine to "gibbs"'
     longer = f"Raise sampler.draws or sampler.thin, or any very small concentration{gibbs}."
-    if (found.modes or 1) > 1:
+    if draws.readings:
         longer = (
-            f"The posterior has {found.modes} separate modes, as it may when columns are nearly "
+            f"The posterior has {draws.modes} separate modes, which take different rows for "
+            f"outliers. Mend or drop rows with far values, or raise sampler.thin{gibbs}."
+        )
+    elif draws.modes > 1:
+        longer = (
+            f"The posterior has {draws.modes} separate modes, as it may when columns are nearly "
             "equal. Replace one of those by their difference, or centre a column before you take "
             "its powers. For a Gaussian fit, raising sampler.thin can also help."
         )
     remedies = {
         "diagnostics_unavailable": "Use at least 2 chains of a few hundred draws.",
-        "missed_mass": missed,
+        "missed_mass": _missed_mass_remedy(draws.missed, names),
         "high_rhat": longer,
         "low_ess": longer,
         "divergences": f"Raise sampler.target_accept above {plan.target_accept:g}{gibbs}.",
@@ -70,7 +77,7 @@ def sampling_warnings(found: Diagnostics, plan: Plan, missed: str) -> list[Notic
     return [Notice(code=code, message=message) for code, message in messages.items()]
 
 
-def missed_mass_remedy(missed: MissedMass | None, names: list[str]) -> str:
+def _missed_mass_remedy(missed: MissedMass | None, names: list[str]) -> str:
     if missed is None:
         return ""
     if missed.columns:
@@ -79,6 +86,12 @@ def missed_mass_remedy(missed: MissedMass | None, names: list[str]) -> str:
             f"The columns {alike} agree to seven digits, yet what sets them apart predicts the "
             "response, and that is too fine to sample. Replace one by their difference, or centre "
             "a column before you take its powers."
+        )
+    if missed.total is None:
+        return (
+            f"It has a mode with about {missed.mass:.0%} of the mass, which takes other rows for "
+            'outliers, and which the chains hardly entered. Set sampler.engine to "gibbs", or '
+            "raise its sampler.thin."
         )
     return (
         f"It has a mode near τ² = {missed.total:.2g} with about {missed.mass:.0%} of the mass, "

@@ -38,6 +38,9 @@ class Family(ABC):
     conjugate = False
     # Whether rows of equal η say just what one row with the sums of their y and their sizes does.
     rows_add_up = False
+    # Whether a row's pull on the fit fades as its error grows. The posterior may then have a mode
+    # for each set of rows that could be the outliers.
+    resists_outliers = False
 
     @property
     def parameters(self) -> tuple[str, ...]:

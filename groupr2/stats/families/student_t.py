@@ -10,6 +10,7 @@ from groupr2.stats.families.parameters import NU, SIGMA
 
 class StudentT(Family):
     name, auxiliary = "student_t", (SIGMA, NU)
+    resists_outliers = True
 
     def mean(self, eta: Floats, size: Floats) -> Floats:
         return eta

@@ -32,6 +32,9 @@ class Surrogate:
     def flat(self, b: Floats, alpha: Floats) -> Floats:
         return alpha @ self.whitening.T - b @ self.shear.T
 
+    def alpha_at(self, b: Floats, flat: Floats) -> Floats:
+        return np.asarray(np.linalg.solve(self.whitening, (flat + b @ self.shear.T).T).T)
+
     def mean(self, variances: Floats) -> Floats:
         """Of b, given λ²."""
         roots, y = np.sqrt(variances), self.reduced.y
@@ -75,10 +78,16 @@ def linearise(glm: Glm, eta: Floats, aux: Auxiliary) -> Surrogate:
     return Surrogate(reduced, scale, whitening, whitening @ along[:, :p], along[:, p])
 
 
-def mode(glm: Glm, variances: Floats, aux: Auxiliary, rounds: int = 25) -> tuple[Floats, Floats]:
-    """b and γ at their posterior mode given λ², by iteratively reweighted least squares."""
+def mode(
+    glm: Glm, variances: Floats, aux: Auxiliary, rounds: int = 25, near: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """b and γ at their posterior mode given λ², by iteratively reweighted least squares. Where
+    there may be several, `near` is an η from which to look."""
     height, controls = partial(_height, glm, variances, aux), glm.flat.shape[1] - 1
     b, flat = np.zeros(len(variances)), np.append(glm.centre, np.zeros(controls))
+    if near is not None:
+        surrogate = linearise(glm, near[:, None], aux)
+        flat = surrogate.flat(b := surrogate.mean(variances), surrogate.alpha)
     best = height(b, flat)
     for _ in range(rounds):
         surrogate = linearise(glm, (glm.x @ b + glm.flat @ flat)[:, None], aux)
@@ -94,9 +103,9 @@ def mode(glm: Glm, variances: Floats, aux: Auxiliary, rounds: int = 25) -> tuple
     return b, flat
 
 
-def log_evidence(glm: Glm, variances: Floats, aux: Auxiliary) -> float:
+def log_evidence(glm: Glm, variances: Floats, aux: Auxiliary, near: Floats | None = None) -> float:
     """Laplace's approximation to the log likelihood of λ², but for a constant."""
-    b, flat = mode(glm, variances, aux)
+    b, flat = mode(glm, variances, aux, near=near)
     surrogate = linearise(glm, (glm.x @ b + glm.flat @ flat)[:, None], aux)
     flat_volume = np.linalg.slogdet(surrogate.scale * surrogate.whitening)[1]
     height = _height(glm, variances, aux, b, flat)

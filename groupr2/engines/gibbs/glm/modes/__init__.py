@@ -1,0 +1,44 @@
+"""Where the posterior's mass is, before any chain starts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from groupr2.engines.base import Draws
+from groupr2.engines.gibbs.glm.modes.outliers import Rivals, find_rivals
+from groupr2.engines.gibbs.glm.modes.totals import survey_totals
+from groupr2.engines.gibbs.glm.pilot import Pilot, first_pilot
+from groupr2.engines.gibbs.modes.survey import Survey
+from groupr2.stats.glm.model import Glm
+from groupr2.stats.prior import Prior
+
+
+@dataclass(frozen=True)
+class Modes:
+    # One in each mode that matters, the heaviest first.
+    pilots: list[Pilot]
+    totals: Survey
+    # If some of them differ in which rows are outliers.
+    rivals: Rivals | None = None
+
+    def judged(self, draws: Draws, jumped: bool) -> Draws:
+        """With what they leave out, by whether their chains `jumped` between rival modes."""
+        totals, missed, readings = self.totals, None, None
+        if totals.valleys or totals.unresolved:
+            missed = totals.missed(draws.log_variances)
+        if self.rivals and draws.flat is not None:
+            readings = self.rivals.readings(draws.b, draws.flat, draws.aux["sigma"])
+            missed = missed or readings.missed(draws.sigma.size, jumped)
+        return replace(draws, modes=len(self.pilots), missed=missed, readings=readings)
+
+
+def find_modes(glm: Glm, prior: Prior, seed: int) -> Modes:
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[3]))
+    first = first_pilot(glm, prior, rng)
+    if not glm.family.resists_outliers:
+        return Modes(*survey_totals(glm, first, None, seed, rng))
+    rivals = find_rivals(glm, prior, first, seed)
+    heaviest, *others = (each.pilot for each in rivals.modes)
+    eta = glm.x @ heaviest.b.mean(axis=0) + glm.flat @ heaviest.flat.mean(axis=0)
+    pilots, totals = survey_totals(glm, heaviest, None if heaviest is first else eta, seed, rng)
+    return Modes(pilots + others, totals, rivals if others else None)
