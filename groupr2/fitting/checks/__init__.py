@@ -29,6 +29,7 @@ _ANY_FAMILY: _Checks = (
     groups.inside_controls,
     confounding.confounded_control,
     predictors.shrunk_away,
+    predictors.far_values,
     concentrations.contradicted,
     predictors.reference_level,
     independence.repeated_subjects,

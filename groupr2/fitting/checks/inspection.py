@@ -16,6 +16,7 @@ from groupr2.stats.checks.least_squares import LeastSquares, least_squares
 from groupr2.stats.design import Design
 from groupr2.stats.families import Auxiliary
 from groupr2.stats.glm.model import Glm
+from groupr2.stats.glm.resistant import FAR, far_cells
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.predictive import linear_predictor
 
@@ -113,11 +114,33 @@ class Inspection:
 
     @cached_property
     def linear(self) -> Design:
-        """A design that least squares suits: its response is the residual."""
-        design = self.fit.design
-        if not np.ptp(self.residual_by_row):
+        """A design that least squares suits: its response is the residual. Rows that the fit sets
+        aside are moved to the centre, or their leverage would undo that."""
+        design, aside = self.fit.design, self.set_aside
+        if not np.ptp(residual := np.where(aside, 0.0, self.residual_by_row)):
             return design
-        return Design(design.x.values, design.controls.values, self.residual_by_row)
+        x, controls = (
+            np.where(aside[:, None], each[~aside].mean(axis=0), each) if aside.any() else each
+            for each in (design.x.values, design.controls.values)
+        )
+        return Design(x, controls, residual)
+
+    @cached_property
+    def set_aside(self) -> NDArray[np.bool_]:
+        """The rows that the fit takes for outliers, in a family that can."""
+        errors = np.abs(self.fit.design.y.values - self.fitted)
+        return np.asarray(self.fit.family.resists_outliers & (errors > FAR * self.sigma))
+
+    @cached_property
+    def far_and_aside(self) -> NDArray[np.bool_]:
+        """Those of them that are far out in a predictor too. A few would make any pattern."""
+        if not self.set_aside.any():
+            return self.set_aside
+        design = self.fit.design
+        parts = self.fitted[:, None], design.x.values, design.controls.values
+        return np.asarray(
+            self.set_aside & np.any([far_cells(x).any(axis=1) for x in parts], axis=0)
+        )
 
     @cached_property
     def least_squares(self) -> LeastSquares:

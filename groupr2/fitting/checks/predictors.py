@@ -1,4 +1,4 @@
-"""Whether the prior keeps a predictor from being heard."""
+"""Whether the prior, or a few rows, keep a predictor from being heard."""
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,9 +9,13 @@ from groupr2.fitting.checks.answers import failed, listed, passed
 from groupr2.fitting.checks.inspection import LEVEL, Inspection
 from groupr2.schemas.checks import Check
 from groupr2.stats.checks.least_squares import lost_signal
+from groupr2.stats.checks.shape import trend
+from groupr2.stats.glm.resistant import far_cells
 
 # The least that matters: a ratio of σs, and a miss in units of σ.
 _LOST, _MISSED = 1.02, 0.5
+# And a share of the residuals' variance.
+_TREND = 0.05
 # A reference level of a row or two cannot give strong proof, and is where the coding matters most.
 _REFERENCE_LEVEL = 0.01
 
@@ -32,6 +36,30 @@ def shrunk_away(inspection: Inspection) -> Check | None:
         f"{listed(list(dict.fromkeys(names)))}. Centre a column before squaring it, or use a "
         "spline; give nearly equal columns as one of them and their difference; or choose a prior "
         "that allows a higher R².",
+    )
+
+
+def far_values(inspection: Inspection) -> Check | None:
+    """Heavy tails resist only so many far rows: past that, the posterior prefers to fit them."""
+    code, fit = "far_values_decide", inspection.fit
+    if not fit.family.resists_outliers:
+        return None
+    x = np.hstack([fit.design.x.values, fit.design.controls.values])
+    far = far_cells(x)
+    if not len(columns := np.flatnonzero(far[~inspection.set_aside].any(axis=0))):
+        return None
+    trends = [trend(inspection.residual_by_row[~far[:, j]], x[~far[:, j], j]) for j in columns]
+    found, j = min(zip(trends, columns, strict=True), key=lambda each: each[0].p_value)
+    if not found.exceeds(_TREND, LEVEL / len(columns)):
+        return passed(code, "No column's far values overrule its other rows.")
+    farthest = fit.rows.positions[np.abs(x[:, j] - np.median(x[:, j])).argmax()]
+    return failed(
+        code,
+        f"The {far[:, j].sum()} far value(s) of {quoted(inspection.owners[j])} decide its "
+        f"coefficient against the other rows: among those, it explains {found.size:.0%} of the "
+        f"residuals' variance. The farthest is in row {farthest}, "
+        "counted from 0. Correct or drop them if they are errors or codes for a missing value. If "
+        "they are sound, the effect is not straight: transform the column, or use a spline.",
     )
 
 

@@ -89,10 +89,12 @@ def _search(
 ) -> tuple[float, str | None, float]:
     """A pattern's size against the fitted values, the column that shows it most, and its size
     there. A size is 0 unless the pattern is both clear and at least `least`."""
-    design = inspection.fit.design
-    rows = slice(None) if inspection.known.all() else inspection.known
+    design, used = inspection.fit.design, inspection.known & ~inspection.far_and_aside
+    rows = slice(None) if used.all() else used
     parts = (inspection.fitted[:, None], design.x.values, design.controls.values)
-    sizes, p_values = np.hstack([test(inspection.residual, part[rows]) for part in parts])
+    sizes, p_values = np.hstack(
+        [test(inspection.residual_by_row[rows], part[rows]) for part in parts]
+    )
     if inspection.effective_parameters > inspection.most_parameters_a_row * design.n:
         p_values[0] = 1.0
     p_values[1:] *= len(inspection.owners)

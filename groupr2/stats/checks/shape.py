@@ -21,6 +21,14 @@ class Departure:
         return self.size >= size and self.p_value < level
 
 
+def trend(residual: Floats, column: Floats) -> Departure:
+    """The share of the residuals' variance that a line in the column explains."""
+    if len(column) < 4 or not np.ptp(column) or not np.ptp(residual):
+        return Departure(0.0, 1.0)
+    share, dof = float(np.corrcoef(residual, column)[0, 1] ** 2), len(column) - 2
+    return Departure(share, float(2 * stdtr(dof, -np.sqrt(dof * share / max(1 - share, 1e-15)))))
+
+
 def curvature(residual: Floats, columns: Floats) -> tuple[Floats, Floats]:
     """By column: the share of the residuals' variance that its square and cube explain beyond a
     line, and a p-value."""

@@ -1,0 +1,56 @@
+"""What a Student-t job says of mistyped predictors."""
+
+import numpy as np
+import pytest
+
+from benchmarks.cases import whole_fit
+from tests.checks.tables import request
+from tests.engines.outlier_tables import exact_slopes, mistyped
+from tests.shared import shared_json
+
+
+def result_of(x, y, preset="uniform", **more):
+    return whole_fit(request(y, x[:, None]) | {"family": "student_t"} | more, preset)
+
+
+def test_the_reported_case_has_its_slope_and_no_warning():
+    result = whole_fit(shared_json("cases/open/mistyped_predictor.json"), "uniform")
+    assert result.coefficients[0].mean == pytest.approx(0.94, abs=0.01)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize(("count", "factor"), [(1, 1000), (5, 10), (12, 30)])
+def test_a_fit_that_rightly_resists_is_not_blamed(count, factor):
+    result = result_of(*mistyped(count, 400, count, factor, 1.2), "adaptive")
+    slope = result.coefficients[0]
+    assert abs(slope.mean - 1.2) < 4 * slope.sd < 0.2
+    assert all(check.passed for check in result.checks)
+
+
+def test_two_readings_are_named_with_their_rows_as_sent():
+    x, y = mistyped(2, 80, 2, 100, 0.6)
+    slopes, masses = exact_slopes(x, y)
+    assert 0.3 < masses[slopes < 0.2].sum() < 0.7
+    result = result_of(np.append(None, x), np.append(0.0, y), drop_incomplete=True)
+    (message,) = (each.message for each in result.warnings if each.code == "several_modes")
+    assert "read in 2 ways" in message and "row(s) 1, 2," in message
+    assert result.diagnostics.converged and result.diagnostics.modes == 2
+
+
+@pytest.mark.parametrize("table", [(3, 60, 6, 10, 1.0), (1, 200, 30, 1000, 1.0)])
+def test_too_many_far_values_to_resist_are_named(table):
+    x, y = mistyped(*table)
+    result = result_of(x, y)
+    assert result.coefficients[0].mean < 0.2
+    (message,) = (each.message for each in result.warnings if each.code == "far_values_decide")
+    assert (
+        f"The {table[2]} far" in message and f"row {np.abs(x - np.median(x)).argmax()}," in message
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sound_far_values_pass(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.lognormal(0, 1.5, 150)
+    checks = {each.code: each.passed for each in result_of(x, x + rng.standard_t(4, 150)).checks}
+    assert checks["far_values_decide"]
