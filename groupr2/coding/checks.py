@@ -7,6 +7,7 @@ import numpy as np
 
 from groupr2.coding.classes import check_classes
 from groupr2.coding.counts import check_counts, check_sizes, check_within_trials
+from groupr2.coding.response import responses, sizes
 from groupr2.coding.encode import complete
 from groupr2.coding.extent import range_warnings
 from groupr2.coding.levels import level_positions
@@ -84,7 +85,7 @@ def check_discrete(coding: Coding, table: Table, rows: Ints, place: Place) -> No
     family, name, size = FAMILIES[coding.family], coding.response or "", coding.size
     if size is not None:
         check_numeric(table[size], size, rows, place, f"Give the {family.size_field} as numbers.")
-        check_sizes(table[size].values, size, family, rows, place)
+        check_sizes(sizes(coding, table), size, family, rows, place)
     if name not in table or not (known := ~np.isnan(table[name].values)).any():
         return
     column, rows = table[name].take(known), rows[known]
@@ -93,9 +94,10 @@ def check_discrete(coding: Coding, table: Table, rows: Ints, place: Place) -> No
         return
     remedy = "Send counts as numbers. For two classes, use binomial without trials."
     check_numeric(column, name, rows, place, remedy)
-    check_counts(column.values, name, family, rows, place)
+    counts = responses(coding, table)[known]
+    check_counts(counts, name, family, rows, place)
     if size is not None and family.response == "events":
-        check_within_trials(column.values, name, table[size].values[known], size, rows, place)
+        check_within_trials(counts, name, sizes(coding, table)[known], size, rows, place)
 
 
 def check_new_rows(

@@ -11,6 +11,15 @@ from groupr2.tables.table import number_label
 # From here on a float no longer tells one whole number from the next.
 _TOO_MANY = 2.0**53
 _LEAST_EXPOSURE = 1e-60
+# Of a count, or of 1: what arithmetic in floating point, such as share × trials, can leave.
+_ROUNDING = 1e-9
+
+
+def nearest_whole(values: Floats) -> Floats:
+    """With whatever is within rounding error of a whole number made that number."""
+    whole = np.rint(values) + 0.0
+    allowed = np.minimum(_ROUNDING * np.maximum(np.abs(whole), 1), 1e-3)
+    return np.where(np.abs(values - whole) <= allowed, whole, values)
 
 
 def check_sizes(size: Floats, name: str, family: Family, rows: Ints, place: Place) -> None:

@@ -10,7 +10,7 @@ from groupr2.coding.constant import check_varies, dropped_notices, is_constant
 from groupr2.coding.counts import check_informative
 from groupr2.coding.extent import extent_of
 from groupr2.coding.levels import level_finder
-from groupr2.coding.response import sizes
+from groupr2.coding.response import responses, sizes
 from groupr2.coding.roles import Roles
 from groupr2.coding.suspect_text import check_is_text, level_warnings
 from groupr2.errors import InvalidInput, invalid, pointer, quoted
@@ -74,7 +74,7 @@ def _learn_response(
     if family.discrete:
         check_discrete(coding, table, rows, place)
         if name is not None:
-            check_informative(table[name].values, name, sizes(coding, table), family, place)
+            check_informative(responses(coding, table), name, sizes(coding, table), family, place)
     elif name is not None:
         remedy = "The response must be numeric. For two classes, set family to binomial."
         check_numeric(table[name], name, rows, place, remedy)
