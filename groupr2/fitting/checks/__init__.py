@@ -13,6 +13,7 @@ from groupr2.fitting.checks import (
     predictors,
     residuals,
     response,
+    separation,
 )
 from groupr2.fitting.checks.inspection import Inspection, inspection_of
 from groupr2.fitting.fitted import Fit
@@ -35,7 +36,12 @@ _ANY_FAMILY: _Checks = (
     independence.repeated_subjects,
     independence.row_order,
 )
-_DISCRETE: _Checks = (events.overdispersion, events.excess_zeros, events.separation)
+_DISCRETE: _Checks = (
+    events.overdispersion,
+    events.excess_zeros,
+    separation.by_controls,
+    separation.by_groups,
+)
 _SHAPE: _Checks = (residuals.curve, residuals.fan_out, residuals.heavy_tails)
 
 
