@@ -26,5 +26,5 @@ def test_they_give_the_fit_of_the_whole_numbers(family):
 
 @pytest.mark.parametrize("count", [3.0001, 1e12 + 0.5])
 def test_a_real_fraction_is_still_refused(count):
-    with pytest.raises(InvalidInput, match="row 0 .* whole number"):
+    with pytest.raises(InvalidInput, match=r"row 0 .* whole number"):
         fitted(table("poisson", np.append(count, np.arange(11)), np.ones(12)))

@@ -7,10 +7,10 @@ import numpy as np
 
 from groupr2.coding.classes import check_classes
 from groupr2.coding.counts import check_counts, check_sizes, check_within_trials
-from groupr2.coding.response import responses, sizes
 from groupr2.coding.encode import complete
 from groupr2.coding.extent import range_warnings
 from groupr2.coding.levels import level_positions
+from groupr2.coding.response import responses, sizes
 from groupr2.coding.wording import listed
 from groupr2.errors import InvalidInput, invalid, quoted
 from groupr2.schemas.base import Notice

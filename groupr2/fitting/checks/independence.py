@@ -6,7 +6,13 @@ from groupr2.fitting.checks.answers import failed, listed, passed
 from groupr2.fitting.checks.inspection import FEWEST_ROWS, LEVEL, Inspection
 from groupr2.schemas.checks import Check
 from groupr2.stats.checks.clusters import Clusters, agreement, candidates, lack_of_fit
-from groupr2.stats.checks.order import ranks, serial_correlation, steps
+from groupr2.stats.checks.order import (
+    in_long_runs,
+    ranks,
+    serial_correlation,
+    smoothness_within_runs,
+    steps,
+)
 from groupr2.stats.checks.shape import Departure
 
 # The least correlation that matters, within a subject and between neighbouring rows.
@@ -43,7 +49,7 @@ def row_order(inspection: Inspection) -> Check | None:
         return None
     code = "residuals_autocorrelated"
     correlation, departure = serial_correlation(
-        inspection.residual, inspection.effective_parameters
+        inspection.steady_residual[inspection.known], inspection.effective_parameters
     )
     if not departure.exceeds(_BETWEEN_NEIGHBOURS, LEVEL):
         return passed(code, "The residuals are not correlated in row order.")
@@ -59,12 +65,16 @@ def row_order(inspection: Inspection) -> Check | None:
 def _likeness(inspection: Inspection, clusters: Clusters, level: float) -> Departure | None:
     """How alike a cluster's rows are, if that is both clear and enough to matter."""
     design = inspection.fit.design
-    exact = lack_of_fit(inspection.linear, inspection.least_squares, clusters)
+    exact = lack_of_fit(*inspection.steady_linear, clusters)
     if _traits_name_the_subject(inspection, clusters):
         # Such a table is suspect by its form, and leaves little to test, so less proof is asked.
         found, level = (exact, 0.05) if exact else (agreement(design.y.values, clusters), level)
     else:
-        by_rank = agreement(ranks(inspection.residual_by_row), clusters)
+        # A subject's equal counts have equal residuals, whose ranks would agree for that alone.
+        residual = inspection.steady_residual
+        by_rank = agreement(
+            residual if inspection.fit.family.discrete else ranks(residual), clusters
+        )
         # Outliers in clusters of their own fool the F test. Ranks are proof against them, but see
         # little where the fit has absorbed the clusters' means.
         if (
@@ -94,13 +104,18 @@ def _traits_name_the_subject(inspection: Inspection, clusters: Clusters) -> bool
 def _sorted_by_response(inspection: Inspection) -> bool:
     """Sorting by the response, even within blocks, lines up the residuals of independent rows.
 
-    A series that only grows is told apart by a predictor, such as the date, that is in order too.
+    A series that only grows, or that keeps to one class for long, is told apart by its predictors:
+    one, such as the date, is in order too, or moves smoothly.
     """
     design = inspection.fit.design
     rises, sortedness = steps(design.y.values)
-    if sortedness < 0.75:
+    by_class = in_long_runs(design.y.values)
+    if sortedness < 0.75 and not by_class:
         return False
-    changes, one_way = np.hstack([steps(design.x.values), steps(design.controls.values)])
+    x = np.hstack([design.x.values, design.controls.values])
+    changes, one_way = steps(x)
     # One that only breaks the response's ties starts again each time that the response changes.
-    throughout = (one_way > 0.95) & (changes * (1 - one_way) < rises / 4)
-    return not ((changes > design.n / 2) & throughout).any()
+    timely = (one_way > 0.95) & (changes * (1 - one_way) < rises / 4)
+    if by_class:
+        timely |= (one_way < 0.9) & (smoothness_within_runs(x, design.y.values) > 0.5)
+    return not ((changes > design.n / 2) & timely).any()

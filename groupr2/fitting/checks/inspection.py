@@ -55,11 +55,13 @@ class Inspection:
         fit = self.fit
         if "sigma" in fit.family.parameters:
             return float(np.median(fit.run.posterior["sigma"]) / fit.regression.unit)
-        aux = {
-            name: np.asarray(np.median(fit.run.posterior[name])) for name in fit.family.parameters
-        }
-        weights = fit.family.working(fit.y, self.fitted, self.size, aux)[1]
+        weights = fit.family.working(fit.y, self.fitted, self.size, self._median_aux)[1]
         return float(max(weights.mean(), 1e-300) ** -0.5)
+
+    @cached_property
+    def _median_aux(self) -> Auxiliary:
+        draws = self.fit.run.posterior
+        return {name: np.asarray(np.median(draws[name])) for name in self.fit.family.parameters}
 
     @property
     def size(self) -> Floats:
@@ -107,6 +109,21 @@ class Inspection:
         return residual
 
     @cached_property
+    def steady_residual(self) -> Floats:
+        """By row, with no random part: that of a whole number is the mean of the normal scores that
+        it could have had, at the fitted values."""
+        fit = self.fit
+        if not fit.family.discrete:
+            return self.residual_by_row
+        given = self.fitted, self.size, self._median_aux
+        mass = np.exp(fit.family.log_density(fit.y, *given))
+        high = fit.family.cdf(fit.y, *given)
+        ends = ndtri(np.clip([high - mass, high], 1e-15, 1 - 1e-15))
+        densities = np.exp(-(ends**2) / 2) / np.sqrt(2 * np.pi)
+        means = (densities[0] - densities[1]) / np.maximum(mass, 1e-300)
+        return np.asarray(np.where(mass > 1e-9, means, ends.mean(axis=0)))
+
+    @cached_property
     def effective_parameters(self) -> float:
         """The effective number of parameters, with the intercept and the controls."""
         design = self.fit.design
@@ -145,6 +162,15 @@ class Inspection:
     @cached_property
     def least_squares(self) -> LeastSquares:
         return least_squares(self.linear)
+
+    @cached_property
+    def steady_linear(self) -> tuple[Design, LeastSquares]:
+        """As `linear` and its `least_squares`, of the steady residuals."""
+        design = self.fit.design
+        if not self.fit.family.discrete or not np.ptp(self.steady_residual):
+            return self.linear, self.least_squares
+        steady = Design(design.x.values, design.controls.values, self.steady_residual)
+        return steady, least_squares(steady)
 
     @cached_property
     def owners(self) -> list[str]:
