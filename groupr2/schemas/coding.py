@@ -103,6 +103,9 @@ class Interaction(_Term):
     factors: list[Factor]
     # For each column, the position in each factor's labels of what it multiplies.
     picks: list[list[int]]
+    # The cells that had rows but, being at a reference level, have no column: the position in
+    # each text factor's levels. Older fits lack them.
+    reference_cells: list[list[int]] | None = None
 
 
 Term = Annotated[Spline | Lags | Interaction, Field(discriminator="kind")]

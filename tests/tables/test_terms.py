@@ -1,5 +1,8 @@
 """The columns that terms make, against the same columns built by hand."""
 
+import re
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -9,6 +12,7 @@ from groupr2.errors import InvalidInput
 from groupr2.schemas.fit import FitRequest
 from groupr2.tables.from_json import read_json
 from groupr2.tables.place import Place
+from tests.tables.prepared import new_rows, prepared, request_for, said
 
 RNG, N = np.random.default_rng(1), 24
 A, B, Y = RNG.normal(5, size=(3, N))
@@ -46,6 +50,29 @@ def test_empty_cells_are_left_out_and_reported():
     farm = np.where(SOIL == "sand", "p", FARM)
     x, warnings = coded({"t": {"interaction": ["soil", "farm"]}}, {"farm": farm})
     assert list(x) == ["t[loam:q]"] and "'sand:q'" in warnings["empty_cells"]
+
+
+@pytest.mark.parametrize("level_coding", ["reference", "symmetric"])
+@pytest.mark.parametrize("empty", ["Aux", "Avx", "Buy", "Cvx", "Bvy"])
+def test_an_empty_cell_is_named_at_any_level_in_fits_and_predictions(empty, level_coding):
+    every = ["".join(cell) for cell in product("ABC", "uv", "xy")]
+
+    def columns(cells):
+        return dict(zip("pqr", zip(*cells, strict=True), strict=True))
+
+    rows = columns([cell for cell in every if cell != empty] * 2) | {"y": Y[:22]}
+    terms = {"t": {"interaction": ["p", "q", "r"]}}
+    order = prepared(request_for(rows, terms, level_coding=level_coding)).order
+    assert re.findall(r"'(.):(.):(.)'", said(order.warnings)["empty_cells"]) == [tuple(empty)]
+    warned = said(new_rows(order.coding, columns([*every, "Dux"]), unseen="average")[1])
+    assert f"1 of the 13 rows of data, first row {every.index(empty)} " in warned["empty_cells"]
+
+
+def test_a_fit_that_kept_no_reference_cells_takes_none_for_empty():
+    rows, terms = {"soil": SOIL, "farm": FARM, "y": Y}, {"t": {"interaction": ["soil", "farm"]}}
+    order = prepared(request_for(rows, terms)).order
+    order.coding.derived[0].reference_cells = None
+    assert "empty_cells" not in said(order.warnings) | said(new_rows(order.coding, rows)[1])
 
 
 def test_an_interaction_takes_other_terms_in_any_order():

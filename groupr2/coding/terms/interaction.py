@@ -1,7 +1,8 @@
 """An interaction: the products of centred numbers, of levels' indicators and of other terms."""
 
 import math
-from itertools import islice, product
+from itertools import filterfalse, islice, product
+from operator import getitem
 
 import numpy as np
 
@@ -45,9 +46,18 @@ def learn(name: str, spec: InteractionSpec, learning: Learning) -> Interaction:
             raise DoesNotVary
         detail = f"Every cell of {quoted(name)} is empty or constant. Remove the term."
         raise invalid(pointer("terms", name), detail)
-    learning.notices += _left_out(name, factors, set(picks))
+    at_reference = _reference_cells(texts, learning.table)
+    if said := _left_out(name, factors, set(picks)) + _unfilled(name, texts, at_reference):
+        learning.notices.append(Notice(code="empty_cells", message=" ".join(said)))
     columns = [f"{name}[{_label(factors, pick)}]" for pick in picks]
-    return Interaction(name=name, columns=columns, sources=sources, factors=factors, picks=picks)
+    return Interaction(
+        name=name,
+        columns=columns,
+        sources=sources,
+        factors=factors,
+        picks=picks,
+        reference_cells=at_reference,
+    )
 
 
 def build(term: Interaction, table: Table) -> Table:
@@ -60,9 +70,14 @@ def empty_cell_warnings(term: Interaction, table: Table, rows: Ints, field: str)
     texts = {i: factor.text for i, factor in enumerate(term.factors) if factor.text}
     if not texts:
         return []
-    known = {tuple(pick[i] for i in texts) for pick in term.picks}
-    coded, cells = _cells(list(texts.values()), table)
-    strange = rows[coded][np.array([tuple(cell) not in known for cell in cells.tolist()], bool)]
+    filled = {tuple(pick[i] + (not t.symmetric) for i, t in texts.items()) for pick in term.picks}
+    filled |= set(map(tuple, term.reference_cells or ()))
+    cells = np.column_stack([_positions(text, table) for text in texts.values()])
+    # An unseen level has a warning of its own.
+    judged = (cells >= 0).all(axis=1)
+    if term.reference_cells is None:
+        judged = _cells(list(texts.values()), table)[0]
+    strange = rows[judged & np.array([tuple(cell) not in filled for cell in cells.tolist()], bool)]
     if not len(strange):
         return []
     message = (
@@ -98,6 +113,13 @@ def _cells(texts: list[Variable], table: Table) -> tuple[np.ndarray, Ints]:
     return coded, cells[coded]
 
 
+def _reference_cells(texts: list[Variable], table: Table) -> list[list[int]]:
+    if not texts:
+        return []
+    cells = np.column_stack([_positions(text, table) for text in texts])
+    return list(np.unique(cells[~_cells(texts, table)[0]], axis=0).tolist())
+
+
 def _products(factors: list[Factor], picks: list[list[int]], table: Table) -> list[Floats]:
     positions = [_positions(factor.text, table) if factor.text else None for factor in factors]
 
@@ -116,14 +138,36 @@ def _label(factors: list[Factor], pick: tuple[int, ...]) -> str:
     return ":".join(factor.labels[i] for factor, i in zip(factors, pick, strict=True))
 
 
-def _left_out(name: str, factors: list[Factor], kept: set[tuple[int, ...]]) -> list[Notice]:
+def _left_out(name: str, factors: list[Factor], kept: set[tuple[int, ...]]) -> list[str]:
     widths = [len(factor.labels) for factor in factors]
     if not (count := math.prod(widths) - len(kept)):
         return []
     empty = (pick for pick in product(*map(range, widths)) if pick not in kept)
     first = [_label(factors, pick) for pick in islice(empty, MOST_NAMED)]
-    message = (
+    return [
         f"{count} of the {math.prod(widths)} cells of {quoted(name)} are empty, and were left "
-        f"out: {listed(first)}{' and others' if count > len(first) else ''}."
-    )
-    return [Notice(code="empty_cells", message=message)]
+        f"out: {_some(first, count)}."
+    ]
+
+
+def _unfilled(name: str, texts: list[Variable], filled: list[list[int]]) -> list[str]:
+    """A cell at a reference level has no column to leave out, but others are set against it."""
+    levels = [text.levels or [] for text in texts]
+    every = [range(len(each)) for each in levels]
+    coded = [range(not text.symmetric, len(each)) for text, each in zip(texts, levels, strict=True)]
+    if not (count := math.prod(map(len, every)) - math.prod(map(len, coded)) - len(filled)):
+        return []
+    # By the first factor that is at its reference, so as not to walk through all the other cells.
+    references = [i for i, text in enumerate(texts) if not text.symmetric]
+    cells = (cell for i in references for cell in product(*coded[:i], [0], *every[i + 1 :]))
+    empty = islice(filterfalse(set(map(tuple, filled)).__contains__, cells), MOST_NAMED)
+    first = [":".join(map(getitem, levels, cell)) for cell in empty]
+    return [
+        f"{count} cell(s) of {quoted(name)} at a reference level are empty: {_some(first, count)}. "
+        "Only the prior then tells some of the term's columns from its factors' own effects. "
+        "Merge levels, or choose reference_levels whose cells all have rows."
+    ]
+
+
+def _some(first: list[str], count: int) -> str:
+    return listed(first) + (" and others" if count > len(first) else "")
