@@ -116,6 +116,21 @@ def test_lags_over_a_datetime_index_warn_of_its_gaps(client, frame):
         found.predict(daily[110:111], history=daily[:100])
 
 
+def test_periods_and_zoned_dates_are_lagged_and_curved_by_the_calendar(client, frame):
+    days = pd.date_range("2024-01-01", periods=150, tz="Europe/Berlin")
+    dated = frame.assign(day=days, month=pd.period_range("2000-01", periods=150, freq="M"))
+    terms = {
+        "trend": {"spline": "day", "df": 2},
+        "by_day": {"lags": "rain", "orders": [1], "time": "day", "step": "day"},
+        "by_month": {"lags": "rain", "orders": [2], "time": "month", "step": "month"},
+    }
+    found = client.fit(dated.drop(dated.index[50]), "yield", {"a": [*terms]}, terms=terms, **BRIEF)
+    assert found.result.rows_without_history.data == 4
+    ends = found.effects.loc["trend", "date"].iloc[[0, -1]]
+    assert ends.tolist() == days[[2, -1]].tz_localize(None).tolist()
+    assert len(found.predict(dated[110:111], history=dated[108:110])) == 1
+
+
 def test_a_pickled_fit_has_its_tables_and_no_connection(fit):
     copy = pickle.loads(pickle.dumps(fit))
     assert copy.coefficients.equals(fit.coefficients)

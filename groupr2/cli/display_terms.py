@@ -21,6 +21,9 @@ def show_effects(result: _Result) -> None:
             labels = [number(at) for at in places]
             if len(set(labels)) < len(labels):
                 labels = [f"{at:.12g}" for at in places]
+            labels = [
+                points[i].get("date") or label for i, label in zip(shown, labels, strict=True)
+            ]
             rows = [[label, *figures(points[i])] for label, i in zip(labels, shown, strict=True)]
             print_table([printable(column), *heads(result)], rows)
         else:

@@ -69,10 +69,17 @@ class Fit(Reported[FitResult]):
 
     @cached_property
     def effects(self) -> pd.DataFrame:
-        """Each spline's curve and each profile of lags, by the term and the point `at`."""
+        """Each spline's curve and each profile of lags, by the term and the point `at`.
+
+        A spline of dates has each point's `date` too.
+        """
         effects = self._json.get("effects", [])
         points = ({"term": each["name"], **point} for each in effects for point in each["points"])
-        return table_of(points, ["term", "at"])
+        frame = table_of(points, ["term", "at"])
+        if "date" in frame:
+            # As the clock read them: a curve's dates all have one offset, or none.
+            frame["date"] = pd.to_datetime(frame["date"].str[:19], format="ISO8601")
+        return frame
 
     @cached_property
     def checks(self) -> pd.DataFrame:

@@ -95,6 +95,14 @@ def read_dates(column: Column, step: CalendarStep | None = None) -> Dates:
     return Dates(clock, offset, _FINEST_FIRST[max(grains, default=0)], coarsest)
 
 
+def is_date(label: str) -> bool:
+    try:
+        _read(label.strip().upper(), None)
+    except ValueError:
+        return False
+    return True
+
+
 def guess_dates(column: Column) -> Dates | None:
     """Where no step says how to read them, or that they are dates at all."""
     for step in ("quarter", "month", "week"):
@@ -156,7 +164,10 @@ def earliest(column: Column) -> str:
 
 def date_after(origin: str, days: float) -> str:
     """In ISO 8601, to the second, and without the time of day if that is midnight."""
-    moment = datetime.fromisoformat(origin) + timedelta(seconds=round(days * DAY))
+    start = datetime.fromisoformat(origin)
+    # Databases write "never" as the calendar's last instant, which would round to beyond it.
+    least, most = (end - start.replace(tzinfo=None) for end in (datetime.min, datetime.max))
+    moment = start + max(least, min(timedelta(seconds=round(days * DAY)), most))
     text = moment.isoformat(timespec="seconds")
     return text[:10] if text[11:19] == "00:00:00" else text
 
@@ -189,6 +200,8 @@ def _read(text: str, step: CalendarStep | None) -> tuple[datetime, CalendarStep]
     if match := _YEAR_FIRST.fullmatch(text):
         padded = f"{match[1]}-{match[2]:0>2}-{match[3]:0>2}{match[4] or ''}"
         return datetime.fromisoformat(padded), "hour"
+    if len(text) > 20 or not re.search(r"\d{4}", text):
+        raise ValueError(text)
     words = " ".join(re.findall(r"\d+|[^-/.,\s\d]+", text))
     for form, grain in _NAMED.items():
         for each in (form, form.replace("%b", "%B")):

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from groupr2.coding.dates import date_after
 from groupr2.coding.wording import listed
 from groupr2.errors import quoted
 from groupr2.schemas.base import Notice
@@ -52,11 +53,15 @@ def range_warnings(coding: Coding, table: Table, rows: Ints, field: str) -> list
         return []
     first, name = min((outside[0], name) for name, outside in far.items())
     count = len(np.unique(np.concatenate(list(far.values()))))
+    origin = next(v.origin for v in coding.variables if v.name == name)
+    value, least, most = (
+        date_after(origin, number) if origin else f"{number:.10g}"
+        for number in (table[name].values[rows[first]], extents[name].low, extents[name].high)
+    )
     message = (
         f"{count} of the {len(rows)} rows of {field} lie far outside the training range, in "
         f"{listed(list(far))}. In {row_name(rows[first])}, {quoted(name)} is "
-        f"{table[name].values[rows[first]]:.10g}, where the training data ran from "
-        f"{extents[name].low:.10g} to {extents[name].high:.10g}. Nothing shows that the model "
-        "holds there. Check the units, leave such rows out, or fit on rows that cover them."
+        f"{value}, where the training data ran from {least} to {most}. Nothing shows that the "
+        "model holds there. Check the units, leave such rows out, or fit on rows that cover them."
     )
     return [Notice(code="outside_training_range", message=message)]

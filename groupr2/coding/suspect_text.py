@@ -1,4 +1,4 @@
-"""Text columns that may not be the categories they seem: numbers, twins and missing cells."""
+"""Text columns that may not be the categories they seem: numbers, dates, twins and gaps."""
 
 import re
 from collections import defaultdict
@@ -6,6 +6,7 @@ from unicodedata import normalize
 
 import numpy as np
 
+from groupr2.coding.dates import DATE_REMEDY, Misdated, is_date, read_dates
 from groupr2.errors import invalid, quoted
 from groupr2.schemas.base import Notice
 from groupr2.stats.arrays import Ints
@@ -14,13 +15,17 @@ from groupr2.tables.table import Column, Table, merge_spellings
 
 _NUMBER_LIKE = re.compile(r"\s*[-+−(]?[$€£]?\s?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s?[%$€£)]?\s*")
 _MEASUREMENT = re.compile(r"[<>≤≥]?\s?-?\d[\d.,]*\s?([^\W\d]{0,4})")
+_YEAR_LAST = re.compile(r"\s*\d\d?([-/.])(\d\d?\1\d\d|(\d\d?\1)?(19|20)\d\d)([ T]\d.*)?\s*")
 _MAYBE_MISSING = {"na", "n/a", "null"}
 
 
 def check_is_text(
     column: Column, name: str, rows: Ints, place: Place, notices: list[Notice]
 ) -> None:
-    """Numbers that arrive as text must not become categories unnoticed."""
+    """Numbers and dates that arrive as text must not become categories unnoticed."""
+    if looks_like_dates(column, codes=False):
+        notices.append(_dates_as_categories(column, name, place))
+        return
     labels, positions = column.levels or (), column.values.astype(int)
     numeric = np.array([bool(_NUMBER_LIKE.fullmatch(label[:64])) for label in labels])[positions]
     if numeric.all():
@@ -51,6 +56,43 @@ def check_is_text(
             f"{quoted(labels[positions[stray]])}. Correct the cell, or list the column in "
             "categorical.",
         )
+
+
+def looks_like_dates(column: Column, *, codes: bool) -> bool:
+    """Whether most of a text column's levels do. Numbers such as 2024 count only as `codes`."""
+    if not (levels := column.levels):
+        return False
+
+    def dated(label: str) -> bool:
+        if label.strip().replace(".", "", 1).isdigit() and not codes:
+            return False
+        return bool(_YEAR_LAST.fullmatch(label[:64])) or is_date(label)
+
+    present = np.unique(column.values[~np.isnan(column.values)]).astype(int)
+    # Enough to tell by, since words are slow to rule out.
+    tried = present[:: len(present) // 20 + 1]
+    return sum(dated(levels[i]) for i in tried) > len(tried) / 2
+
+
+def _dates_as_categories(column: Column, name: str, place: Place) -> Notice:
+    count = len(np.unique(column.values))
+    holds = f"Column {quoted(name)} holds dates"
+    remedy = (
+        'For a trend, use a term {"spline": ...} of it, which takes elapsed days; with a df of 1 '
+        "that is a line."
+    )
+    try:
+        read_dates(column)
+    except Misdated as cell:
+        remedy += f" That cannot read {quoted(cell.label)}. {DATE_REMEDY}"
+    if count == len(column.values):
+        detail = f"{holds}, a different one in every row, so they cannot be levels. {remedy}"
+        raise invalid(place.column(name), detail)
+    message = (
+        f"{holds}, and was coded as categories, with {count} levels in no order and none for a "
+        f"later date. {remedy} To keep the levels, list the column in categorical."
+    )
+    return Notice(code="dates_as_categories", message=message)
 
 
 def _measurement(labels: tuple[str, ...]) -> str | None:
@@ -84,7 +126,7 @@ def level_warnings(name: str, levels: list[str], rows: int) -> list[Notice]:
     if len(levels) > max(rows / 2, 10):
         message = (
             f"Column {quoted(name)} has {len(levels)} levels in {rows} rows. If it is an "
-            "identifier or a date, leave it out or send it as numbers."
+            "identifier, leave it out. If it is a date, use a spline of it."
         )
         notices.append(Notice(code="many_levels", message=message))
     spellings = defaultdict(list)

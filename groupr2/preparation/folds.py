@@ -124,6 +124,9 @@ def _for_folds(fit: FitRequest, coding: Coding) -> FitRequest:
     text = [name for name in coding.categorical if name in predictors]
     sources = [source for term in coding.derived for source in term.sources]
     text += [v.name for v in sources if v.levels and v.name != fit.response]
+    # A spline may not have its dates declared so.
+    dated = {v.name for v in sources if v.origin}
+    text = [name for name in text if name not in dated]
     changes = {
         "data": TableSpec(dataset="stored"),
         "categorical": list(dict.fromkeys(fit.categorical + text)),

@@ -36,6 +36,8 @@ class Variable(Reply):
     extent: Extent | None = None
     # The request's term that made this column, if one did.
     term: str | None = None
+    # For dates that a spline reads: the first of them. Its numbers are the days since then.
+    origin: str | None = None
 
     @property
     def coded_levels(self) -> list[str]:

@@ -21,7 +21,7 @@ CalendarStep = Literal["hour", "day", "business_day", "week", "month", "quarter"
 
 class SplineSpec(Request):
     spline: Name
-    """A numeric column."""
+    """A column of numbers, or of dates, which are taken as elapsed days."""
     df: Annotated[int, Field(ge=1, le=50)] = 5
     """How many columns it has: a line, and then ever rougher curves."""
 
@@ -115,7 +115,9 @@ TermSpec = Annotated[
 
 class EffectPoint(Summary):
     at: float
-    """A value of the spline's column, or the order of a lag."""
+    """A value of the spline's column, or the order of a lag. Of dates, the days since the first."""
+    date: str | None = Field(default=None, exclude_if=lambda date: date is None)
+    """Only for a spline of dates: `at` in ISO 8601."""
 
 
 class Effect(Reply):

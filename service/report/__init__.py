@@ -7,7 +7,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from groupr2 import presentation
 from groupr2.store.fits import StoredRows
-from service.report.axis import Axis, RatioAxis, RootAxis, counted, exp, fraction, number
+from service.report.axis import Axis, DateAxis, RatioAxis, RootAxis, counted, exp, fraction, number
 from service.report.colours import Colours
 from service.report.residuals import reduce_rows
 
@@ -23,6 +23,7 @@ _TEMPLATES = Environment(
 _TEMPLATES.globals.update(
     Axis=Axis,
     Colours=Colours,
+    DateAxis=DateAxis,
     RatioAxis=RatioAxis,
     RootAxis=RootAxis,
     meanings=presentation.MEANINGS,

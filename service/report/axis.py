@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from groupr2.presentation import LARGEST_RATIO
 
 
@@ -86,6 +88,49 @@ class RatioAxis(Axis):
 
     def label(self, tick: float) -> str:
         return f"{exp(tick):.6g}"
+
+
+class DateAxis(Axis):
+    """Places the days since `origin`, an ISO 8601 time, and labels them with dates."""
+
+    # NumPy's units, and how many of them may lie between ticks.
+    _STRIDES = (
+        ("s", (1, 5, 15, 30)),
+        ("m", (1, 2, 5, 15, 30)),
+        ("h", (1, 2, 3, 6, 12)),
+        ("D", (1, 2, 4, 7, 14, 21)),
+        ("M", (1, 2, 3, 6)),
+        ("Y", (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000)),
+    )
+
+    def __init__(self, values: Iterable[float], start: float, end: float, origin: str) -> None:
+        super().__init__(values, start, end)
+        zero = np.datetime64(origin[:19], "s")
+        first, last = (zero + np.timedelta64(round(d * 86_400), "s") for d in (self.low, self.high))
+        for unit, stride in ((u, stride) for u, strides in self._STRIDES for stride in strides):
+            low, high = (int(each.astype(f"M8[{unit}]").astype(int)) for each in (first, last))
+            # Years are counted from 1970, and should be round as they are written.
+            low -= (low + 1970 * (unit == "Y")) % stride
+            moments = np.array(range(low, high + 1, stride)[:8]).astype(f"M8[{unit}]")
+            moments = moments[moments >= first]
+            labels = [self._short(str(moment)) for moment in moments]
+            if len(labels) < 7 and 8 * sum(map(len, labels)) < end - start:
+                break
+        days = (moments.astype("M8[s]") - zero) / np.timedelta64(1, "D")
+        self._labels = dict(zip(days.tolist(), labels, strict=True))
+
+    @property
+    def ticks(self) -> list[float]:
+        return list(self._labels)
+
+    def label(self, tick: float) -> str:
+        return self._labels[tick]
+
+    @staticmethod
+    def _short(moment: str) -> str:
+        """An hour keeps its month and day, and anything finer only its time."""
+        day, _, time = moment.partition("T")
+        return f"{day[5:]} {time}:00" if len(time) == 2 else time or day
 
 
 def exp(log: float) -> float:

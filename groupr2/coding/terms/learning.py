@@ -33,10 +33,19 @@ class Learning:
     def make_room(self, columns: int) -> None:
         self.check_width(columns + sum(len(term.columns) for term in self.terms.values()))
 
-    def source(self, name: str, group: str | None = None, rows: Ints | None = None) -> Variable:
-        """A raw column, checked as a predictor would be, in the complete rows or in `rows`."""
+    def source(
+        self,
+        name: str,
+        group: str | None = None,
+        rows: Ints | None = None,
+        read: Column | None = None,
+    ) -> Variable:
+        """A raw column, checked as a predictor would be, in the complete rows or in `rows`.
+
+        `read` stands in for those cells, if the term has made something else of them.
+        """
         rows = self.rows if rows is None else rows
-        column: Column = self.given[name].take(rows)
+        column = read or self.given[name].take(rows)
         if self.roles.options.drop_constant and is_constant(column, name, self.roles):
             raise DoesNotVary
         check_varies(column, self.given[name], name, self.roles, self.place)

@@ -11,8 +11,9 @@ from groupr2.coding.terms.expand import TermPlace
 from groupr2.coding.terms.history import Sent, new_lags, require_history
 from groupr2.coding.terms.interaction import empty_cell_warnings
 from groupr2.coding.terms.lags import history_notices
+from groupr2.coding.terms.spline import checked_days
 from groupr2.schemas.base import Notice
-from groupr2.schemas.coding import Coding, Interaction, Lags, Variable
+from groupr2.schemas.coding import Coding, Interaction, Lags, Spline, Variable
 from groupr2.schemas.table import UnseenLevels
 from groupr2.stats.arrays import Ints
 from groupr2.tables.table import Column, Table
@@ -29,7 +30,9 @@ def row_variables(coding: Coding, to_build: Collection[Lags] = ()) -> list[Varia
     variables = {name: v for name, v in fitted.items() if v.term is None}
     for term in coding.derived:
         if not isinstance(term, Lags):
-            variables |= {v.name: v for v in term.sources if v.name not in variables}
+            # Dates that are levels as well must be known ones.
+            settled = {name for name, v in variables.items() if not v.origin}
+            variables |= {v.name: v for v in term.sources if v.name not in settled}
             continue
         # Lags that are built have their range judged in the raw column.
         extent = None if term in to_build else term.sources[0].extent
@@ -87,8 +90,12 @@ def checked_with_terms(
         del table[coding.response]
     made = [c for term in coding.derived for c in term.columns if c in lagged or c not in table]
     place = TermPlace(place.field, place.spec, dict.fromkeys(made, place.table))
+    days, levelled = Table(), {v.name for v in variables if v.levels}
+    for spline in (term for term in coding.derived if isinstance(term, Spline)):
+        days |= checked_days(spline, table, place)
+    checked = table | {name: column for name, column in days.items() if name not in levelled}
     notices += check_new_rows(
-        raw, table, place, scored=scored, drop=drop, unseen=unseen, lagged=list(lagged)
+        raw, checked, place, scored=scored, drop=drop, unseen=unseen, lagged=list(lagged)
     )
     with np.errstate(over="ignore", invalid="ignore"):
         coded, built, rows = with_terms(coding, table)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from groupr2.coding.dates import date_after
 from groupr2.coding.grouping import summed
 from groupr2.fitting.fitted import Fit
 from groupr2.schemas.base import Summary
@@ -31,15 +32,25 @@ def effects_of(fit: Fit) -> list[Effect]:
 
 
 def _curve(term: Spline, draws: dict[str, Floats], interval: float) -> Effect:
-    column = term.sources[0].name
+    column, origin = term.sources[0].name, term.sources[0].origin
     # The knots put points where the rows are, which an even grid over a skewed column does not.
     at = np.union1d(np.linspace(term.knots[0], term.knots[-1], _CURVE_POINTS), term.knots)
+    if origin and _are_midnights(origin, term.knots):
+        at = np.unique(np.rint(at))
     shapes = dict(zip(term.columns, splines.evaluate(term.knots, term.heights, at).T, strict=True))
     shapes[column] = at - term.centre
     names = [name for name in shapes if name in draws]
     curves = np.array([shapes[name] for name in names]).T @ [draws[name] for name in names]
     points = _points(at.tolist(), curves, interval)
+    for point in points:
+        point.date = origin and date_after(origin, point.at)
     return Effect(name=term.name, kind="spline", column=column, points=points)
+
+
+def _are_midnights(origin: str, days: list[float]) -> bool:
+    """Then the curve needs no times of day. A change of the clocks may shift one by an hour."""
+    whole = np.rint(days)
+    return "T00:00:00" in origin and whole[-1] > 0 and bool(np.abs(days - whole).max() < 0.05)
 
 
 def _profile(term: Lags, draws: dict[str, Floats], interval: float) -> Effect:
