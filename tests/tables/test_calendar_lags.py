@@ -127,7 +127,7 @@ def test_a_weekend_is_a_gap_in_a_series_that_has_others():
     assert '"day"' in said(prepared(series(times)).order.warnings)["uneven_dates"]
 
 
-@pytest.mark.parametrize("freq", ["15min", "10D", "2W", "4W", "6MS"])
+@pytest.mark.parametrize("freq", ["15min", "70min", "8D", "10D", "2W", "4W", "6MS"])
 def test_a_pace_that_is_no_unit_still_shows_its_gaps(freq):
     times = pd.date_range("2024-01-01", periods=30, freq=freq).astype(str)
     assert "uneven_dates" not in said(prepared(series(times)).order.warnings)

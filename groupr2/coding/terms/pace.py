@@ -23,16 +23,16 @@ from groupr2.stats.arrays import Floats, Ints
 from groupr2.tables.place import row_name
 from groupr2.tables.table import Column, Table
 
-_SECONDS: dict[CalendarStep, float] = {
-    "hour": 3600,
-    "day": DAY,
-    "week": 7 * DAY,
-    "month": 30.4 * DAY,
-    "quarter": 91.3 * DAY,
-    "year": 365.25 * DAY,
+# The least and the most days from a row to the next. A day may lose or gain an hour, and the first
+# Fridays of successive months are 28 or 35 days apart.
+_DAYS: dict[CalendarStep, tuple[float, float]] = {
+    "hour": (0.95 / 24, 1.05 / 24),
+    "day": (0.95, 1.05),
+    "week": (6.5, 7.5),
+    "month": (27, 36),
+    "quarter": (83, 99),
+    "year": (356, 372),
 }
-# The first Fridays of successive months are 28 or 35 days apart.
-_LEEWAY = 0.2
 
 
 def pace_of(spec: LagsSpec, table: Table, locate: Locate) -> Pace:
@@ -118,7 +118,7 @@ def _pace(column: Column, dates: Dates, pairs: Ints) -> Pace:
     usual = float(elapsed[(len(elapsed) - 1) // 2])
     # Where most periods are missing, only the closest rows show what a step is.
     for seconds in (usual, float(elapsed[0])):
-        for like in (step for step, s in _SECONDS.items() if abs(seconds / s - 1) < _LEEWAY):
+        for like in (step for step, (low, high) in _DAYS.items() if low < seconds / DAY < high):
             step = _daily(dates) if like == "day" else like
             if (steps := _steps(column, step, pairs)) is not None and steps.min() > 0:
                 return Pace(step=step, seconds=seconds)
