@@ -54,6 +54,14 @@ def test_a_killed_reader_is_not_the_bodys_fault_and_a_slow_one_is(service, sent,
     assert (reply.result().status_code, reply.result().json()["code"]) == (status, code)
 
 
+def test_a_file_that_crashes_its_reader_is_called_damaged(service):
+    with stalled_child(service, upload(service)) as (reply, child):
+        child.send_signal(signal.SIGSEGV)
+        child.resume()
+    assert reply.result().status_code == 422 and "damaged" in reply.result().text
+    assert service.http.upload(CSV)["rows"] == 1
+
+
 def test_others_are_answered_while_a_large_body_is_parsed(service):
     api, request = service.http, fit_request(n=50_000)
     small = api.submit("prior-checks", {"groups": {"a": 3}})

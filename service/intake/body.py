@@ -13,7 +13,7 @@ from typing import IO, Any
 from fastapi import Request
 from starlette.requests import ClientDisconnect
 
-from groupr2.errors import Problem, Relayed, TooLarge, Unavailable, UnsupportedMedia
+from groupr2.errors import BODY, Problem, Relayed, TooLarge, Unavailable, UnsupportedMedia, invalid
 from groupr2.limits import enforce
 from groupr2.store import capacity
 from groupr2.store.connection import Store
@@ -25,6 +25,7 @@ from service.intake.submission import accept_job
 _LIGHT_BYTES = 2**20
 # Sent from outside. At its own limits a child exits, aborts, crashes or gets SIGALRM.
 _KILLS = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
+_CRASHES = (signal.SIGSEGV, signal.SIGBUS, signal.SIGFPE, signal.SIGILL)
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +47,7 @@ async def receive_job(request: Request, kind: str) -> str:
 async def receive_dataset(request: Request, options: dict[str, Any]) -> str:
     with _new_spool() as spool:
         await _spool(request, spool, {"options": options}, None)
-        return await _in_child(request, spool)
+        return await _in_child(request, spool, is_file=True)
 
 
 @contextmanager
@@ -79,7 +80,7 @@ async def _spool(
     return start
 
 
-async def _in_child(request: Request, spool: IO[bytes]) -> str:
+async def _in_child(request: Request, spool: IO[bytes], *, is_file: bool = False) -> str:
     descriptor = spool.fileno()
     spool.flush()
     # On the descriptor itself, since the buffered file may seek within its buffer only.
@@ -98,7 +99,7 @@ async def _in_child(request: Request, spool: IO[bytes]) -> str:
     try:
         answer = json.loads(printed)
     except ValueError:
-        raise _silent_end(exit_code) from None
+        raise _silent_end(exit_code, is_file) from None
     if "log" in answer:
         log.error("accepting a body raised", extra=answer["log"])
         raise Problem("The service hit a fault, which it has logged.")
@@ -107,7 +108,7 @@ async def _in_child(request: Request, spool: IO[bytes]) -> str:
     return str(answer["id"])
 
 
-def _silent_end(exit_code: int) -> Problem:
+def _silent_end(exit_code: int, is_file: bool) -> Problem:
     log.warning("the reader of a body gave no answer", extra={"exit_code": exit_code})
     if -exit_code in _KILLS:
         return Unavailable(
@@ -116,6 +117,12 @@ def _silent_end(exit_code: int) -> Problem:
         )
     if -exit_code == signal.SIGALRM:
         return TooLarge("Reading this body took too long. Send less, or CSV.")
+    if is_file and -exit_code in _CRASHES:
+        return invalid(
+            BODY,
+            "The file crashed its reader, so it is probably damaged, unless it needs more memory "
+            "than GROUPR2_INTAKE_MAX_BYTES. Save it again, or send CSV.",
+        )
     return TooLarge(
         "Reading this body took more memory than the service has for it "
         "(GROUPR2_INTAKE_MAX_BYTES), or crashed the reader. Send less, or CSV."
