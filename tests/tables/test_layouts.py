@@ -224,3 +224,18 @@ def test_the_shared_cases():
             assert case["columns"].items() <= cells(content, row_names=True).items()
         else:
             assert case.get("columns", {}).items() <= cells(content).items(), case["file"]
+
+
+def test_quoted_commas_beside_short_numbers_are_thousands():
+    content = 'n,paid,rate\n"6,718","1,250",1.125\n776,"-20,000",2.500\nNA,"3,001",1.750\n'
+    expected = {"n": [6718, 776, None], "paid": [1250, -20_000, 3001], "rate": [1.125, 2.5, 1.75]}
+    assert cells(content) == expected and codes(content) == {"decimal_assumed"}
+    assert cells(content, decimal=",")["n"] == [6.718, 776, None]
+    late = "n,m\n" + "776,1\n" * 500 + '"6,718",2\n'
+    assert cells(late)["n"][-2:] == [776, 6718]
+
+
+@pytest.mark.parametrize("content", ['n,m\n"6,718",1\n1776,2\n', "n\tm\n6,718\t1\n776\t2\n"])
+def test_but_not_beside_a_thousand_that_has_none_or_without_the_custom(content):
+    with pytest.raises(InvalidInput, match="decimal="):
+        read(content)

@@ -36,6 +36,8 @@ class Marks:
     padded: bool = False
     # Whether its cells could all be lists such as 1,2.
     lists: bool = False
+    # Whether commas mark just the cells that are long enough to have thousands: 6,718 beside 776.
+    grouped: bool = False
 
 
 def marks_of(texts: Any, given: str | None) -> Marks:
@@ -50,7 +52,9 @@ def marks_of(texts: Any, given: str | None) -> Marks:
         return Marks(possible)
     bare, padded = len(marked) < len(texts), pc.any(pc.ends_with(marked, "0")).as_py()
     lists = possible == "," and len(texts) < MOST_CHOICES**2 and _are_lists(texts.to_pylist())
-    return Marks(possible, marked[0].as_py(), bare, padded, lists)
+    long = pc.any(pc.match_substring_regex(texts, r"\d{4}")).as_py()
+    grouped = bare and possible == ".," and "," in marked[0].as_py() and not long
+    return Marks(possible, marked[0].as_py(), bare, padded, lists, grouped)
 
 
 def choose_marks(
@@ -69,6 +73,8 @@ def choose_marks(
         elif len(each.possible) == 1:
             chosen[name] = each.possible
     used = set(chosen.values())
+    if not used and custom == "." and any(each.grouped for each in marks.values()):
+        used = {"."}
     if len(used) > 1:
         name = next(name for name, mark in chosen.items() if mark == ",")
         message = (
