@@ -239,3 +239,13 @@ def test_quoted_commas_beside_short_numbers_are_thousands():
 def test_but_not_beside_a_thousand_that_has_none_or_without_the_custom(content):
     with pytest.raises(InvalidInput, match="decimal="):
         read(content)
+
+
+def test_full_width_digits_are_numbers_and_other_forms_are_not():
+    rows = [["y", "n", "room", "mark"], ["－１．５", "１，２３４，５６７", "０１", "①"]]
+    rows += [["２.25", "－", "０２", "②"], ["3", "１2", "０１", "2²"], ["４．５", "7", "１０", "①"]]
+    expected = {"y": [-1.5, 2.25, 3, 4.5], "n": [1_234_567, None, 12, 7], "room": [1, 2, 1, 10]}
+    for content in ("\n".join(map(",".join, rows)), workbook(rows)):
+        assert cells(content) == expected | {"mark": ["①", "②", "2²", "①"]}
+        assert read(content).table["room"].spelt.levels == ("０１", "０２", "１０")
+    assert cells("１．５,２\n０．５,３\n") == {"column_1": [1.5, 0.5], "column_2": [2, 3]}

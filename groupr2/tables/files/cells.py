@@ -25,6 +25,8 @@ MISSING_AMONG_NUMBERS = _ALWAYS_MISSING | {
     *("NA", "na", "N/A", "n/a", "NAN", "null", "NULL", "None", ".", "-", "?")
 }
 MOST_CODES = 20_000
+# As East Asian keyboards type numbers. Unicode would also make digits of ² and ①, which are none.
+_FULL_WIDTH = r"^[-+−.,\deE－＋．，０-９ｅＥ]+$"
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def type_columns(
     no_number = pa.array(sorted((MISSING_AMONG_NUMBERS - kept) | {"", *options.missing}))
     no_code = no_number.filter(pc.or_(pc.not_equal(no_number, "None"), pc.is_in(no_number, absent)))
     coded = {name: _distinct(c) for name, c in columns.items() if not isinstance(c, Numbers)}
-    numbers = {name: _without(texts, no_number) for name, (texts, _) in coded.items()}
+    numbers = {name: _without(_narrow(texts), no_number) for name, (texts, _) in coded.items()}
     marks = {
         name: marks_of(numbers[name], options.decimal) if name in coded else cells.marks
         for name, cells in columns.items()
@@ -74,7 +76,7 @@ def type_columns(
         if distinct is None:
             return _text(_without(texts, absent), indices)
         spelt = _spelt(_without(texts, no_code), indices, distinct)
-        if spelt and any(re.fullmatch(r"0\d+", level) for level in spelt.levels or ()):
+        if spelt and any(re.fullmatch(r"[0０]\d+", level) for level in spelt.levels or ()):
             rest = (
                 "has leading zeros and was read as numbers. If they are codes, list it in a fit's "
                 "categorical."
@@ -90,6 +92,17 @@ def _distinct(cells: Any) -> tuple[Any, Any]:
     coded = cells.dictionary_encode()
     coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
     return pc.utf8_trim_whitespace(coded.dictionary), coded.indices
+
+
+def _narrow(texts: Any) -> Any:
+    if _is_ascii(texts):
+        return texts
+    numbers = pc.match_substring_regex(texts, _FULL_WIDTH)
+    return pc.if_else(numbers, pc.utf8_normalize(texts, "NFKC"), texts)
+
+
+def _is_ascii(texts: Any) -> bool:
+    return bool(pc.all(pc.string_is_ascii(texts), min_count=0).as_py())
 
 
 def _without(texts: Any, absent: Any) -> Any:
@@ -123,14 +136,14 @@ def _spelt(texts: Any, indices: Any, values: Floats) -> Column | None:
     text = _text(texts, indices)
     levels = text.levels or ()
     merged = len(levels) > len(np.unique(values[~np.isnan(values)]))
-    return text if merged or any(re.match(r"0\d|[A-Za-z]", level) for level in levels) else None
+    blurred = any(re.match(r"0\d|[A-Za-z]|.*[０-９]", level) for level in levels)
+    return text if merged or blurred else None
 
 
 def _text(texts: Any, indices: Any) -> Column:
     if pc.any(pc.starts_with(texts, NATIVE)).as_py():
         texts = pa.array([text and label(text) for text in texts.to_pylist()], pa.string())
-    plain = pc.all(pc.string_is_ascii(texts), min_count=0).as_py()
-    return coded_column(texts if plain else pc.utf8_normalize(texts, "NFC"), indices)
+    return coded_column(texts if _is_ascii(texts) else pc.utf8_normalize(texts, "NFC"), indices)
 
 
 def coded_column(labels: Any, indices: Any, *, in_order: bool = False) -> Column:

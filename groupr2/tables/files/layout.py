@@ -16,8 +16,8 @@ from groupr2.tables.files.read import clean_name
 Row = tuple[int, Sequence[str]]
 
 COMMENT_MARKS = ("#", "!", "%", "//")
-NUMBER_START = re.compile(r"\s*\x00?[-+−]?[.,]?\d")
-_NUMBER = re.compile(r"[-+\d.,eE\s\x00]*\d\s*")
+NUMBER_START = re.compile(r"\s*\x00?[-+−－＋]?[.,．]?\d")
+_NUMBER = re.compile(r"[-+−－＋\d.,．，eE\s\x00]*\d\s*")
 _NOTE = re.compile(r"[#!*†©%]|//|(sources?|notes?|quelle|footnotes?)\b", re.IGNORECASE)
 # The rows that are looked at: of those that are filled, in cells, and below a supposed header.
 LOOK_AHEAD, _MOST_CELLS, _BELOW = 200, 60_000, 20
