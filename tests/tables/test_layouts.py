@@ -249,3 +249,19 @@ def test_full_width_digits_are_numbers_and_other_forms_are_not():
         assert cells(content) == expected | {"mark": ["①", "②", "2²", "①"]}
         assert read(content).table["room"].spelt.levels == ("０１", "０２", "１０")
     assert cells("１．５,２\n０．５,３\n") == {"column_1": [1.5, 0.5], "column_2": [2, 3]}
+
+
+@pytest.mark.parametrize(
+    "under",
+    ["-,-,-", "kg,-,-", "—,–,", "-----,---,----", "kg,m,\n===,===,===", "--,--,--\n-,m,-", "-----"],
+)
+def test_dashes_under_the_names_are_no_data(under):
+    content = CLEAN.replace("soil\n", f"soil\n{under}\n")
+    assert cells(content) == EXPECTED and codes(content) == {"units_row_skipped"}
+
+
+def test_units_that_are_mostly_dashes_and_dashes_that_are_missing_cells():
+    rows = "a,1,2,3\nb,4,5,7\nc,2,2,9\n"
+    assert cells(",x,y,z\n-,kg,-,-\n" + rows)["x"] == [1, 4, 2]
+    assert cells("id,x,y,z\nd,-,-,-\n" + rows)["x"] == [None, 1, 4, 2]
+    assert cells("x,y\n-,-\n1,-\n2,3\n4,1\n")["x"] == [None, 1, 2, 4]

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import islice, pairwise, takewhile
 
 from groupr2.errors import BODY, invalid
 from groupr2.schemas.base import Notice
@@ -18,6 +18,8 @@ Row = tuple[int, Sequence[str]]
 COMMENT_MARKS = ("#", "!", "%", "//")
 NUMBER_START = re.compile(r"\s*\x00?[-+−－＋]?[.,．]?\d")
 _NUMBER = re.compile(r"[-+−－＋\d.,．，eE\s\x00]*\d\s*")
+# No unit, or a line that is ruled under the names.
+_DASHES = re.compile(r"\s*[:+]?[-‐–—−－=][-‐–—−－=:+\s]*")
 _NOTE = re.compile(r"[#!*†©%]|//|(sources?|notes?|quelle|footnotes?)\b", re.IGNORECASE)
 # The rows that are looked at: of those that are filled, in cells, and below a supposed header.
 LOOK_AHEAD, _MOST_CELLS, _BELOW = 200, 60_000, 20
@@ -72,11 +74,9 @@ def find_layout(rows: Iterable[Row], options: ReadOptions) -> Layout:
     first = options.first_row or number + 1
     if first <= number:
         raise invalid("/query/first_row", f"The data must begin below the header, row {number}.")
-    if options.first_row is None and _is_units(below):
-        first = below[0][0] + 1
-        message = (
-            f"Row {first - 1} was skipped as units. If it is data, pass first_row={first - 1}."
-        )
+    for skipped in _units_and_rules(below) if options.first_row is None else ():
+        first = skipped + 1
+        message = f"Row {skipped} was skipped as units. If it is data, pass first_row={skipped}."
         notices.append(Notice(code="units_row_skipped", message=message))
     data = [cells for number, cells in below if number >= first and sum(map(bool, cells)) > 1]
     if len(widths := set(map(len, data))) == 1 and (width := widths.pop()) < len(header):
@@ -122,6 +122,9 @@ def _header_position(rows: list[Sequence[str]]) -> int:
         counts[0] = 2
     wide = [2 * count > max(counts) for count in counts]
     at = wide.index(True)
+    # Dashes name nothing, though they may fill more of a row than the names above them do.
+    for i in (i for i in range(at + 1, len(rows)) if words[i]):
+        counts[i] -= sum(bool(_DASHES.fullmatch(cell)) for cell in rows[i])
     while at + 2 < len(rows) and rows[at][0].rstrip().endswith(":") and any(words[at + 1 :]):
         at += 1
     # Lines such as "Date:,2024-01-02" end at a row of words that is fuller than any of them.
@@ -185,15 +188,33 @@ def _may_be_data(header: Sequence[str], below: list[Row]) -> bool:
     return mostly or (bool(numeric) and all(map(_NUMBER.fullmatch, numeric)))
 
 
+def _units_and_rules(below: list[Row]) -> list[int]:
+    """The numbers of the rows between the names and the data."""
+    rules = [row for i, row in enumerate(below[:3]) if _is_rule(row[1], below[i + 1 :])]
+    rest = [row for row in below if row not in rules]
+    skipped = rules + rest[:1] * _is_units(rest)
+    return [number for number, _ in takewhile(skipped.__contains__, below)]
+
+
+def _is_rule(cells: Sequence[str], below: list[Row]) -> bool:
+    """Only dashes, unless those are how the rows below say that a value is missing."""
+    filled = {cell.strip() for cell in cells} - {""}
+    if not below or not all(map(_DASHES.fullmatch, filled)):
+        return False
+    data = (cells for _, cells in below if any(map(_NUMBER.fullmatch, cells)))
+    return not filled <= {cell.strip() for cells in data for cell in cells}
+
+
 def _is_units(below: list[Row]) -> bool:
     """Words, and no number, over the columns of numbers."""
     if len(below) < 3 or any(map(_NUMBER.fullmatch, first := below[0][1])):
         return False
     over = [first[i].strip() for i in _numeric_columns(below[1:]) if i < len(first)]
-    words = [cell for cell in over if cell not in MISSING_AMONG_NUMBERS]
+    dashes = sum(bool(_DASHES.fullmatch(cell)) for cell in over)
+    words = [c for c in over if c not in MISSING_AMONG_NUMBERS and not _DASHES.fullmatch(c)]
     # A value such as <0.1 or 5% is a fault in the data, which must not vanish.
     units = [cell for cell in words if not re.match(r"[<>≤≥~$€£]?\s?-?[.,]?\d+(?![\d^/])", cell)]
-    return len(units) == len(words) and 2 * len(units) >= len(over) > 0
+    return len(units) == len(words) > 0 and 2 * (len(units) + dashes) >= len(over)
 
 
 def _has_row_names(header: Sequence[str], rows: list[Sequence[str]], notices: list[Notice]) -> bool:
