@@ -265,3 +265,36 @@ def test_units_that_are_mostly_dashes_and_dashes_that_are_missing_cells():
     assert cells(",x,y,z\n-,kg,-,-\n" + rows)["x"] == [1, 4, 2]
     assert cells("id,x,y,z\nd,-,-,-\n" + rows)["x"] == [None, 1, 4, 2]
     assert cells("x,y\n-,-\n1,-\n2,3\n4,1\n")["x"] == [None, 1, 2, 4]
+
+
+@pytest.mark.parametrize("mark", ["#", "%", "//", "!"])
+@pytest.mark.parametrize("commas", [1, 2, 3, 9])
+def test_a_comment_is_no_header_however_many_commas_it_has(mark, commas):
+    content = f"{mark} made by the robot" + ", on Monday" * commas + "\n" + CLEAN
+    assert cells(content) == EXPECTED and codes(content) == {"header_assumed"}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "#a,b,c,4,5\n\n" + CLEAN,
+        "Trial one\n# a,b,c,d,e,f,g\n" + CLEAN,
+        '# plate 2, "run 4\n' + CLEAN,
+        "# a, b, c, d\n" + CLEAN.replace(",", "\t"),
+        "# made by the robot on Monday\n" + CLEAN.replace(",", " "),
+        CLEAN.replace("soil\n", "soil\n# a,b,c,d,e,f,g\n"),
+        "# a,b,c,d,e\n" + CLEAN.replace("\n", ",,\n"),
+        workbook([["# a", "b", "c", "d", "e"], *csv.reader(CLEAN.split())]),
+    ],
+    ids=range(8),
+)
+def test_nor_wherever_it_stands(content):
+    assert cells(content) == EXPECTED
+
+
+def test_names_may_begin_as_a_comment_does():
+    assert cells("% fat,y,note\n1,2,\n3,5,\n")["% fat"] == [1, 3]
+    assert cells("% fat,y,note\npct,kg,\n1,2,\n3,5,\n4,1,\n")["% fat"] == [1, 3, 4]
+    assert cells("# of eggs, y\n1,2\n3,5\n")["# of eggs"] == [1, 3]
+    assert cells("# x y\n1 2\n3 5\n") == {"x": [1, 3], "y": [2, 5]}
+    assert cells("# a, b, c\n1,2\n3,5\n") == {"column_1": [1, 3], "column_2": [2, 5]}

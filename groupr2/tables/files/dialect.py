@@ -43,6 +43,8 @@ def find_dialect(text: bytes, options: ReadOptions) -> Dialect:
     if hint := re.compile(rb'"?sep=([,;|\t])"?(?=[\r\n])').match(text, start):
         declared, start = hint[1].decode(), hint.end()
     after, row = _last_comment(text, start, options.header_row)
+    if text.startswith(_MARKS, after) and row != options.header_row and _is_prose(text, after):
+        after, row = next(LINE.finditer(text, after)).end(), row + 1
     given = _NAMED.get(options.delimiter or "", options.delimiter)
     delimiter = given or declared or _guess_delimiter(text, after)
     return Dialect(after, row, bool(text[start:after].strip()), delimiter)
@@ -69,6 +71,18 @@ def _last_comment(text: bytes, start: int, header_row: int | None) -> tuple[int,
             last = line.start(), number
     # They were not comments, but a table whose first column begins so.
     return start, 1
+
+
+def _is_prose(text: bytes, start: int) -> bool:
+    """Whether this comment is no header, even if it has as many cells as the names below it."""
+    lines = (line[0] for line in LINE.finditer(text, start) if line[0].strip())
+    comment, below = next(lines), next(lines, b"")
+    if not below or below.startswith(_MARKS) or not re.match(rb"\S+ ", comment):
+        return False
+    pause = re.compile(rb"[,;] ")
+    names = not any(NUMBER_START.match(cell) for cell in re.split(r'[,;|\t"]', below.decode()))
+    spaced = bool(pause.search(comment)) and not pause.search(below)
+    return comment.count(b'"') % 2 == 1 or (names and spaced)
 
 
 def _guess_delimiter(text: bytes, start: int) -> str:

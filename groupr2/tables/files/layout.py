@@ -60,13 +60,15 @@ def find_layout(rows: Iterable[Row], options: ReadOptions) -> Layout:
         if (cells := cells + len(row[1])) > _MOST_CELLS and len(head) > 8:
             break
 
+    top = head[0][0]
+    head = _without_wide_comments(head, given)
     at = _header_position([cells for _, cells in head]) if given is None else 0
     (number, header), below = head[at], head[at + 1 :][:_BELOW]
     named = given != 0 and (given is not None or _has_names(number, header, below, notices))
     if not named:
         first = options.first_row or number
         return Layout([""] * len(header), 0, first, row_names=False, notices=notices)
-    if given is None and (at > 0 or _may_be_data(header, below)):
+    if given is None and (number > top or _may_be_data(header, below)):
         message = (
             f"Row {number} was taken as the header. If it is not, pass header_row, 0 for none."
         )
@@ -112,6 +114,30 @@ def notes_at_the_foot(from_the_end: Iterable[Sequence[str]], layout: Layout) -> 
 
 def _is_value(cell: str) -> bool:
     return bool(NUMBER_START.match(cell)) or (cell in MISSING_AMONG_NUMBERS and len(cell) > 1)
+
+
+def _without_wide_comments(rows: list[Row], header_row: int | None) -> list[Row]:
+    """A comment may be the header, as NumPy's is, but not one that reaches beyond the table."""
+
+    def reach(cells: Sequence[str]) -> int:
+        return max(i for i, cell in enumerate(cells, 1) if cell.strip())
+
+    plain = [cells for _, cells in rows if not cells[0].startswith(COMMENT_MARKS)]
+    if not plain or (len(plain) == 1 and len(rows) > 2):
+        return rows
+    width, filled = max(map(len, plain)), max(map(reach, plain))
+    # A spreadsheet pads every row to the widest. Then only other names show a comment for one.
+    named = not any(map(_is_value, plain[0])) and reach(plain[0]) == filled
+    # A percent sign begins many a name.
+    if named and not rows[0][1][0].startswith("%"):
+        width = filled
+    return [
+        (number, cells)
+        for number, cells in rows
+        if number == header_row
+        or not cells[0].startswith(COMMENT_MARKS)
+        or reach(cells) - (cells[0] in COMMENT_MARKS) <= width
+    ]
 
 
 def _header_position(rows: list[Sequence[str]]) -> int:
