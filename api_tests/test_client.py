@@ -240,3 +240,16 @@ def test_a_temporary_service_outlives_the_thread_that_made_it_but_not_the_proces
     env = environment() | {"TMPDIR": str(tmp_path)}
     assert subprocess.check_output([sys.executable, "-c", script], env=env) == b"3\n"
     assert not list(tmp_path.iterdir())
+
+
+def test_a_name_that_columns_share_matters_only_if_it_is_used(client, frame, tmp_path):
+    twice = frame[["yield", "rain", "sun", "warmth"]].set_axis(["y", "x", "n", "n"], axis=1)
+    twice.to_csv(path := tmp_path / "twice.csv", index=False)
+    for data in (twice, path):
+        with pytest.raises(groupr2.InvalidRequest, match=r"Several have that name.*'n \(2\)'"):
+            client.fit(data, "y", {"a": "n"})
+    found = client.fit(path, "y", {"a": "x"}, **BRIEF)
+    assert "duplicate_names" not in [warning.code for warning in found.warnings]
+    assert found.predict(twice[:2]).equals(found.predict(twice[["y", "x"]][:2]))
+    with pytest.warns(groupr2.ServiceWarning, match="share a name"):
+        client.fit(path, "y", {"a": "n (2)"}, **BRIEF)

@@ -9,7 +9,13 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
 
 # Each of these is about the column that it names, if it names one.
-_ABOUT_A_COLUMN = {"codes_read_as_numbers", "decimal_assumed", "labels_ignored", "possible_lists"}
+_ABOUT_A_COLUMN = {
+    "codes_read_as_numbers",
+    "decimal_assumed",
+    "duplicate_names",
+    "labels_ignored",
+    "possible_lists",
+}
 
 
 def upload_warnings(given: Given, coding: Coding, used: Collection[str] = ()) -> list[Notice]:

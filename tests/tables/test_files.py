@@ -164,7 +164,6 @@ def test_names_that_are_numbers_and_unnamed_row_labels_are_kept():
         ("a,b\n", "no rows"),
         ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "row 3 has 2"),
         ("a,b\n1,5,2\n1,7,4\n", "row 2 has 3"),
-        ("a,a\n1,2\n", "2 columns are named 'a'"),
         ("2020,2021,2022,2023\n3,4,1,2\n", "header_row=1"),
         ('a,b\n1,"x\n2,y\n', "quote"),
         ("id,b\nx,1\ny,2\nTotal,3\n", "totals"),

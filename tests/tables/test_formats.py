@@ -17,6 +17,7 @@ import pytest
 import xlwt
 from hypothesis import given
 from hypothesis import strategies as st
+from pyarrow import feather
 
 from groupr2.errors import InvalidInput, Problem, TooLarge
 from groupr2.settings import Settings
@@ -152,3 +153,21 @@ def test_stata_labels_are_levels_only_if_every_value_has_one():
     assert cells(content) == {"sex": ["male", "female", "male"], "age": [30, 41, 99]}
     assert [notice.code for notice in read(content).notices] == ["labels_ignored"]
     assert cells(content, value_labels=False)["sex"] == [1, 2, 1]
+
+
+def test_columns_that_share_a_name_are_numbered_and_none_keeps_it():
+    names, row = ["a", "y", "a", "a (2)", " a"], ["p", 2, 3, 4, 5]
+    table = pa.table([[cell] for cell in row], names=names)
+    for content in (
+        ",".join(names) + "\np,2,3,4,5\n",
+        written(lambda file: pq.write_table(table, file)),
+        written(lambda file: feather.write_feather(table, file)),
+    ):
+        assert cells(content) == {
+            "a (1)": ["p"],
+            "y": [2],
+            "a (3)": [3],
+            "a (2)": [4],
+            "a (4)": [5],
+        }
+        assert {notice.code for notice in read(content).notices} == {"duplicate_names"}

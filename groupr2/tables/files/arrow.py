@@ -16,7 +16,7 @@ from groupr2.limits import enforce, enforce_shape
 from groupr2.schemas.dataset import Reading, ReadOptions
 from groupr2.settings import Settings
 from groupr2.tables.files.cells import blank_out, coded_column
-from groupr2.tables.files.read import Read, check_names, clean_name, column_notice, few
+from groupr2.tables.files.read import Read, clean_name, column_notice, distinct_names, few
 from groupr2.tables.table import Column, as_text
 
 _NUMERIC = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean
@@ -28,8 +28,7 @@ def read_parquet(content: bytes, options: ReadOptions, settings: Settings) -> Re
         groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
         enforce_shape(settings, sum(group.num_rows for group in groups), file.metadata.num_columns)
         _enforce_bytes(settings, sum(group.total_byte_size for group in groups))
-        flat = [field.name for field in file.schema_arrow if _usable(field.type)]
-        check_names(flat)
+        flat = list({field.name: None for field in file.schema_arrow if _usable(field.type)})
         # As dictionaries: a long text that repeats must not be copied into every row. Arrow cannot
         # read delta-encoded text so, and that is held to the limit as it arrives.
         chunks = (group.column(i) for group in groups for i in range(group.num_columns))
@@ -60,15 +59,15 @@ def read_feather(content: bytes, options: ReadOptions, settings: Settings) -> Re
 
 def read_arrow(data: Any, reading: Reading, options: ReadOptions, *, in_order: bool = True) -> Read:
     """`in_order` keeps the order of a dictionary's levels, where others are sorted."""
-    if not data.num_rows:
+    if data.num_columns and not data.num_rows:
         raise invalid(BODY, "The file has no rows.")
     usable = [pair for pair in zip(data.schema, data.columns, strict=True) if _usable(pair[0].type)]
-    names = check_names([clean_name(field.name) or "column" for field, _ in usable])
+    names, renamed = distinct_names([clean_name(field.name) or "column" for field, _ in usable])
     table = {
         name: _column(cells, options.missing, in_order)
         for name, (_, cells) in zip(names, usable, strict=True)
     }
-    return Read(table, reading, _skipped(data.schema))
+    return Read(table, reading, renamed + _skipped(data.schema))
 
 
 @contextmanager

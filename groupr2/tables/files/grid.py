@@ -13,7 +13,7 @@ from groupr2.schemas.dataset import Reading, ReadOptions
 from groupr2.settings import Settings
 from groupr2.tables.files.cells import is_filled, label, type_columns
 from groupr2.tables.files.layout import COMMENT_MARKS, Layout, Row, is_blank
-from groupr2.tables.files.read import Read, check_names
+from groupr2.tables.files.read import Read, distinct_names
 
 _BATCH_CELLS = 200_000
 
@@ -39,7 +39,7 @@ def read_columns(
     """`cells` has each column as `type_columns` takes it, and `notes` the foot's other rows."""
     # A margin is neither named nor filled. Data without a name are often a table's row labels.
     kept = [i for i, name in enumerate(layout.names) if name or is_filled(cells[i])]
-    names = check_names([layout.names[i] or f"column_{i + 1}" for i in kept])
+    names, renamed = distinct_names([layout.names[i] or f"column_{i + 1}" for i in kept])
     columns = {name: cells[i] for name, i in zip(names, kept, strict=True)}
     table, decimal, notices = type_columns(columns, options, reading.delimiter)
     if said := [label("".join(note).strip()) for note in notes if not is_blank(note)]:
@@ -50,7 +50,7 @@ def read_columns(
         notices.append(Notice(code="notes_skipped", message=message))
     found = {"header_row": layout.header_row, "first_row": layout.first_row, "decimal": decimal}
     found["row_names"] = layout.row_names
-    return Read(table, reading.model_copy(update=found), notices + layout.notices)
+    return Read(table, reading.model_copy(update=found), notices + renamed + layout.notices)
 
 
 def is_comment(cells: Sequence[str], width: int) -> bool:

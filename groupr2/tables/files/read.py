@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from groupr2.errors import BODY, invalid, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.dataset import Reading
+from groupr2.tables.place import numbered
 from groupr2.tables.table import Table
 
 _MOST_ALIKE = 20
@@ -23,13 +24,23 @@ def clean_name(name: str) -> str:
     return unicodedata.normalize("NFC", name.strip().strip("\ufeff\u200b"))
 
 
-def check_names(names: list[str]) -> list[str]:
+def distinct_names(names: list[str]) -> tuple[list[str], list[Notice]]:
+    """No column keeps a name that several share, so that no request gets one of them by chance."""
     if not names:
         raise invalid(BODY, "The file has no columns of numbers or text.")
-    name, count = Counter(names).most_common(1)[0]
-    if count > 1:
-        raise invalid(BODY, f"{count} columns are named {quoted(name)}. Give each its own name.")
-    return names
+    counts, last, distinct, notices = Counter(names), Counter[str](), [], []
+    for name in names:
+        own = name
+        while counts[name] > 1 and own in counts:
+            last[name] += 1
+            own = numbered(name, last[name])
+        distinct.append(own)
+        if own != name:
+            rest = (
+                f"is one of {counts[name]} that share a name, so no column {quoted(name)} is left."
+            )
+            notices.append(column_notice("duplicate_names", own, rest))
+    return distinct, few(notices)
 
 
 def column_notice(code: str, name: str, rest: str) -> Notice:
