@@ -12,6 +12,8 @@ import warnings
 import httpx
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 
 import groupr2
@@ -253,3 +255,12 @@ def test_a_name_that_columns_share_matters_only_if_it_is_used(client, frame, tmp
     assert found.predict(twice[:2]).equals(found.predict(twice[["y", "x"]][:2]))
     with pytest.warns(groupr2.ServiceWarning, match="share a name"):
         client.fit(path, "y", {"a": "n (2)"}, **BRIEF)
+
+
+def test_any_arrow_stream_fits_and_predicts_as_pandas_does(client, frame, fit):
+    polars = pl.read_csv(HARVEST, schema_overrides={"soil": pl.Categorical})
+    once = pa.table(polars).to_reader(max_chunksize=40)
+    found = client.fit(once, "yield", GROUPS, test_data=polars.head(5), **BRIEF)
+    pd.testing.assert_frame_equal(found.coefficients, fit.coefficients)
+    expected = fit.predict(frame.tail(3)).reset_index(drop=True)
+    pd.testing.assert_frame_equal(fit.predict(polars.tail(3)), expected)

@@ -6,9 +6,32 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from groupr2.client.errors import invalid
 from groupr2.tables.files.read import clean_name
-from groupr2.tables.frames import as_arrow
+from groupr2.tables.frames import as_arrow, one_dictionary
+
+
+def from_stream(data: Any) -> pd.DataFrame:
+    """A table that has Arrow's stream interface, with its columns still Arrow's."""
+    try:
+        table = pa.RecordBatchReader.from_stream(data).read_all()
+    except pa.ArrowException as error:
+        raise invalid(f"The {type(data).__name__} is no table that Arrow reads: {error}") from None
+    columns = {i: pd.arrays.ArrowExtensionArray(_plain(c)) for i, c in enumerate(table.columns)}
+    return pd.DataFrame(columns, copy=False).set_axis(table.column_names, axis=1)
+
+
+def _plain(cells: Any) -> Any:
+    if pa.types.is_run_end_encoded(cells.type):
+        cells = pc.run_end_decode(cells)
+    if pa.types.is_dictionary(cells.type):
+        # Unordered levels come as the rows brought them, which must not choose a fit's event.
+        return one_dictionary(cells, sort=not cells.type.ordered)
+    # pandas has no views.
+    views = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+    return cells.cast(views.get(cells.type, cells.type))
 
 
 def column_names(frame: pd.DataFrame) -> dict[str, str]:

@@ -7,7 +7,7 @@ from typing import Any
 from groupr2.client.errors import invalid
 from groupr2.client.patterns import with_columns
 from groupr2.client.session import Session
-from groupr2.client.tables import Data, Dataset, is_frame, uploaded
+from groupr2.client.tables import Data, Dataset, as_pandas, is_frame, uploaded
 
 # These are the sampler's, and may be given beside the other fields.
 _SAMPLER = ("engine", "chains", "warmup", "draws", "thin", "seed", "target_ess")
@@ -41,7 +41,7 @@ def with_table(
         fields["terms"] = {name: _with_text_names(term) for name, term in fields["terms"].items()}
     with ExitStack() as uploads:
         only = None
-        if is_frame(data):
+        if is_frame(data := as_pandas(data)):
             fields, only = _for_frame(fields, data)
         dataset = uploads.enter_context(uploaded(session, data, options, only))
         fields = fields if is_frame(data) else with_columns(fields, dataset.columns)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Union
+from typing import IO, TYPE_CHECKING, Any, Protocol, Union
 
 from groupr2.client.errors import ServiceError, invalid
 from groupr2.client.session import Session
@@ -29,7 +29,13 @@ class Dataset:
         return [column["name"] for column in self.document["columns"]]
 
 
-Data = Union["pd.DataFrame", Dataset, str, os.PathLike[str], IO[bytes]]
+class ArrowStream(Protocol):
+    """Such as a frame of polars, a table of pyarrow or a relation of DuckDB."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+Data = Union["pd.DataFrame", ArrowStream, Dataset, str, os.PathLike[str], IO[bytes]]
 
 
 def is_frame(data: object) -> bool:
@@ -37,12 +43,21 @@ def is_frame(data: object) -> bool:
     return hasattr(data, "iloc") and hasattr(data, "columns")
 
 
+def as_pandas(data: Any) -> Any:
+    """Another library's frame as pandas', and all else as it is. A stream may be read only once."""
+    if is_frame(data) or not hasattr(data, "__arrow_c_stream__"):
+        return data
+    from groupr2.client.frames import from_stream
+
+    return from_stream(data)
+
+
 def upload(
     session: Session, data: Any, options: Mapping[str, Any], only: Collection[str] | None = None
 ) -> Dataset:
     """Of a DataFrame, `only` those columns are sent."""
     index, categories = None, dict[str, list[str]]()
-    if is_frame(data):
+    if is_frame(data := as_pandas(data)):
         from groupr2.client.frames import as_feather
 
         index, (content, categories) = data.index, as_feather(data, only)
@@ -51,7 +66,11 @@ def upload(
     elif hasattr(data, "read"):
         content = data.read()
     else:
-        raise invalid(f"The table is a {type(data).__name__}. Give a pandas DataFrame or a path.")
+        lazy = " Call its collect() first." if hasattr(data, "collect") else ""
+        raise invalid(
+            f"The table is a {type(data).__name__}. Give a pandas DataFrame, a frame with Arrow's "
+            f"stream interface, such as polars', or a path.{lazy}"
+        )
     given = {name: value for name, value in options.items() if value is not None}
     document = session.call("POST", "/v1/datasets", content=content, params=given)
     return Dataset(document["id"], document, index, categories)

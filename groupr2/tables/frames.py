@@ -12,7 +12,28 @@ def as_arrow(frame: pd.DataFrame) -> Any:
     return pa.table(columns, names=[str(name) for name in frame.columns])
 
 
+def one_dictionary(cells: Any, *, sort: bool = False) -> Any:
+    """Chunks that each have their own levels, as one array whose levels are text."""
+    own = [chunk.dictionary.to_pylist() for chunk in cells.chunks]
+    values = dict.fromkeys(v for each in own for v in each if v is not None and v == v)
+    levels = {value: i for i, value in enumerate(sorted(values) if sort else values)}
+    codes = [
+        pa.array([levels.get(value) for value in each], pa.int32()).take(chunk.indices)
+        for each, chunk in zip(own, cells.chunks, strict=True)
+    ]
+    labels = pa.array(map(_label, levels), pa.string())
+    indices = pa.chunked_array(codes, pa.int32()).combine_chunks()
+    return pa.DictionaryArray.from_arrays(indices, labels)
+
+
 def _column(cells: "pd.Series[Any]") -> Any:
+    if isinstance(cells.dtype, pd.ArrowDtype):
+        held = pa.chunked_array(pa.array(cells))
+        if pa.types.is_dictionary(held.type):
+            return one_dictionary(held)
+        if getattr(held.type, "extension_name", "").startswith("pandas."):
+            # Periods and intervals, which Arrow holds as bare numbers.
+            cells = held.to_pandas()
     if isinstance(cells.dtype, pd.CategoricalDtype):
         # Categories may be of any type, such as the intervals of `cut`.
         labels = pa.array([_label(each) for each in cells.cat.categories], pa.string())

@@ -124,6 +124,9 @@ def _categoricals(schema: Any) -> set[str]:
 
 
 def _column(cells: Any, missing: list[str], in_order: bool) -> Column:
+    if getattr(cells.type, "extension_name", None) == "pandas.period":
+        # As it is read where pandas has not yet told Arrow of the type.
+        cells = cells.cast(cells.type.storage_type)
     if pa.types.is_duration(cells.type):
         cells = pa.chunked_array([pa.array(cells.to_numpy() / np.timedelta64(1, "s"))])
     if not (pa.types.is_null(cells.type) or any(is_kind(cells.type) for is_kind in _NUMERIC)):
