@@ -298,3 +298,8 @@ def test_names_may_begin_as_a_comment_does():
     assert cells("# of eggs, y\n1,2\n3,5\n")["# of eggs"] == [1, 3]
     assert cells("# x y\n1 2\n3 5\n") == {"x": [1, 3], "y": [2, 5]}
     assert cells("# a, b, c\n1,2\n3,5\n") == {"column_1": [1, 3], "column_2": [2, 5]}
+
+
+def test_a_spreadsheets_errors_are_missing_in_text_as_in_a_workbook():
+    content = "y,x\n#DIV/0!,1\n2.5,#VALUE!\n3,4\n#REF!,5\n"
+    assert cells(content) == {"y": [None, 2.5, 3, None], "x": [1, None, 4, 5]}

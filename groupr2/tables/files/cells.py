@@ -22,7 +22,8 @@ from groupr2.tables.table import Column, Table, number_label
 _ALWAYS_MISSING = frozenset({"", "NaN", "nan", "#N/A"})
 # Among numbers these can mean nothing else. Among words, NA may well be North America.
 MISSING_AMONG_NUMBERS = _ALWAYS_MISSING | {
-    *("NA", "na", "N/A", "n/a", "NAN", "null", "NULL", "None", ".", "-", "?")
+    *("NA", "na", "N/A", "n/a", "NAN", "null", "NULL", "None", ".", "-", "?"),
+    *("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"),
 }
 MOST_CODES = 20_000
 # As East Asian keyboards type numbers. Unicode would also make digits of ² and ①, which are none.
