@@ -14,6 +14,7 @@ _ABOUT_A_COLUMN = {
     "decimal_assumed",
     "duplicate_names",
     "labels_ignored",
+    "negatives_assumed",
     "possible_lists",
 }
 

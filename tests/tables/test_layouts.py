@@ -303,3 +303,17 @@ def test_names_may_begin_as_a_comment_does():
 def test_a_spreadsheets_errors_are_missing_in_text_as_in_a_workbook():
     content = "y,x\n#DIV/0!,1\n2.5,#VALUE!\n3,4\n#REF!,5\n"
     assert cells(content) == {"y": [None, 2.5, 3, None], "x": [1, None, 4, 5]}
+
+
+def test_negative_amounts_as_accountants_write_them():
+    content = 'a,b,grade,area,se\n"(1,207.25)",300-,2-,(020),-1.5\n61.5,12,1,161,(0.2)\n3,,3,7,2\n'
+    found = cells(content)
+    assert (found["a"], found["b"]) == ([-1207.25, 61.5, 3], [-300, 12, None])
+    assert [found[name][:2] for name in ("grade", "area", "se")] == [
+        ["2-", "1"],
+        ["(020)", "161"],
+        ["-1.5", "(0.2)"],
+    ]
+    assert [notice.code for notice in read(content).notices] == ["negatives_assumed"] * 2
+    assert read(content).table["b"].spelt.levels == ("12", "300-")
+    assert cells(workbook([["a", "b"], [1.5, 1], ["(7.25)", 2]]))["a"] == [1.5, -7.25]

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from groupr2.errors import quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.dataset import ReadOptions
 from groupr2.stats.arrays import Floats
@@ -26,6 +27,7 @@ MISSING_AMONG_NUMBERS = _ALWAYS_MISSING | {
     *("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"),
 }
 MOST_CODES = 20_000
+_ACCOUNTING = r"^\((\d[^()]*)\)$|^(\d[^-]*)-$"
 # As East Asian keyboards type numbers. Unicode would also make digits of ² and ①, which are none.
 _FULL_WIDTH = r"^[-+−.,\deE－＋．，０-９ｅＥ]+$"
 
@@ -60,11 +62,17 @@ def type_columns(
     no_code = no_number.filter(pc.or_(pc.not_equal(no_number, "None"), pc.is_in(no_number, absent)))
     coded = {name: _distinct(c) for name, c in columns.items() if not isinstance(c, Numbers)}
     numbers = {name: _without(_narrow(texts), no_number) for name, (texts, _) in coded.items()}
+    signed = {name: found for name in coded if (found := _with_signs(numbers[name], options))}
+    numbers |= {name: texts for name, (texts, _) in signed.items()}
     marks = {
         name: marks_of(numbers[name], options.decimal) if name in coded else cells.marks
         for name, cells in columns.items()
     }
     chosen, decimal, notices = choose_marks(marks, delimiter)
+    for name, (_, example) in signed.items():
+        rest = f"has cells such as {quoted(example)}, which were read as negative numbers."
+        if name in chosen:
+            notices.append(column_notice("negatives_assumed", name, rest))
 
     def typed(name: str) -> Column:
         if isinstance(cells := columns[name], Numbers):
@@ -102,6 +110,23 @@ def _narrow(texts: Any) -> Any:
     return pc.if_else(numbers, pc.utf8_normalize(texts, "NFKC"), texts)
 
 
+def _with_signs(texts: Any, options: ReadOptions) -> tuple[Any, str] | None:
+    """Amounts such as (7.25) and 7.25- with a minus in front, and one of them, if there are any.
+
+    Grades such as 2- and codes such as (020) are no amounts, nor is a column that has real signs.
+    """
+
+    def matching(pattern: str) -> Any:
+        return texts.filter(pc.match_substring_regex(texts, pattern))
+
+    if not 0 < len(negative := matching(_ACCOUNTING)) < len(texts) - texts.null_count:
+        return None
+    if len(matching(r"^\x00?[-+−]|^\(?0\d")) or not len(matching(r"\d[.,]\d|\d{3}")):
+        return None
+    signed = pc.replace_substring_regex(texts, _ACCOUNTING, r"-\1\2")
+    return (signed, negative[0].as_py()) if marks_of(signed, options.decimal).possible else None
+
+
 def _is_ascii(texts: Any) -> bool:
     return bool(pc.all(pc.string_is_ascii(texts), min_count=0).as_py())
 
@@ -137,7 +162,7 @@ def _spelt(texts: Any, indices: Any, values: Floats) -> Column | None:
     text = _text(texts, indices)
     levels = text.levels or ()
     merged = len(levels) > len(np.unique(values[~np.isnan(values)]))
-    blurred = any(re.match(r"0\d|[A-Za-z]|.*[０-９]", level) for level in levels)
+    blurred = any(re.match(r"0\d|[A-Za-z(]|.*([０-９]|-$)", level) for level in levels)
     return text if merged or blurred else None
 
 
