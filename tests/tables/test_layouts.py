@@ -317,3 +317,8 @@ def test_negative_amounts_as_accountants_write_them():
     assert [notice.code for notice in read(content).notices] == ["negatives_assumed"] * 2
     assert read(content).table["b"].spelt.levels == ("12", "300-")
     assert cells(workbook([["a", "b"], [1.5, 1], ["(7.25)", 2]]))["a"] == [1.5, -7.25]
+
+
+def test_a_stray_nul_is_named_with_its_line():
+    with pytest.raises(InvalidInput, match="NUL in line 3"):
+        read(CLEAN.replace("loam", "lo\0am"))

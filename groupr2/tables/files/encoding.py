@@ -34,6 +34,9 @@ def as_utf8(content: bytes, given: str | None) -> tuple[bytes, str]:
             text = _checked(content) if encoding == "utf-8" else content.decode(encoding).encode()
             if b"\0" not in text:
                 return text.rstrip(b"\x1a"), encoding
+            if encoding == "utf-8" and 20 * text.count(0) < len(text):
+                line = text.count(b"\n", 0, text.index(0)) + 1
+                raise invalid(BODY, f"The file is text but for a NUL in line {line}. Remove it.")
     raise invalid(
         "/query/encoding" if given else BODY,
         f"The file is not text in {' or '.join(candidates)}, nor of a known format. {ACCEPTED} For "
