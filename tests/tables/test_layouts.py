@@ -278,6 +278,7 @@ def test_a_comment_is_no_header_however_many_commas_it_has(mark, commas):
     "content",
     [
         "#a,b,c,4,5\n\n" + CLEAN,
+        "//a,b,c\n" + CLEAN,
         "Trial one\n# a,b,c,d,e,f,g\n" + CLEAN,
         '# plate 2, "run 4\n' + CLEAN,
         "# a, b, c, d\n" + CLEAN.replace(",", "\t"),
@@ -286,7 +287,7 @@ def test_a_comment_is_no_header_however_many_commas_it_has(mark, commas):
         "# a,b,c,d,e\n" + CLEAN.replace("\n", ",,\n"),
         workbook([["# a", "b", "c", "d", "e"], *csv.reader(CLEAN.split())]),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_nor_wherever_it_stands(content):
     assert cells(content) == EXPECTED

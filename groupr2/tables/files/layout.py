@@ -15,7 +15,9 @@ from groupr2.tables.files.read import clean_name
 # A row's number in the file, counted from 1, and its cells.
 Row = tuple[int, Sequence[str]]
 
-COMMENT_MARKS = ("#", "!", "%", "//")
+# A percent sign begins many a name too.
+_SURE_MARKS = ("#", "!", "//")
+COMMENT_MARKS = (*_SURE_MARKS, "%")
 NUMBER_START = re.compile(r"\s*\x00?[-+−－＋]?[.,．]?\d")
 _NUMBER = re.compile(r"[-+−－＋\d.,．，eE\s\x00]*\d\s*")
 # No unit, or a line that is ruled under the names.
@@ -128,7 +130,6 @@ def _without_wide_comments(rows: list[Row], header_row: int | None) -> list[Row]
     width, filled = max(map(len, plain)), max(map(reach, plain))
     # A spreadsheet pads every row to the widest. Then only other names show a comment for one.
     named = not any(map(_is_value, plain[0])) and reach(plain[0]) == filled
-    # A percent sign begins many a name.
     if named and not rows[0][1][0].startswith("%"):
         width = filled
     return [
@@ -160,11 +161,7 @@ def _header_position(rows: list[Sequence[str]]) -> int:
     # A title of several cells gives way to a fuller row of words, if that is above the numbers.
     numbers = next((i for i in range(at + 1, len(rows)) if wide[i] and not words[i]), at + 1)
     at = max(range(at, numbers), key=counts.__getitem__)
-    while (
-        at + 1 < numbers
-        and rows[at][0].startswith(COMMENT_MARKS[:2])
-        and counts[at + 1] >= counts[at]
-    ):
+    while at + 1 < numbers and rows[at][0].startswith(_SURE_MARKS) and counts[at + 1] >= counts[at]:
         at += 1
     return at
 
