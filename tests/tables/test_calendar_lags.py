@@ -1,16 +1,26 @@
 """Lags that count by the calendar, against pandas' own, and the warnings of those that don't."""
 
+import json
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from pydantic import ValidationError
 
 from groupr2.coding.order import before_folds, learn_fit
 from groupr2.errors import InvalidInput
+from groupr2.preparation.fit import prepare_fit
+from groupr2.preparation.given import Given
+from groupr2.preparation.new_rows import read_new_rows
 from groupr2.schemas.coding import Coding
+from groupr2.schemas.dataset import Reading, ReadOptions
+from groupr2.schemas.table import TableSpec
 from groupr2.schemas.terms import LagsSpec
+from groupr2.tables.files.arrow import read_arrow
+from groupr2.tables.place import Place
 from tests.shared import shared_json
-from tests.tables.prepared import new_rows, prepared, raw, request_for, said
+from tests.tables.prepared import LIMITS, new_rows, prepared, raw, request_for, said
 
 # pandas' frequency, and a way to write its times.
 WRITTEN = [
@@ -105,6 +115,28 @@ def test_periods_as_pandas_writes_them(step, freq):
     times = pd.period_range("1965-02-27", periods=30, freq=freq)[KEPT].astype(str)
     wanted = np.where(np.isin(KEPT - 1, KEPT), KEPT - 1, np.nan)
     np.testing.assert_equal(lagged(series(times, KEPT, step=step)), wanted)
+
+
+@pytest.mark.parametrize("told", [True, False])
+@pytest.mark.parametrize(("step", "freq"), [("day", "D"), ("week", "W"), ("quarter", "Q")])
+def test_periods_in_a_file_whether_or_not_arrow_knows_their_type(step, freq, told):
+    times = pd.period_range("2020-02-27", periods=30, freq=freq)[KEPT]
+    data = pa.table(pd.DataFrame({"t": times, "x": KEPT, "y": np.sin(KEPT)}))
+    if not told:
+        notes = {"ARROW:extension:name": "pandas.period"}
+        notes["ARROW:extension:metadata"] = json.dumps({"freq": times.freqstr})
+        data = data.set_column(0, pa.field("t", pa.int64(), metadata=notes), [times.asi8])
+
+    def sent(rows):
+        table = read_arrow(rows, Reading(format="parquet"), ReadOptions()).table
+        return Given(Place("data", TableSpec(dataset="stored")), table)
+
+    done = prepare_fit(series(KEPT, step=step), sent(data), None, LIMITS)
+    wanted = np.where(np.isin(KEPT - 1, KEPT), KEPT - 1, np.nan)
+    np.testing.assert_equal(done.data["l[lag 1]"].values, wanted)
+    rows, history = sent(data[-1:]), sent(data[:-1])
+    table, _ = read_new_rows(LIMITS, rows, done.order.coding, scored=False, history=history)
+    assert table["l[lag 1]"].values.tolist() == [28]
 
 
 @pytest.mark.parametrize("zone", ["Europe/London", "America/New_York", "Asia/Kolkata"])

@@ -28,11 +28,14 @@ def new_lags(
     for place, table in parts:
         check_placed(spec, table, place, drop=drop)
     joined = {name: _joined(name, parts) for name in spec.reads.values()}
+    timed = joined
+    if spec.time and isinstance(spec.step, str):
+        timed = joined | {spec.time: _joined(spec.time, parts, as_written=True)}
 
     def locate(row: int) -> tuple[Place, int]:
         return (parts[0][0], row) if row < before else (rows[0], row - before)
 
-    earlier = earlier_rows(spec, joined, locate)[:, before:]
+    earlier = earlier_rows(spec, timed, locate)[:, before:]
     notices = calendar_warnings(spec, joined, locate, term.pace, before)
     read = np.unique(earlier[earlier >= 0])
     read = read[~np.isnan(joined[spec.lags].values[read])]
@@ -68,10 +71,10 @@ def _check_cells(source: Variable, sent: Sent, rows: Ints, unseen: UnseenLevels)
     return range_warnings(Coding(response=None, variables=[source]), table, rows, place.field)
 
 
-def _joined(name: str, parts: list[Sent]) -> Column:
+def _joined(name: str, parts: list[Sent], *, as_written: bool = False) -> Column:
     """One table's column after another's, which may spell its levels differently or lack it."""
     columns = [table.get(name) or Column(np.full(row_count(table), np.nan)) for _, table in parts]
-    if all(column.levels is None for column in columns):
+    if not as_written and all(column.levels is None for column in columns):
         return Column(np.concatenate([column.values for column in columns]))
     texts = [as_text(column) for column in columns]
     last = texts[-1].levels or ()

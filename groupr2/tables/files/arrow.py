@@ -16,6 +16,7 @@ from groupr2.limits import enforce, enforce_shape
 from groupr2.schemas.dataset import Reading, ReadOptions
 from groupr2.settings import Settings
 from groupr2.tables.files.cells import blank_out, coded_column
+from groupr2.tables.files.periods import with_periods_spelt
 from groupr2.tables.files.read import Read, clean_name, column_notice, distinct_names, few
 from groupr2.tables.table import Column, as_text
 
@@ -64,8 +65,8 @@ def read_arrow(data: Any, reading: Reading, options: ReadOptions, *, in_order: b
     usable = [pair for pair in zip(data.schema, data.columns, strict=True) if _usable(pair[0].type)]
     names, renamed = distinct_names([clean_name(field.name) or "column" for field, _ in usable])
     table = {
-        name: _column(cells, options.missing, in_order)
-        for name, (_, cells) in zip(names, usable, strict=True)
+        name: with_periods_spelt(_column(cells, options.missing, in_order), field)
+        for name, (field, cells) in zip(names, usable, strict=True)
     }
     return Read(table, reading, renamed + _skipped(data.schema))
 
