@@ -183,6 +183,8 @@ def _offset(moment: datetime) -> float:
 def _read(text: str, step: CalendarStep | None) -> tuple[datetime, CalendarStep]:
     """Its start, and the period that it names. A day may be a midnight, so it counts as an hour."""
     if text.replace(".", "", 1).isdigit():
+        # pandas writes codes so in a column that has a gap.
+        text = text.removesuffix(".0")
         if not _CODE.fullmatch(text):
             raise ValueError(text)
         if len(text) == 4:

@@ -147,6 +147,11 @@ def test_changing_the_clocks_makes_no_gap_and_no_repeat(zone, step, freq, count)
     assert "uneven_dates" not in said(prepared(series(times)).order.warnings)
 
 
+def test_codes_may_be_written_as_decimals():
+    times = [f"{code:.1f}" for code in written("month", "MS", "#%Y%m")]
+    assert lagged(series(times, step="month"))[1:].tolist() == list(range(29))
+
+
 def test_a_holiday_is_a_missing_business_day_and_a_weekend_is_not():
     times = pd.bdate_range("2024-12-16", "2024-12-31").drop("2024-12-25").astype(str)
     lacking = np.isnan(lagged(series(times, step="business_day")))
