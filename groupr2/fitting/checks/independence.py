@@ -109,13 +109,15 @@ def _sorted_by_response(inspection: Inspection) -> bool:
     """
     design = inspection.fit.design
     rises, sortedness = steps(design.y.values)
-    by_class = in_long_runs(design.y.values)
-    if sortedness < 0.75 and not by_class:
+    if sortedness < 0.75 and not in_long_runs(design.y.values):
         return False
     x = np.hstack([design.x.values, design.controls.values])
     changes, one_way = steps(x)
+    moving, in_order = changes > design.n / 2, one_way > 0.9
     # One that only breaks the response's ties starts again each time that the response changes.
-    timely = (one_way > 0.95) & (changes * (1 - one_way) < rises / 4)
-    if by_class:
-        timely |= (one_way < 0.9) & (smoothness_within_runs(x, design.y.values) > 0.5)
-    return not ((changes > design.n / 2) & timely).any()
+    if (moving & (one_way > 0.95) & (changes * (1 - one_way) < rises / 4)).any():
+        return False
+    # Columns that are like such a one move smoothly too.
+    if sortedness >= 0.75 or (moving & in_order).any():
+        return True
+    return not (moving & (smoothness_within_runs(x, design.y.values) > 0.5)).any()

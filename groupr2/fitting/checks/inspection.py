@@ -131,16 +131,15 @@ class Inspection:
 
     @cached_property
     def linear(self) -> Design:
-        """A design that least squares suits: its response is the residual. Rows that the fit sets
-        aside are moved to the centre, or their leverage would undo that."""
-        design, aside = self.fit.design, self.set_aside
-        if not np.ptp(residual := np.where(aside, 0.0, self.residual_by_row)):
+        """A design that least squares suits: its response is the residual. Outliers with much
+        leverage are moved to the centre, or they would undo what the fit has resisted."""
+        design = self.fit.design
+        if not np.ptp(self.residual_by_row):
             return design
-        x, controls = (
-            np.where(aside[:, None], each[~aside].mean(axis=0), each) if aside.any() else each
-            for each in (design.x.values, design.controls.values)
-        )
-        return Design(x, controls, residual)
+        x, controls, moved = design.x.values, design.controls.values, self.far_and_aside[:, None]
+        if moved.any():
+            x, controls = (np.where(moved, np.median(each, axis=0), each) for each in (x, controls))
+        return Design(x, controls, self.residual_by_row)
 
     @cached_property
     def set_aside(self) -> NDArray[np.bool_]:
