@@ -61,9 +61,9 @@ def test_a_fold_scores_as_an_ordinary_fit_with_test_data_does(api, family):
     if family == "binomial":
         assert result["brier"] == pytest.approx(result["rmse"] ** 2)
         assert result["accuracy"] == np.mean((mean > 0.5) == seen)
-        # The folds' rates of events differ by one row at most, which hardly moves a rank.
-        pairs = mannwhitneyu(mean[seen == 1], mean[seen == 0]).statistic
-        assert result["auc"] == pytest.approx(pairs / seen.sum() / (1 - seen).sum(), abs=0.02)
+        parts = [[mean[(rows["fold"] == k) & (seen == y)] for y in (1, 0)] for k in range(3)]
+        right = sum(mannwhitneyu(*part).statistic for part in parts)
+        assert result["auc"] == pytest.approx(right / sum(len(a) * len(b) for a, b in parts))
     elif "exposure" not in fit:
         assert seen == pytest.approx(y)
         assert result["coverage"] == pytest.approx(0.8, abs=3 * np.sqrt(0.8 * 0.2 / 60))

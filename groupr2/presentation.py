@@ -25,8 +25,8 @@ MEANINGS = {
     "m_eff_design": "how many coefficients are in effect fitted on this table",
     "LOO R²": "the share of variance explained when each row is predicted from the others",
     "LOO RMSE": "the typical error of those predictions, in the response's units",
-    "LOO AUC": "how often an event is ranked above a non-event; 0.5 is chance, and noise alone can "
-    "score less",
+    "LOO AUC": "how often an event is ranked above a non-event when both are left out of the fit; "
+    "0.5 is chance",
     "LOO Brier": "the mean squared error of the probabilities; lower is better",
     "odds ratio": "the factor by which one more unit of a column multiplies the odds of the event",
     "rate ratio": "the factor by which one more unit of a column multiplies the expected count",

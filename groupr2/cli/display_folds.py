@@ -21,7 +21,7 @@ _SCORES = {
     "r2": ("R²", "the share of the held-out responses' variance that is explained"),
     "rmse": ("RMSE", "the root mean squared error, in the response's units"),
     "mae": ("MAE", "the mean absolute error"),
-    "auc": ("AUC", "how often an event is ranked above a non-event; 0.5 is chance"),
+    "auc": ("AUC", "how often an event is ranked above a non-event of its fold; 0.5 is chance"),
     "brier": ("Brier", "the mean squared error of the probabilities; lower is better"),
     "accuracy": ("Accuracy", "the share of outcomes that were given a probability above a half"),
     "deviance": ("Deviance", "the mean Poisson deviance of the predicted means; lower is better"),

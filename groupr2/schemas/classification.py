@@ -15,7 +15,10 @@ class CalibrationBin(Reply):
 
 class Classification(Reply):
     auc: float | None
-    """The chance that an event has a higher probability than a trial without one."""
+    """The chance that an event has a higher probability than a trial without one, when the rows of
+    both are left out of the fit."""
+    auc_refits: int | None = None
+    """How many short refits that took. It is 0 where importance weights on the draws served."""
     brier: float
     """The mean squared difference between a trial's probability and its outcome, 0 or 1."""
     calibration: list[CalibrationBin]

@@ -41,7 +41,8 @@ class CrossValidationResult(Reply):
     r2: float | None
     """1 less the squared errors, over those of the held-out responses' mean."""
     auc: float | None
-    """For `binomial`, like `brier` and `accuracy`. Every trial counts once."""
+    """For `binomial`, like `brier` and `accuracy`. Every trial counts once. Events are ranked
+    only against the non-events of their own fold, so it is null if no fold has both."""
     brier: float | None
     accuracy: float | None
     """The share of trials whose outcome was given a probability above a half."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logit, ndtri
+from scipy.special import expit, logit, ndtri
 
 from groupr2.stats.arrays import Floats
 
@@ -29,6 +29,7 @@ def classify(events: Floats, trials: Floats, probability: Floats, base_rate: Flo
     Holding an event out lowers that rate, and the event's own probability with it, so on pure noise
     the probabilities rank the rows backwards. Rows are therefore ranked by their odds over the odds
     of their base rate. The Brier score and the bins' means use the probabilities as they are.
+    That serves for the bins, but an AUC across fits needs `groupr2.stats.validation.pairs`.
     """
     score = np.round(_log_odds(probability) - _log_odds(base_rate), 12)
     rank = np.unique(score, return_inverse=True)[1]
@@ -46,8 +47,18 @@ def classify(events: Floats, trials: Floats, probability: Floats, base_rate: Flo
     return Classified(auc, float(squares / total), size, expected / size, seen / size)
 
 
+def level_without_each(
+    events: Floats, trials: Floats, probability: Floats, intercept_sd: float
+) -> Floats:
+    """Each row's `base_rate` under leave-one-out, but for a common factor in the odds: how far
+    the intercept moves without the row, which is less the firmer its prior is."""
+    information = trials * probability * (1 - probability)
+    others = information.sum() - information + intercept_sd**-2
+    return np.asarray(expit((trials * probability - events) / others))
+
+
 def rate_of_the_others(events: Floats, trials: Floats) -> Floats:
-    """Each row's `base_rate` under leave-one-out."""
+    """Each row's `base_rate` under leave-one-out, if the intercept's prior is flat."""
     # Where no event or non-event is left, a fit's prior keeps the rate from 0 and 1 too.
     others = np.maximum(trials.sum() - trials, 1)
     return np.asarray(np.clip(events.sum() - events, 0.5, others - 0.5) / others)

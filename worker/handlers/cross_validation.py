@@ -6,6 +6,7 @@ import numpy as np
 
 from groupr2.coding.response import digest
 from groupr2.fitting.folds import fit_fold
+from groupr2.fitting.folds.auc import auc_within_folds
 from groupr2.fitting.folds.scores import FoldFacts, FoldScores, score_fold
 from groupr2.fitting.folds.warnings import fold_warnings
 from groupr2.schemas.base import Estimate
@@ -53,9 +54,12 @@ def _result(
     order: FoldsOrder, facts: list[FoldFacts], rows: dict[str, Floats], fold: Ints, clusters: Ints
 ) -> CrossValidationResult:
     y, mean, size = rows["observed"], rows["expected_mean"], rows["size"]
-    kind, classified = FAMILIES[order.fit.family].response, None
+    kind, classified, auc = FAMILIES[order.fit.family].response, None, None
+    warnings = order.warnings + fold_warnings(order, facts, len(np.unique(clusters)))
     if kind == "events":
-        classified = classify(y, size, mean / size, np.array([f.base_rate for f in facts])[fold])
+        classified = classify(y, size, mean / size, np.array(0.5))
+        auc, notices = auc_within_folds(y, size, mean / size, fold)
+        warnings += notices
     agreed = all(each.auto_groups == facts[0].auto_groups for each in facts)
     by_fold = [
         FoldResult(
@@ -81,7 +85,7 @@ def _result(
         rmse=np.sqrt(np.mean((y - mean) ** 2)),
         mae=np.mean(np.abs(y - mean)),
         r2=r_squared(y, mean),
-        auc=classified.auc if classified else None,
+        auc=auc,
         brier=classified.brier if classified else None,
         accuracy=accuracy(y, size, mean / size) if classified else None,
         deviance=poisson_deviance(y, mean) if kind == "counts" else None,
@@ -89,7 +93,7 @@ def _result(
         by_fold=by_fold,
         unconverged_folds=[each.fold for each in by_fold if not each.converged],
         auto_groups=facts[0].auto_groups if agreed else None,
-        warnings=order.warnings + fold_warnings(order, facts, len(np.unique(clusters))),
+        warnings=warnings,
     )
 
 

@@ -16,8 +16,6 @@ class FoldFacts(Reply):
     dropped_columns: list[str]
     auto_groups: dict[str, list[str]] | None
     event: str | None
-    # The training rows' responses over their trials or exposure.
-    base_rate: float
     # How many held-out rows have a level that the training rows lack.
     unseen_rows: int
 
@@ -41,7 +39,6 @@ def score_fold(fold: FoldFit, cores: int) -> FoldScores:
         dropped_columns=coding.dropped,
         auto_groups=coding.auto_groups,
         event=coding.event,
-        base_rate=fold.training.observed.rate,
         unseen_rows=int(np.any(unknowns.present, axis=1).sum()) if unknowns else 0,
     )
     figures = {

@@ -32,6 +32,11 @@ class GeneralisedRegression(Regression):
     def unit(self) -> float:
         return float(self.design.y.sd) if self.glm.family.identity_link else 1.0
 
+    @property
+    def iteration_cost(self) -> float:
+        """On Gibbs, in about nanoseconds."""
+        return float(3e4 + self.glm.x.shape[1] * (3000 + 6 * len(self.glm.merged().y)))
+
     def sample(self, engine: EngineName, plan: Plan, cores: int, progress: Progress) -> Draws:
         return ENGINES[engine](self.glm, self.prior.as_sampled(), plan, cores, progress)
 
@@ -51,9 +56,8 @@ class GeneralisedRegression(Regression):
         return Corrected(self.glm.merged(), sampled)
 
     def _cost(self, draws: Draws, iterations: int) -> float:
-        (n, p), count = self.glm.x.shape, draws.sigma.size
-        iteration = 3e4 + p * (3000 + 6 * len(self.glm.merged().y))
-        return float(iterations * iteration + 150 * n * count / loo.loo_thinning(self.glm, count))
+        scored = draws.sigma.size / loo.loo_thinning(self.glm, draws.sigma.size)
+        return iterations * self.iteration_cost + 150 * len(self.glm.y) * scored
 
     def leave_one_out(self, draws: Draws, seed: int, cores: int) -> LooScores:
         glm, starts, count = self.glm, self.prior.starts, draws.sigma.size

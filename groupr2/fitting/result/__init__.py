@@ -43,7 +43,7 @@ class HeldOut:
 
 
 def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> FitResult:
-    order, run, classified = fit.order, fit.run, classification_of(fit)
+    order, run, classified = fit.order, fit.run, classification_of(fit, cores)
     loo, checks = loo_estimate(fit, classified), run_checks(fit)
     warnings = [*run.warnings, *readings_warnings(fit)]
     warnings += [Notice(code=c.code, message=c.message) for c in checks if not c.passed]

@@ -3,23 +3,28 @@
 import numpy as np
 
 from groupr2.fitting.fitted import Fit
+from groupr2.fitting.regression import GeneralisedRegression
+from groupr2.fitting.regression.auc import leave_pairs_out
 from groupr2.schemas.classification import CalibrationBin, Classification
-from groupr2.stats.classification import classify, rate_interval, rate_of_the_others
+from groupr2.stats.classification import classify, level_without_each, rate_interval
 
 
-def classification_of(fit: Fit) -> Classification | None:
+def classification_of(fit: Fit, cores: int) -> Classification | None:
     if fit.family.response != "events":
         return None
+    assert isinstance(fit.regression, GeneralisedRegression)
+    auc = leave_pairs_out(fit.regression, fit.run.draws, fit.order.seed, cores)
     events, trials = fit.y, fit.rows.size
     known = np.isfinite(fit.loo.residual) & (trials > 0)
-    base_rate = rate_of_the_others(events, trials)[known]
     events, trials = events[known], trials[known]
     probability = np.clip((events - fit.loo.residual[known]) / trials, 0, 1)
-    found = classify(events, trials, probability, base_rate)
+    level = level_without_each(events, trials, probability, fit.regression.glm.prior.intercept_sd)
+    found = classify(events, trials, probability, level)
     ends = rate_interval(found.observed, found.trials, fit.order.interval)
     bins = np.column_stack([found.predicted, found.observed, *ends, found.trials]).tolist()
     return Classification(
-        auc=found.auc,
+        auc=auc.value,
+        auc_refits=auc.refits,
         brier=found.brier,
         calibration=[
             CalibrationBin(predicted=predicted, observed=observed, lower=low, upper=high, n=int(n))
