@@ -5,10 +5,11 @@ import io
 
 import numpy as np
 import pytest
-from scipy.stats import mannwhitneyu
+from scipy.stats import mannwhitneyu, t
 
 from api_tests.harness import problem
 from api_tests.requests import QUICK, fit_request
+from groupr2.store.connection import is_id
 
 
 def changed(request, **columns):
@@ -99,10 +100,58 @@ def test_forward_in_time_a_fold_sees_only_earlier_dates(api):
     job_id, result, rows = validate(api, fit, time="date", folds=3)
     assert result["elpd"]["n"] == 45 and rows["row"].tolist() == np.flatnonzero(day > 5).tolist()
     test = by_hand(api, fit, np.flatnonzero(day <= 10), np.flatnonzero((day > 10) & (day <= 15)))
-    assert result["by_fold"][1]["elpd"] == pytest.approx(test["elpd"]["test"])
+    assert result["by_fold"][1]["elpd"]["estimate"] == pytest.approx(
+        test["elpd"]["test"]["estimate"]
+    )
     table = list(csv.DictReader(io.StringIO(api.get(f"/v1/jobs/{job_id}/rows?format=csv").text)))
     assert [int(row["fold"]) for row in table] == rows["fold"].tolist()
     assert api.get(f"/v1/jobs/{job_id}/rows?cursor=45").json() == {"rows": [], "next_cursor": None}
+
+
+def test_in_time_errors_are_paired_by_period_or_else_by_fold(api, tmp_path_factory):
+    def without_periods(blobs):
+        """As earlier releases stored them. A blob must keep its length, so this renames."""
+        for path in blobs:
+            path.write_bytes(path.read_bytes().replace(b"periods.npy", b"ignored.npy"))
+
+    def with_periods():
+        blobs = tmp_path_factory.getbasetemp().glob("servicecurrent/data/blobs/*/*")
+        return {path for path in blobs if is_id(path.name) and b"periods.npy" in path.read_bytes()}
+
+    def error(units):
+        sums = np.bincount(np.unique(units, return_inverse=True)[1], rows["elpd"] - other["elpd"])
+        return pytest.approx(np.sqrt(len(sums)) * sums.std(ddof=1))
+
+    day = np.random.default_rng(1).permutation(np.repeat(np.arange(12), 5))
+    fit, before = changed(fit_request(), day=day), with_periods()
+    first, result, rows = validate(api, fit, time="day", folds=3)
+    firsts = with_periods() - before
+    second, _, other = validate(api, fit | {"groups": {"g": ["b"]}}, time="day", folds=3)
+    sums = np.bincount(day[rows["row"]] - 3, rows["elpd"])
+    assert result["elpd"]["se"] == pytest.approx(np.sqrt(9) * sums.std(ddof=1))
+
+    for aged, units, code in [
+        ([], day[rows["row"]], "few_clusters"),
+        (firsts, day[rows["row"]], "few_clusters"),
+        (with_periods() - before, rows["fold"], "paired_by_fold"),
+    ]:
+        without_periods(aged)
+        compared = api.run("comparisons", {"fits": [first, second]})
+        assert compared["ranking"][1]["se_diff"] == error(units) and code in codes(compared)
+        assert compared["se_margin"] == pytest.approx(t.ppf(0.975, len(set(units)) - 1))
+
+
+def test_an_unseen_level_under_overlap_scores_alike_in_a_fold_and_a_stored_prediction(api):
+    fit = fit_request(groups={"g": ["a", "kind"], "h": ["b", "kind"]}, overlap=True)
+    rows, columns = validate(api, fit, cluster="kind")[2], fit["data"]["columns"]
+    held_out = rows["fold"] == 0
+    data, new = (
+        {"columns": {name: np.array(cells)[part].tolist() for name, cells in columns.items()}}
+        for part in (~held_out, held_out)
+    )
+    api.result(fit_id := api.submit("fits", fit | {"data": data, "unseen_levels": "average"}))
+    stored = api.run("predictions", {"fit": fit_id, "data": new, "unseen_levels": "average"})
+    assert stored["elpd"]["estimate"] == pytest.approx(rows["elpd"][held_out].sum())
 
 
 @pytest.mark.parametrize(

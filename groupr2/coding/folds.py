@@ -15,12 +15,14 @@ _FEWEST_TRAINING_ROWS = 3
 def divide(
     options: FoldOptions, table: Table, rows: Ints, y: Floats, seed: int
 ) -> tuple[Ints, Ints]:
-    """The fold and the cluster of each of the table's usable `rows`, whose responses are `y`."""
+    """The fold and the cluster of each of the table's usable `rows`, whose responses are `y`.
+    Rows of one time share whatever happened then, so they are a cluster."""
     clusters = np.arange(len(rows))
     if options.cluster:
         clusters = by_first_row(as_text(table[options.cluster]).values[rows])
     if options.time:
-        assignment = _forward(options, fold_times(table, options.time), rows)
+        times = fold_times(table, options.time)
+        assignment, clusters = _forward(options, times, rows), by_first_row(times[rows])
     else:
         assignment = dealt(clusters, y, _fold_count(options, int(clusters.max()) + 1), seed)
     _check_trainable(options, assignment, y)

@@ -31,7 +31,7 @@ class Ranked(Reply):
     elpd_diff: float
     """Against the best fit, so never positive."""
     se_diff: float | None
-    """Of that difference, paired by row, or by cluster where cross-validations have them."""
+    """Of that difference, paired by row, or by cross-validations' clusters or times."""
     verdict: Literal["best", "worse", "indistinguishable"]
 
 
@@ -39,5 +39,8 @@ class ComparisonResult(Reply):
     criterion: Criterion
     n: int
     ranking: list[Ranked]
+    se_margin: float = 2.0
+    """How many times its `se_diff` a fit must trail by to be `worse`. Few clusters or times
+    raise it."""
     verdict: str
     warnings: list[Notice]

@@ -35,7 +35,7 @@ class CrossValidationResult(Reply):
     seed: int
     interval: float
     elpd: Estimate
-    """With `cluster`, its error takes only the clusters as independent."""
+    """With `cluster` or `time`, its error takes only the clusters or the times as independent."""
     rmse: float
     mae: float
     r2: float | None

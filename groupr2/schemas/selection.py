@@ -85,6 +85,9 @@ class SelectionResult(Reply):
     projection: Submodel
     drop_one: list[DroppedGroup]
     """Every group, with the greatest loss first."""
+    se_margin: float = 2.0
+    """How many times its `se_diff` a difference must be to be clear. Few clusters or times
+    raise it."""
     auto_groups: dict[str, list[str]] | None
     """The columns or terms of each group that `auto_groups` made from all the rows."""
     warnings: list[Notice]

@@ -14,7 +14,7 @@ class Folds:
     assignment: Ints
     # The row's position in the caller's table.
     rows: Ints
-    # The row's cluster, counted from 0. With no `cluster`, each row is its own.
+    # The row's cluster, counted from 0. With no `cluster` or `time`, each row is its own.
     clusters: Ints
 
     def pack(self) -> bytes:
@@ -36,12 +36,19 @@ class HeldOutScores:
     folds: str
     responses: str
     mirrored: str | None
+    # Forward in time, each row's period. Earlier releases kept none, and gave each row a cluster
+    # of its own. So does this one, so that their `clusters` still match.
+    periods: Ints | None = None
 
     def pack(self) -> bytes:
         digests = {"folds": self.folds, "responses": self.responses, "mirrored": self.mirrored}
-        return pack(digests, {"elpd": self.elpd, "clusters": self.clusters.astype(float)})
+        arrays = {"elpd": self.elpd, "clusters": self.clusters.astype(float)}
+        if self.periods is not None:
+            arrays["periods"] = self.periods.astype(float)
+        return pack(digests, arrays)
 
     @classmethod
     def unpack(cls, blob: bytes) -> "HeldOutScores":
         digests, arrays = unpack(blob)
-        return cls(arrays["elpd"], arrays["clusters"].astype(int), **digests)
+        periods = arrays["periods"].astype(int) if "periods" in arrays else None
+        return cls(arrays["elpd"], arrays["clusters"].astype(int), **digests, periods=periods)

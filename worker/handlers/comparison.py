@@ -4,8 +4,8 @@ import numpy as np
 
 from groupr2.schemas.base import Notice
 from groupr2.schemas.comparison import ComparisonOrder, ComparisonResult, Ranked
-from groupr2.stats.arrays import Floats
-from groupr2.stats.validation.scores import clustered_total
+from groupr2.stats.arrays import Floats, Ints
+from groupr2.stats.validation.scores import clustered_total, errors_to_be_clear
 from groupr2.store.packing import unpack
 from worker.handlers.base import Outputs, Task, outputs
 
@@ -14,6 +14,8 @@ from worker.handlers.base import Outputs, Task, outputs
 _SMALL, _STANDARD_ERRORS = 4.0, 2.0
 # A lead rests on a handful of rows if there are fewer than this, or this many make most of it.
 _FEWEST_ROWS, _HANDFUL, _MOST = 30, 3, 0.75
+# Fewer folds than this could hardly bear out any lead.
+_FEWEST_FOLDS = 5
 
 
 def run(task: Task) -> Outputs:
@@ -24,12 +26,15 @@ def run(task: Task) -> Outputs:
     clusters = (
         given["clusters"][known].astype(int) if "clusters" in given else np.flatnonzero(known)
     )
+    margin = _STANDARD_ERRORS
+    if "clusters" in given:
+        margin = _margin(clusters)
     best, *others = np.argsort(-scores.sum(axis=1), kind="stable")
     ranking = []
     for i in (best, *others):
         elpd, se = clustered_total(scores[i], clusters)
         difference, error = clustered_total(scores[i] - scores[best], clusters)
-        clear = error is not None and -difference > max(_SMALL, _STANDARD_ERRORS * error)
+        clear = error is not None and -difference > max(_SMALL, margin * error)
         ranking.append(
             Ranked(
                 fit=order.fits[i],
@@ -40,15 +45,40 @@ def run(task: Task) -> Outputs:
                 verdict="best" if i == best else "worse" if clear else "indistinguishable",
             )
         )
+    ranked = scores[[best, *others]]
+    warnings = order.warnings + _few_rows(order, ranked, ranking)
+    if "folds" in given:
+        warnings += _uneven_lead(ranked, given["folds"][known].astype(int), ranking)
     return outputs(
         ComparisonResult(
             criterion=order.criterion,
             n=scores.shape[1],
             ranking=ranking,
+            se_margin=margin,
             verdict=_verdict(ranking),
-            warnings=order.warnings + _few_rows(order, scores[[best, *others]], ranking),
+            warnings=warnings,
         )
     )
+
+
+def _margin(clusters: Ints) -> float:
+    return errors_to_be_clear(len(clusters), float(np.sum(np.bincount(clusters) ** 2)))
+
+
+def _uneven_lead(scores: Floats, folds: Ints, ranking: list[Ranked]) -> list[Notice]:
+    """A shock that lasts ties neighbouring times together, but seldom whole folds of them."""
+    if folds.max() + 1 < _FEWEST_FOLDS:
+        return []
+    for rival, leads in zip(ranking[1:], scores[0] - scores[1:], strict=True):
+        lead, error = clustered_total(leads, folds)
+        if rival.verdict == "worse" and error and lead < _margin(folds) * error:
+            message = (
+                f"The lead of fit {ranking[0].fit} over fit {rival.fit} is within noise when it is "
+                f"paired by fold: {lead:.1f} ± {error:.1f}. It may come from one spell of "
+                "time, so look at by_fold before you trust it."
+            )
+            return [Notice(code="lead_uneven_in_time", message=message)]
+    return []
 
 
 def _verdict(ranking: list[Ranked]) -> str:

@@ -44,7 +44,8 @@ def run(task: Task) -> Outputs:
 
     y, has_event = rows["observed"], FAMILIES[order.fit.family].response == "events"
     mirrored = digest(rows["size"] - y) if has_event else None
-    scores = HeldOutScores(rows["elpd"], clusters, digest(fold), digest(y), mirrored)
+    own, periods = (np.arange(len(y)), clusters) if order.time else (clusters, None)
+    scores = HeldOutScores(rows["elpd"], own, digest(fold), digest(y), mirrored, periods)
     rows |= {"row": folds.rows[held_out], "fold": fold}
     kept = pack({}, {name: rows[name] for name in HeldOutRow.model_fields})
     return outputs(result, rows=kept, scores=scores.pack())

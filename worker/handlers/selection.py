@@ -9,7 +9,7 @@ from groupr2.fitting.selection.warnings import folds_with, selection_warnings
 from groupr2.schemas.base import Estimate
 from groupr2.schemas.selection import DroppedGroup, PathStep, SelectionOrder, SelectionResult
 from groupr2.stats.selection import forward_search, onto
-from groupr2.stats.selection.validation import pooled, suggested_size
+from groupr2.stats.selection.validation import pooled, pooled_margin, suggested_size
 from groupr2.store.folds import Folds
 from groupr2.store.tables import unpack_table
 from worker.handlers.base import Outputs, Task, outputs
@@ -33,7 +33,7 @@ def selection_result(
 ) -> SelectionResult:
     coding, full = whole.order.coding, Selectable.of(whole, order)
     chosen = forward_search(full.reference, full.groups, order.steps)
-    elpd, error = pooled(np.array([fold.full for fold in folds]))
+    elpd, error = pooled(tallies := np.array([fold.full for fold in folds]))
     differences, errors = pooled(np.array([fold.path for fold in folds]))
     path = [
         PathStep(
@@ -69,6 +69,7 @@ def selection_result(
         suggested=[order.groups[group] for group in kept],
         projection=submodel(coding, draws, left_out, order.fit.interval),
         drop_one=sorted(drop_one, key=lambda each: each.elpd_diff),
+        se_margin=pooled_margin(tallies),
         auto_groups=order.auto_groups,
         warnings=selection_warnings(order, whole, folds, path, size),
     )

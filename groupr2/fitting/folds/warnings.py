@@ -28,9 +28,16 @@ def fold_warnings(order: FoldsOrder, facts: list[FoldFacts], clusters: int) -> l
             f"{unseen} held-out row(s) have a level that their fold's training rows lack. Each was "
             "taken as the average level, with the spread between levels added to its uncertainty."
         )
-    if order.cluster and clusters < _FEWEST_CLUSTERS:
-        messages["few_clusters"] = (
-            f"There are only {clusters} clusters, so the ELPD's standard error is itself rough, "
-            "as are those of comparisons. Add clusters, or trust only large differences."
-        )
-    return [Notice(code=code, message=message) for code, message in messages.items()]
+    notices = [Notice(code=code, message=message) for code, message in messages.items()]
+    return notices + cluster_warnings(order, clusters)
+
+
+def cluster_warnings(order: FoldsOrder, clusters: int) -> list[Notice]:
+    if clusters >= _FEWEST_CLUSTERS or not (order.cluster or order.time):
+        return []
+    units = "times" if order.time else "clusters"
+    message = (
+        f"Only {clusters} {units} are held out, so the ELPD's standard error is itself rough, as "
+        f"are those of differences. Add {units}, or trust only large differences."
+    )
+    return [Notice(code="few_clusters", message=message)]

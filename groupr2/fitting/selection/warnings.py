@@ -1,10 +1,14 @@
 """What a caller should know before trusting a selection."""
 
+import numpy as np
+
 from groupr2.coding.wording import listed
 from groupr2.fitting.folds import FoldFit
+from groupr2.fitting.folds.warnings import cluster_warnings
 from groupr2.fitting.selection import FoldPath
 from groupr2.schemas.base import Notice
 from groupr2.schemas.selection import PathStep, SelectionOrder
+from groupr2.stats.selection.validation import cluster_count
 
 
 def selection_warnings(
@@ -49,7 +53,9 @@ def selection_warnings(
             "group on the training rows by chance, so drop_one can be far from what a refit would "
             "lose. Go by the path."
         )
-    return order.warnings + [Notice(code=code, message=text) for code, text in messages.items()]
+    notices = [Notice(code=code, message=text) for code, text in messages.items()]
+    clusters = cluster_count(np.array([fold.full for fold in folds]))
+    return order.warnings + notices + cluster_warnings(order, clusters)
 
 
 def folds_with(folds: list[FoldPath], group: int, size: int) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from groupr2.stats.arrays import Floats, Ints
+from groupr2.stats.validation.scores import errors_to_be_clear
 
 # An ELPD that differs by less than this differs by rounding.
 _ROUNDING = 1e-6
@@ -25,6 +26,16 @@ def pooled(tallies: Floats) -> tuple[Floats, Floats]:
     mean = total / rows
     spread = np.maximum(squares - 2 * mean * products + mean**2 * row_squares, 0)
     return total, np.sqrt(spread * clusters / (clusters - 1))
+
+
+def cluster_count(tallies: Floats) -> int:
+    """From tallies shaped (folds, 6)."""
+    return int(tallies[:, 2].sum())
+
+
+def pooled_margin(tallies: Floats) -> float:
+    """How many of `pooled`'s errors make a total clear, from tallies shaped (folds, 6)."""
+    return errors_to_be_clear(tallies[:, 1].sum(), tallies[:, 5].sum())
 
 
 def suggested_size(differences: Floats, errors: Floats) -> int | None:

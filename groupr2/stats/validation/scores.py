@@ -1,7 +1,7 @@
 """How well held-out rows were predicted."""
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import stdtrit, xlogy
 
 from groupr2.stats.arrays import Floats, Ints
 
@@ -17,6 +17,15 @@ def clustered_total(pointwise: Floats, clusters: Ints) -> tuple[float, float | N
         return float(values.sum()), None
     sums = np.bincount(members, values - values.mean())
     return float(values.sum()), float(np.sqrt(len(sums)) * sums.std(ddof=1))
+
+
+def errors_to_be_clear(rows: float, squared_sizes: float) -> float:
+    """How many standard errors from zero a total must be, for chance to do that 1 time in 20.
+
+    An error from few clusters is itself rough, so this is Student's quantile, and at least 2.
+    Unequal clusters count for fewer: `squared_sizes` is the sum of the squares of their rows.
+    """
+    return max(2.0, float(stdtrit(max(rows**2 / squared_sizes - 1, 1), 0.975)))
 
 
 def r_squared(y: Floats, predicted: Floats) -> float | None:

@@ -7,7 +7,7 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.comparison import ComparisonOrder, ComparisonRequest
 from groupr2.schemas.cross_validation import CrossValidationResult
 from groupr2.store.folds import HeldOutScores
-from groupr2.store.packing import pack
+from groupr2.store.packing import pack, unpack
 from groupr2.store.submissions import Submission
 from service.caller import Caller
 from service.kinds.comparison.comparable import check_families, not_comparable
@@ -33,10 +33,33 @@ async def prepare_cross_validations(caller: Caller, request: ComparisonRequest) 
         for job_id, result in results.items()
         if result.unconverged_folds
     ]
-    warnings += [w for w in results[request.fits[0]].warnings if w.code == "few_clusters"]
+    pairing, notices = await _pairing(caller, results, scores)
+    warnings += notices
     order = ComparisonOrder(fits=request.fits, criterion="cross_validation", warnings=warnings)
-    arrays = {"pointwise": np.array([each.elpd for each in scores]), "clusters": scores[0].clusters}
+    arrays = {"pointwise": np.array([each.elpd for each in scores]), **pairing}
     return Submission("quick", order.model_dump_json().encode(), {"scores": pack({}, arrays)})
+
+
+async def _pairing(
+    caller: Caller, results: dict[str, CrossValidationResult], scores: list[HeldOutScores]
+) -> tuple[dict[str, np.ndarray], list[Notice]]:
+    """The `clusters` of rows that count as independent and, forward in time, the rows' `folds`."""
+    ids = list(results)
+    few = [[w for w in each.warnings if w.code == "few_clusters"] for each in results.values()]
+    if not results[ids[0]].time:
+        return {"clusters": scores[0].clusters}, few[0]
+    rows = await caller.output(ids[0], "rows", pointer("fits", 0))
+    folds = unpack(await rows.read())[1]["fold"]
+    if dated := {i: each.periods for i, each in enumerate(scores) if each.periods is not None}:
+        # Two columns of times can cut the same folds, and the coarser is the safer.
+        chosen = min(dated, key=lambda i: dated[i].max())
+        return {"clusters": dated[chosen], "folds": folds}, few[chosen]
+    # A fold never parts a period, so it can stand in for those that were not kept.
+    message = (
+        "These cross-validations were stored without their rows' times, so their differences are "
+        "paired by fold, which is rougher. Run one of them again to pair by time."
+    )
+    return {"clusters": folds}, [Notice(code="paired_by_fold", message=message)]
 
 
 async def _result(caller: Caller, job_id: str, i: int) -> CrossValidationResult:
