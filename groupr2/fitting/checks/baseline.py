@@ -30,9 +30,10 @@ def no_better(inspection: Inspection) -> Check | None:
     if gain - _FLATTERY * np.sum(fit.loo.pareto_k > 0.5) > max(_LEAST_GAIN, error):
         return passed(code, f"The fit predicts better than {rival}: {figures}.")
     sparser = ', and a few effects among many columns need the preset "adaptive"'
+    auc = ", and its AUC says nothing" if fit.family.response == "events" else ""
     return failed(
         code,
         f"The fit predicts no better than {rival}: {figures}. What the groups seem to explain may "
-        "be noise, so do not rank them by `explained`. A weak effect needs more rows to show"
+        f"be noise, so do not rank them by `explained`{auc}. A weak effect needs more rows to show"
         f"{'' if fit.regression.prior.learnt else sparser}.",
     )
