@@ -3,14 +3,17 @@
 vector[G] a_now = a;
 vector[G] c_now = c[starts];
 log_prior = 0;
+// Past exp(18), the terms of the density cancel to rounding errors, whose peaks can trap a chain.
+// The prior puts under 1e-15 there.
+real most_log = 18;
 if (learns_a) {
-  a_now = rep_vector(a_floor + exp(a_sd * a_raw[1]), G);
+  a_now = rep_vector(a_floor + exp(fmin(a_sd * a_raw[1], most_log)), G);
   log_prior -= dot_self(a_raw) / 2;
 }
 if (learns_c) {
   // A group of one keeps its easy shape, so its own c_raw has only its prior.
-  c_now = (1 - is_split) .* c_now
-          + is_split .* (c_floor + exp(c_mean + c_sd * c_raw[G + 1] + c_group_sd * c_raw[1 : G]));
+  vector[G] log_excess = c_mean + c_sd * c_raw[G + 1] + c_group_sd * c_raw[1 : G];
+  c_now = (1 - is_split) .* c_now + is_split .* (c_floor + exp(fmin(log_excess, most_log)));
   log_prior -= dot_self(c_raw) / 2;
 }
 

@@ -31,7 +31,9 @@ def adaptive(sizes, **fields):
     ],
 )
 def test_stan_matches_the_exact_posterior(name, program, runtime):
-    assert_exact(name, "stan", Plan(4, 250, 1000, 1, program=program, runtime=runtime))
+    # At the default step a few draws can diverge, and a job would then give way to Gibbs.
+    plan = Plan(4, 250, 1000, 1, target_accept=0.97, program=program, runtime=runtime)
+    assert_exact(name, "stan", plan)
 
 
 @pytest.mark.parametrize("joint_step", [True, False])

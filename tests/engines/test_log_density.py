@@ -150,3 +150,14 @@ def test_log_density_and_gradient(likelihood, n, c, learnt):
         numeric = jacobian(lambda point: model.log_prob_grad(point)[0], q)
         np.testing.assert_allclose(gradient, numeric, rtol=1e-6, atol=1e-6)
     assert np.ptp(gaps) < 1e-6
+
+
+def test_vast_concentrations_make_no_false_peak():
+    """Rounding once left some at 10²¹, and a chain that warm-up threw there stayed."""
+    prior = make_prior([3, 1, 4], learnt=Learnt(True, True))
+    program, data = prepare(make_design(40, 8).reduced, prior, "marginal")
+    model = stanli.Model(mir=translate(PROGRAMS / f"{program}.stan"), data=data)
+    for q in np.random.default_rng(0).normal(0, 0.5, (20, model.n_unconstrained)):
+        ordinary = model.log_prob_grad(q)[0]
+        q[-5:] += 25
+        assert model.log_prob_grad(q)[0] < ordinary - 1000
