@@ -32,6 +32,13 @@ class Needs:
         return self.record + (self.outputs if self.in_parts or not store.settings.blob_url else 0)
 
 
+class Repeated(Exception):
+    """Another send of the idempotency key was admitted. `stored` is None until it has a job."""
+
+    def __init__(self, stored: bytes | None = None) -> None:
+        self.stored = stored
+
+
 @guarded
 async def check_queue(store: Store) -> None:
     """An early look, to spare reading a body. Admission decides."""
@@ -41,7 +48,12 @@ async def check_queue(store: Store) -> None:
 
 @asynccontextmanager
 async def admitted(
-    store: Store, owner: str, record_id: str, contents: Mapping[str, bytes], needs: Needs
+    store: Store,
+    owner: str,
+    record_id: str,
+    contents: Mapping[str, bytes],
+    needs: Needs,
+    idempotency_key: str = "",
 ) -> AsyncIterator[dict[str, str]]:
     """Write the blobs and give their ids. All is undone unless a script then stores the record."""
     settings, named = store.settings, {name: new_id() for name in contents}
@@ -51,6 +63,7 @@ async def admitted(
         id=record_id,
         owner=owner,
         job=needs.outputs > 0,
+        idempotency=idempotency_key,
         blobs={named[name]: len(content) for name, content in contents.items()},
         place=blobs.new_place(store),
         patience=blobs.PATIENCE,
@@ -63,6 +76,8 @@ async def admitted(
         blob_limit=settings.blob_max_bytes or _UNLIMITED,
         disk_free=await free_bytes(store),
     )
+    if answer[0] == b"earlier":
+        raise Repeated(*answer[1:])
     if answer[0] != b"admitted":
         raise _refusal(store, *answer)
     async with blobs.writing(store, record_id, named, contents):

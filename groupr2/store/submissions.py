@@ -1,6 +1,8 @@
 """Storing a new job, and only once however often its request is repeated."""
 
+import asyncio
 import hashlib
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -11,8 +13,11 @@ from groupr2.errors import BODY, Unavailable, invalid
 from groupr2.schemas.base import Notice
 from groupr2.schemas.job_record import Kind
 from groupr2.store import capacity
-from groupr2.store.blobs import Blob
+from groupr2.store.blobs import PATIENCE, Blob
 from groupr2.store.connection import FORMAT, PREFIX, Store, guarded, new_id
+
+# How long a send waits for another of its key. A dead one has lapsed by then.
+_REPEAT_PATIENCE = 2 * PATIENCE
 
 
 @dataclass(frozen=True)
@@ -43,10 +48,25 @@ async def submit(
     store: Store, owner: str, kind: Kind, submission: Submission, idempotency: Idempotency | None
 ) -> str:
     """Store the job's inputs, then the job and its place in line at once. Returns its id."""
+    started = time.monotonic()
+    while (waited := time.monotonic() - started) < _REPEAT_PATIENCE:
+        try:
+            return await _store(store, owner, kind, submission, idempotency)
+        except capacity.Repeated as repeated:
+            if idempotency and repeated.stored:
+                return _same_request(repeated.stored, idempotency)
+        await asyncio.sleep(min(0.01 + waited / 4, 0.5))
+    raise Unavailable("Another send of this Idempotency-Key is still being stored. Send it again.")
+
+
+async def _store(
+    store: Store, owner: str, kind: Kind, submission: Submission, idempotency: Idempotency | None
+) -> str:
+    key = _idempotency_key(owner, idempotency) if idempotency else ""
     inputs = {"order": submission.order, **submission.inputs}
     job_id, settings = new_id(), store.settings
     needs = capacity.Needs(capacity.JOB_BYTES, submission.reserve, submission.parts > 0)
-    async with capacity.admitted(store, owner, job_id, inputs, needs) as named:
+    async with capacity.admitted(store, owner, job_id, inputs, needs, key) as named:
         answer = await store.run(
             "submit",
             to_json(submission.labels),
@@ -63,7 +83,7 @@ async def submit(
             redis_reserve=needs.of_redis(store),
             result_ttl=settings.result_ttl_seconds,
             bulk_ttl=settings.draws_ttl_seconds,
-            idempotency=_idempotency_key(owner, idempotency) if idempotency else "",
+            idempotency=key,
             digest=idempotency and idempotency.digest,
         )
     match answer[0]:

@@ -1,5 +1,16 @@
 -- Set room aside for a job or a dataset before any of it is written, or say why there is none.
 lapse()
+-- Sends of one idempotency key are one job, so only one at a time may take room.
+if args.idempotency ~= "" then
+  local earlier = redis.call("GET", args.idempotency)
+  if earlier then return {"earlier", earlier} end
+  for _, id in ipairs(redis.call("ZRANGE", P .. "tickets", 0, -1)) do
+    if redis.call("HGET", P .. "ticket:" .. id, "idempotency") == args.idempotency then
+      return {"earlier"}
+    end
+  end
+end
+
 local memory = redis.pcall("INFO", "memory")
 if type(memory) ~= "string" then return {"no_info"} end
 local all, own = P .. "usage", P .. "usage:" .. args.owner
@@ -39,6 +50,7 @@ if over_share(number(own, "stored") + number(own, "reserved"), needed, free) the
 
 -- What is to be written stays reserved meanwhile, since the disk does not show it yet.
 issue_ticket(args.id, args.owner, redis_bytes, needed)
+redis.call("HSET", P .. "ticket:" .. args.id, "idempotency", args.idempotency)
 redis.call("ZADD", P .. "tickets", whole(now + args.patience * 1e6), args.id)
 for id, size in pairs(args.blobs) do draft(id, args.owner, size) end
 return {"admitted"}
