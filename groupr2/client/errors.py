@@ -24,7 +24,7 @@ class ServiceError(Exception):
         ]
         first = self.faults[0][1] if self.faults else self.detail
         # Each message states the cause in one sentence, whose quoted names may hold full stops.
-        cause = re.match(r"""(?:'[^']*'|"[^"]*"|.)*?\.\s+""", first)
+        cause = re.match(r"""(?:(?<!\w)'[^']*'|"[^"]*"|.)*?\.\s+""", first)
         self.remedy = first[cause.end() :] if cause else first
 
     def __str__(self) -> str:

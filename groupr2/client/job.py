@@ -4,14 +4,13 @@ import secrets
 import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
 from rich.console import Console
 from rich.progress import Progress
 
-from groupr2.client.errors import JobFailed, ServiceError, warn
-from groupr2.client.session import Session
+from groupr2.client.errors import JobFailed, warn
+from groupr2.client.session import Session, in_parting
 
 _Result = TypeVar("_Result")
 _ACTIVE = ("queued", "running")
@@ -68,9 +67,12 @@ class Job(Generic[_Result]):
                     if late and self.document["status"] in _ACTIVE:
                         raise TimeoutError(f"Job {self.id} is still {self.document['status']}.")
         except KeyboardInterrupt as interrupt:
-            with suppress(ServiceError):
-                self.cancel(retry=False)
+            if not in_parting(lambda: self.cancel(retry=False)):
+                interrupt.add_note(f"Job {self.id} could not be cancelled, and may still run.")
+            elif self.document["status"] == "canceled":
                 interrupt.add_note(f"Job {self.id} was cancelled.")
+            else:
+                interrupt.add_note(f"Job {self.id} had already {self.document['status']}.")
             raise
         if self.document["status"] != "succeeded":
             problem = self.document["error"] or {"code": "canceled", "detail": "It was cancelled."}
@@ -94,11 +96,15 @@ class Job(Generic[_Result]):
 def submit(session: Session, path: str, body: dict[str, Any]) -> dict[str, Any]:
     """However often it is retried, the key makes it one job."""
     request = {"json": body, "headers": {"Idempotency-Key": secrets.token_urlsafe(24)}}
+
+    def withdraw() -> None:
+        # It may have been accepted, and only sending it again tells as which job.
+        job = session.call("POST", path, retry=False, **request)
+        session.call("POST", f"/v1/jobs/{job['id']}/cancel", retry=False)
+
     try:
         return dict(session.call("POST", path, **request))
-    except KeyboardInterrupt:
-        # It may have been accepted, and only sending it again tells as which job.
-        with suppress(ServiceError):
-            job = session.call("POST", path, retry=False, timeout=10, **request)
-            session.call("POST", f"/v1/jobs/{job['id']}/cancel", retry=False, timeout=10)
+    except KeyboardInterrupt as interrupt:
+        if not in_parting(withdraw):
+            interrupt.add_note("Interrupted. If the job was accepted, it may still run.")
         raise

@@ -1,8 +1,12 @@
 """HTTP to one service, with retries."""
 
+import html
 import json
+import re
+import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import httpx
@@ -12,6 +16,9 @@ from groupr2.client.errors import ServiceError, Unavailable, from_problem, inval
 # A service that has never answered is more likely mistyped than restarting.
 _FIRST_CONTACT_SECONDS = 1.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 5.0
+_PARTING_SECONDS = 3.0
+_MOST_READ, _MOST_QUOTED = 2**14, 300
+_MARKUP = re.compile(r"<(head|script|style)\b.*?(</\1>|$)|<[^>]*>", re.DOTALL | re.IGNORECASE)
 
 
 class Session:
@@ -38,13 +45,13 @@ class Session:
             error: ServiceError
             try:
                 reply = self.http.request(method, path, **request)
-            except httpx.TransportError as cause:
+            except (httpx.TransportError, httpx.DecodingError) as cause:
                 error, asked = _unreachable(cause), ""
             else:
                 self._heard = True
                 if reply.is_success:
                     return reply
-                error = from_problem(document(reply, strict=False), reply.status_code)
+                error = from_problem(_problem(reply), reply.status_code)
                 asked = reply.headers.get("Retry-After", "")
             failed_at = failed_at or time.monotonic()
             patience = self.retry_seconds if self._heard else _FIRST_CONTACT_SECONDS
@@ -58,12 +65,54 @@ class Session:
         return document(self.send(method, path, **request))
 
 
-def document(reply: httpx.Response, *, strict: bool = True) -> Any:
+def document(reply: httpx.Response) -> Any:
     if "json" in reply.headers.get("content-type", ""):
-        return reply.json()
-    detail = f"The reply ({reply.status_code}) is not groupr2's. Check the URL."
-    if strict:
-        raise ServiceError({"code": "foreign_reply", "detail": detail})
+        with suppress(ValueError):
+            return reply.json()
+    raise ServiceError(_foreign(reply))
+
+
+def in_parting(calls: Callable[[], object]) -> bool:
+    """Whether calls that tidy up succeeded within seconds, as someone may have pressed Ctrl-C.
+
+    In a thread, since httpx's timeouts bound neither a name's lookup nor a reply that trickles.
+    """
+    done = threading.Event()
+
+    def call() -> None:
+        # httpx raises the second if the client has been closed meanwhile.
+        with suppress(ServiceError, RuntimeError):
+            calls()
+            done.set()
+
+    (thread := threading.Thread(target=call, daemon=True)).start()
+    thread.join(_PARTING_SECONDS)
+    return done.is_set()
+
+
+def _problem(reply: httpx.Response) -> dict[str, Any]:
+    """A gateway or a firewall may answer in the service's place, with any body at all."""
+    with suppress(ValueError):
+        found = reply.json()
+        if isinstance(found, dict) and str(found.get("type")).startswith("urn:groupr2:problem:"):
+            return found
+    return _foreign(reply)
+
+
+def _foreign(reply: httpx.Response) -> dict[str, Any]:
+    text = reply.text[:_MOST_READ]
+    if text.lstrip().startswith("<"):
+        text = html.unescape(_MARKUP.sub(" ", text))
+    # Without control characters, which a terminal would obey.
+    text = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    quoted = text[:_MOST_QUOTED].replace('"', "'") + "…" * (len(text) > _MOST_QUOTED)
+    said = f', and says "{quoted}"' if text else ""
+    remedy = "Check the URL."
+    if reply.status_code in (401, 403, 407):
+        remedy = "Ask whoever runs the proxy or firewall in front of it for access."
+    elif reply.is_server_error:
+        remedy = "Check that the service is running behind its gateway."
+    detail = f"The reply ({reply.status_code}) is not groupr2's{said}. {remedy}"
     return {"code": "foreign_reply", "detail": detail}
 
 

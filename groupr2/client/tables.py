@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Protocol, Union
 
-from groupr2.client.errors import ServiceError, invalid
-from groupr2.client.session import Session
+from groupr2.client.errors import invalid
+from groupr2.client.session import Session, in_parting
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,5 +88,4 @@ def uploaded(
     try:
         yield dataset
     finally:
-        with suppress(ServiceError):
-            session.send("DELETE", f"/v1/datasets/{dataset.id}", retry=False)
+        in_parting(lambda: session.send("DELETE", f"/v1/datasets/{dataset.id}", retry=False))
