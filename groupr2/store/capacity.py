@@ -89,7 +89,7 @@ async def free_bytes(store: Store) -> int:
     if not store.settings.blob_url:
         return _UNLIMITED
     async with reaching(place := await blobs.blob_store(store)):
-        return place.free_bytes()
+        return await place.free_bytes()
 
 
 def _refusal(store: Store, cause: bytes, needed: bytes = b"0", limit: bytes = b"0") -> Problem:

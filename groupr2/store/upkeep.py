@@ -4,11 +4,13 @@ import asyncio
 import logging
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from groupr2.errors import Problem
 from groupr2.settings import unnamed_owner
 from groupr2.store import blobs, owners
+from groupr2.store.blobs import disk
 from groupr2.store.blobs.places import MARKER, reaching
 from groupr2.store.connection import PREFIX, Store, guarded, is_id
 
@@ -25,7 +27,8 @@ async def start(store: Store) -> asyncio.Task[None]:
     """If Redis answers, old records and named keys are in order before this returns."""
     if (url := store.settings.blob_url) and not url.startswith("s3://"):
         with suppress(OSError):
-            Path(url).mkdir(0o700, parents=True, exist_ok=True)
+            create = partial(Path(url).mkdir, 0o700, parents=True, exist_ok=True)
+            await disk.call(create, patience=disk.PATIENCE)
     return asyncio.create_task(_tend(store, await _settle(store)))
 
 

@@ -45,7 +45,7 @@ class Blob:
         """As a local file for the caller to close, which outlasts the blob's deletion."""
         async with reaching(self.place):
             if isinstance(self.place, Folder):
-                return await asyncio.to_thread(self.place.open, self.id)
+                return await self.place.open(self.id)
             with ExitStack() as cleanup:
                 copy = cleanup.enter_context(tempfile.TemporaryFile())
                 async for piece in self.pieces():
@@ -112,7 +112,7 @@ async def blob_store(store: Store) -> Folder | Bucket:
         if not (
             await folder.present() or await store.redis.hexists(f"{PREFIX}usage", "store_in_use")
         ):
-            await asyncio.to_thread(folder.create)
+            await folder.create()
     return folder
 
 

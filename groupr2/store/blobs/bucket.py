@@ -35,6 +35,10 @@ class Bucket:
         with self._client() as client:
             return bool(await client.head_async(MARKER))
 
+    async def size(self, blob_id: str) -> int:
+        with self._client() as client:
+            return (await client.head_async(blob_id))["size"]
+
     async def delete(self, names: list[str]) -> None:
         with self._client() as client:
             await client.delete_async(names)
@@ -45,7 +49,7 @@ class Bucket:
             objects = await client.list().collect_async()
         return {each["path"]: each["last_modified"].timestamp() for each in objects}
 
-    def free_bytes(self) -> int:
+    async def free_bytes(self) -> int:
         return _UNLIMITED
 
     @contextmanager
