@@ -4,17 +4,20 @@ import asyncio
 import json
 import math
 import subprocess
+import sys
 import time
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
+from redis import ResponseError
 
 from api_tests.harness import eventually, free_port, problem
 from api_tests.proxy import proxy
 from groupr2.errors import Unavailable
 from groupr2.settings import Settings
-from groupr2.store import health
+from groupr2.store import causes, health
 from groupr2.store.connection import Store
+from groupr2.store.submissions import Submission, submit
 from tests.shared import tool
 
 CHECK = {"groups": {"a": 3}, "draws": 100}
@@ -157,3 +160,40 @@ def test_room_waits_and_traffic_are_measured(deployment, tmp_path):
 
     redis.config_set("maxmemory", 1)
     assert metrics(api)["store_free_bytes",] == 0 and cause(api) == "no_worker"
+
+
+def refusals(url):
+    """What the probe and a submission are told."""
+
+    async def ask():
+        store, job = Store(Settings(redis_url=url)), Submission("quick", b"{}")
+        answers = await asyncio.gather(
+            health.check_redis(store),
+            submit(store, "public", "prior_check", job, None),
+            return_exceptions=True,
+        )
+        await store.close()
+        return {(answer.code, answer.detail.partition(",")[0]) for answer in answers}
+
+    return asyncio.run(ask())
+
+
+def test_a_cluster_is_named_as_unsupported(deployment):
+    _, redis = deployment.store("--cluster-enabled", "yes", "--cluster-port", free_port())
+    url, named = deployment.settings["redis_url"], {("store_unsupported", "Redis is a cluster")}
+    assert refusals(url) == named
+    redis.execute_command("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+    worker = deployment.launch([sys.executable, "-m", "worker", "quick"])
+    eventually(lambda: redis.execute_command("CLUSTER INFO")["cluster_state"] == "ok")
+    assert refusals(url) == named
+    ((code, detail),) = refusals(url.removesuffix("0") + "1")
+    assert code == "store_misconfigured" and "may be a cluster" in detail
+    eventually(lambda: "worker not ready" in logged(worker, "message"))
+    assert any("is a cluster" in str(each) for each in logged(worker, "cause"))
+
+
+def test_what_redis_6_answers_to_a_script_is_named_as_unsupported():
+    said = "Error compiling script (new function): user_script:1: unexpected symbol near '#'"
+    found = causes.unavailable(ResponseError(said))
+    assert found.code == "store_unsupported" and "version 6" in found.detail
+    assert causes.unavailable(ResponseError(said.replace("#", "$"))).code == "store_unavailable"

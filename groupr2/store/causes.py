@@ -11,6 +11,20 @@ from groupr2.errors import Unavailable
 # What a replica answers to a write. The command did not run.
 DEMOTED = (exceptions.ReadOnlyError, exceptions.MasterDownError)
 _REFUSED_COMMAND = re.compile(r"no permissions to run the '([a-z|_-]+)' command")
+# Redis 6 takes the flags in the first line of our scripts for Lua.
+_NO_SCRIPT_FLAGS = re.compile(r"Error compiling script .*:1: unexpected symbol near '#'")
+_CLUSTER = re.compile(
+    r"Can not run script on cluster|SELECT is not allowed in cluster mode"
+    r"|script attempted to access (a non local key|keys that do not hash)",
+    re.IGNORECASE,
+)
+# CLUSTERDOWN and CROSSSLOT; ASK and MOVED; TRYAGAIN.
+_CLUSTER_ERRORS = (
+    exceptions.ClusterDownError,
+    exceptions.ClusterCrossSlotError,
+    exceptions.AskError,
+    exceptions.TryAgainError,
+)
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +44,16 @@ def _explain(error: Exception) -> Unavailable:
             "Redis is a read-only replica, as during a failover. Try again shortly. If this "
             "lasts, GROUPR2_REDIS_URL must be made to lead to the primary.",
             code="store_read_only",
+        )
+    if isinstance(error, _CLUSTER_ERRORS) or _CLUSTER.search(str(error)):
+        return _unsupported("Redis is a cluster")
+    if _NO_SCRIPT_FLAGS.search(str(error)):
+        return _unsupported("Redis is version 6 or older")
+    if str(error).startswith("DB index is out of range"):
+        return Unavailable(
+            "Redis has no database of the number in GROUPR2_REDIS_URL. It may be a cluster, which "
+            "the service does not support. Have the operator check both.",
+            code="store_misconfigured",
         )
     if isinstance(error, exceptions.AuthenticationError):
         return Unavailable(
@@ -58,6 +82,14 @@ def _explain(error: Exception) -> Unavailable:
     if str(error).startswith("MISCONF"):
         return Unavailable("Redis cannot write to its disk. Have the operator make room there.")
     return Unavailable("The job store is not answering. Try again shortly.")
+
+
+def _unsupported(what: str) -> Unavailable:
+    return Unavailable(
+        f"{what}, which the service does not support. Have the operator point GROUPR2_REDIS_URL "
+        "at Redis 7 or later, or Valkey, with cluster mode off.",
+        code="store_unsupported",
+    )
 
 
 def _tls_error(error: BaseException | None) -> ssl.SSLError | None:

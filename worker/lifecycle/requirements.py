@@ -1,5 +1,6 @@
-"""What a worker needs of its machine. It takes no job, and is not ready, until all is there."""
+"""What a worker needs of its machine and of Redis. It takes no job until all is there."""
 
+import asyncio
 import logging
 import os
 import shutil
@@ -13,7 +14,10 @@ from pathlib import Path
 import groupr2
 from groupr2.choices import Queue
 from groupr2.engines import cmdstan_install
+from groupr2.errors import Unavailable
 from groupr2.settings import Settings
+from groupr2.store.connection import Store
+from groupr2.store.health import check_redis
 
 CMDSTAN_REMEDY = "Point CMDSTAN at a working one, or set GROUPR2_STAN_RUNTIME=stanli."
 _RETRY_SECONDS = 2.0
@@ -23,7 +27,12 @@ log = logging.getLogger(__name__)
 
 def await_requirements(settings: Settings, queue: Queue) -> None:
     told = None
-    while fault := _numba_fault() or _stanli_fault() or _cmdstan_fault(settings, queue):
+    while fault := (
+        _numba_fault()
+        or _stanli_fault()
+        or _cmdstan_fault(settings, queue)
+        or asyncio.run(_redis_fault(settings))
+    ):
         if fault != told:
             log.error("worker not ready", extra={"queue": queue, "cause": fault})
         told = fault
@@ -69,6 +78,19 @@ def _cmdstan_fault(settings: Settings, queue: Queue) -> str | None:
         return f"CmdStan's cache, {cache}, cannot be written. Set XDG_CACHE_HOME to another folder."
     if not shutil.which(os.environ.get("MAKE", "make")) or not (path / "src").is_dir():
         return f"The CmdStan in {path} cannot compile without make and its src. {CMDSTAN_REMEDY}"
+    return None
+
+
+async def _redis_fault(settings: Settings) -> str | None:
+    """Celery waits out a Redis that is away, but would fail on a cluster without saying why."""
+    store = Store(settings)
+    try:
+        await check_redis(store)
+    except Unavailable as problem:
+        if problem.code == "store_unsupported":
+            return problem.detail
+    finally:
+        await store.close()
     return None
 
 

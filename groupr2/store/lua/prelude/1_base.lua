@@ -1,6 +1,7 @@
-#!lua flags=allow-oom
+#!lua flags=allow-oom,no-cluster
 -- The files of this folder are put before each script, in order. Admission keeps Redis below its
 -- memory limit, so the scripts may write past it: work that was accepted can always finish.
+-- They name their own keys, which a cluster does not allow.
 --
 -- groupr2:job:ID            hash   the job; `in:NAME` and `out:NAME` name its blobs
 -- groupr2:job:ID:in:parts   hash   part -> its result
