@@ -1,5 +1,7 @@
 """The stored form of a table."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from groupr2.store.packing import pack, unpack
@@ -8,7 +10,8 @@ from groupr2.tables.table import Column, Table
 
 def pack_table(table: Table) -> bytes:
     spelt = {name: column.spelt for name, column in table.items() if column.spelt}
-    parts = {"columns": table, "spelt": spelt}
+    dated = {name: column.dated for name, column in table.items() if column.dated}
+    parts = {"columns": table, "spelt": spelt} | ({"dated": dated} if dated else {})
     return pack(
         {
             key: [[name, column.levels] for name, column in part.items()]
@@ -27,4 +30,6 @@ def unpack_table(blob: bytes) -> Table:
             for (name, levels), values in zip(document[key], arrays[key], strict=True)
         }
 
-    return columns("columns", columns("spelt", {}))
+    table = columns("columns", columns("spelt", {}))
+    dated = columns("dated", {}) if "dated" in document else {}
+    return table | {name: replace(table[name], dated=text) for name, text in dated.items()}

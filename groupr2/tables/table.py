@@ -20,6 +20,9 @@ class Column:
     # A file's numeric column as text, where reading it as numbers lost something that would
     # matter if a fit declared it categorical: 020, 1.1 against 1.10, None, TRUE.
     spelt: "Column | None" = None
+    # A file's periods as text, such as 2024Q1, for a calendar step. To all else they are counts,
+    # which stored fits have as their levels too.
+    dated: "Column | None" = None
 
     @property
     def missing(self) -> int:
@@ -59,7 +62,7 @@ def as_text(column: Column) -> Column:
         return column.spelt or column
     distinct = np.unique(column.values[~np.isnan(column.values)])
     positions = np.where(np.isnan(column.values), np.nan, np.searchsorted(distinct, column.values))
-    return Column(positions, tuple(map(number_label, distinct.tolist())))
+    return Column(positions, tuple(map(number_label, distinct.tolist())), dated=column.dated)
 
 
 def incomplete_rows(table: Table) -> np.ndarray:

@@ -76,7 +76,7 @@ def _joined(name: str, parts: list[Sent], *, as_written: bool = False) -> Column
     columns = [table.get(name) or Column(np.full(row_count(table), np.nan)) for _, table in parts]
     if not as_written and all(column.levels is None for column in columns):
         return Column(np.concatenate([column.values for column in columns]))
-    texts = [as_text(column) for column in columns]
+    texts = [as_text((as_written and column.dated) or column) for column in columns]
     last = texts[-1].levels or ()
     find, cells = level_finder(last), []
     for text in texts:

@@ -76,7 +76,7 @@ def _times(spec: LagsSpec, column: Column, locate: Locate) -> Floats:
     if isinstance(spec.step, str):
         try:
             # A file has pandas' periods as counts, and spelt out beside them.
-            return periods(column.spelt or column, spec.step)
+            return periods(column.dated or column.spelt or column, spec.step)
         except Misdated as cell:
             fault = f'holds {quoted(cell.label)}, which step "{spec.step}" cannot count'
             raise _bad_time(spec.time or "", locate(cell.row), fault, cell.remedy) from None

@@ -16,7 +16,7 @@ from groupr2.limits import enforce, enforce_shape
 from groupr2.schemas.dataset import Reading, ReadOptions
 from groupr2.settings import Settings
 from groupr2.tables.files.cells import blank_out, coded_column
-from groupr2.tables.files.periods import with_periods_spelt
+from groupr2.tables.files.periods import with_periods_dated, without_pandas_types
 from groupr2.tables.files.read import Read, clean_name, column_notice, distinct_names, few
 from groupr2.tables.table import Column, as_text
 
@@ -46,7 +46,7 @@ def read_parquet(content: bytes, options: ReadOptions, settings: Settings) -> Re
 
 
 def read_feather(content: bytes, options: ReadOptions, settings: Settings) -> Read:
-    with _damage_named("Feather"):
+    with _damage_named("Feather"), without_pandas_types():
         if content.startswith(b"ARROW1"):
             file = pa.ipc.open_file(content)
             batches = map(file.get_batch, range(file.num_record_batches))
@@ -65,7 +65,7 @@ def read_arrow(data: Any, reading: Reading, options: ReadOptions, *, in_order: b
     usable = [pair for pair in zip(data.schema, data.columns, strict=True) if _usable(pair[0].type)]
     names, renamed = distinct_names([clean_name(field.name) or "column" for field, _ in usable])
     table = {
-        name: with_periods_spelt(_column(cells, options.missing, in_order), field)
+        name: with_periods_dated(_column(cells, options.missing, in_order), field)
         for name, (field, cells) in zip(names, usable, strict=True)
     }
     return Read(table, reading, renamed + _skipped(data.schema))

@@ -1,17 +1,39 @@
 """pandas' periods, which Arrow holds as their count since 1970."""
 
 import json
-from contextlib import suppress
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from groupr2.tables.table import Column, as_text
 
 
-def with_periods_spelt(column: Column, field: Any) -> Column:
-    """The counts, which as text are periods such as 2024Q1. Any other column is left as it is."""
+@contextmanager
+def without_pandas_types() -> Iterator[None]:
+    """Files are read as in a process where pandas has not told Arrow of its own types.
+
+    Once it has, Arrow takes the codes of a categorical of periods or intervals for their values.
+    """
+    types = sys.modules.get("pandas.core.arrays.arrow.extension_types")
+    told = (
+        [types.ArrowPeriodType("D"), types.ArrowIntervalType(pa.int64(), "left")] if types else []
+    )
+    for kind in told:
+        pa.unregister_extension_type(kind.extension_name)
+    try:
+        yield
+    finally:
+        for kind in told:
+            pa.register_extension_type(kind)
+
+
+def with_periods_dated(column: Column, field: Any) -> Column:
+    """The counts, with periods such as 2024Q1 beside them. Any other column is left as it is."""
     # The type is in the field's notes until pandas has told Arrow of it.
     notes = field.metadata or {}
     if getattr(field.type, "extension_name", None) == "pandas.period":
@@ -22,9 +44,9 @@ def with_periods_spelt(column: Column, field: Any) -> Column:
         return column
     import pandas as pd
 
-    if column.levels is None and not column.spelt:
-        counts = np.unique(column.values[~np.isnan(column.values)]).astype(np.int64)
-        with suppress(KeyError, TypeError, ValueError, OverflowError):
-            periods = pd.PeriodIndex.from_ordinals(counts, freq=json.loads(about)["freq"])
-            return replace(column, spelt=Column(as_text(column).values, tuple(map(str, periods))))
+    text = as_text(column)
+    with suppress(KeyError, TypeError, ValueError, OverflowError):
+        counts = np.array(text.levels, np.int64)
+        periods = pd.PeriodIndex.from_ordinals(counts, freq=json.loads(about)["freq"])
+        return replace(column, dated=Column(text.values, tuple(map(str, periods))))
     return column

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -193,6 +194,9 @@ def _rounding(value: float) -> float:
 
 def _rest(name: str, column: Column, kept: Ints, read: Read, options: ReadOptions) -> Column:
     """Without the word Mean at its foot, a column of years is numbers."""
+    if column.dated:
+        plain = _rest(name, replace(column, dated=None), kept, read, options)
+        return replace(plain, dated=column.dated.take(kept))
     if column.levels is None:
         return Column(column.values[kept], spelt=column.spelt and column.spelt.take(kept))
     present, places = np.unique(values := column.values[kept], return_inverse=True)
