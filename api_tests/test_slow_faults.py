@@ -2,8 +2,10 @@
 
 import pytest
 
-from api_tests.harness import eventually
+from api_tests.harness import eventually, numbers
+from api_tests.proxy import before_s3
 from api_tests.requests import fit_request
+from api_tests.test_probes import metrics
 from api_tests.test_worker_faults import CHECK, burst_of_predictions
 
 pytestmark = pytest.mark.slow
@@ -62,3 +64,24 @@ def test_a_job_that_cannot_write_its_draws_waits_and_can_be_stopped(deployment):
     waiting(job_id)
     away.rename(blobs)
     assert api.result(job_id)["n"] == 60 and api.job(job_id)["attempts"] == 1
+
+
+@pytest.fixture
+def slow_link(deployment):
+    deployment.s3()
+    deployment.store()
+    with before_s3(deployment) as link:
+        yield link
+
+
+MANY_DRAWS = fit_request(sampler={"engine": "gibbs", "chains": 2, "draws": 2000, "seed": 1})
+
+
+def test_draws_that_take_half_a_minute_to_upload_are_stored_at_the_first_try(deployment, slow_link):
+    (_, api), worker = deployment.api(), deployment.worker("--queue", "sampling")
+    expected = api.run("fits", MANY_DRAWS)
+    blob_bytes = metrics(api)["blob_store_bytes",]
+    slow_link.rate = blob_bytes / 35
+    job_id = api.submit("fits", MANY_DRAWS)
+    assert numbers(api.result(job_id)) == numbers(expected)
+    assert api.job(job_id)["attempts"] == 1 and "the job waits" not in worker.log.read_text()

@@ -3,9 +3,10 @@
 obstore hangs in a forked child once the parent has used it, so Celery's parent never comes here.
 """
 
+import asyncio
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from functools import cache
 from typing import TYPE_CHECKING
@@ -16,6 +17,10 @@ if TYPE_CHECKING:
     from obstore.store import S3Store
 
 _UNLIMITED = 2**62
+# A store that says nothing for this long is away.
+_SILENCE_SECONDS = 20.0
+# While the store answers other requests, an upload has this long, and its size at this rate.
+_UPLOAD_SECONDS, _SLOWEST_BYTES_A_SECOND = 60.0, 50_000
 
 
 class Bucket:
@@ -27,9 +32,19 @@ class Bucket:
             return bytes(await client.get_range_async(blob_id, start=start, end=end))
 
     async def write(self, blob_id: str, content: bytes) -> None:
-        # In one request: a killed writer would leave parts that no listing shows.
-        with self._client() as client:
-            await client.put_async(blob_id, content, use_multipart=len(content) > 2**32)
+        allowed = _UPLOAD_SECONDS + len(content) / _SLOWEST_BYTES_A_SECOND
+        upload = asyncio.create_task(self._put(blob_id, content))
+        # obstore shows no progress, so only other requests can tell a slow store from a dead one.
+        silence = asyncio.create_task(self._await_silence())
+        try:
+            await asyncio.wait([upload, silence], timeout=allowed, return_when="FIRST_COMPLETED")
+            if upload.done():
+                return upload.result()
+            why = "the store fell silent" if silence.done() else f"it took over {allowed:,.0f} s"
+            raise TimeoutError(f"An upload of {len(content):,} bytes was given up: {why}.")
+        finally:
+            upload.cancel()
+            silence.cancel()
 
     async def present(self) -> bool:
         with self._client() as client:
@@ -52,30 +67,47 @@ class Bucket:
     async def free_bytes(self) -> int:
         return _UNLIMITED
 
+    async def _put(self, name: str, content: bytes) -> None:
+        # In one request: a killed writer would leave parts that no listing shows.
+        with self._client(uploading=True) as client:
+            await client.put_async(name, content, use_multipart=len(content) > 2**32)
+
+    async def _await_silence(self) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_SILENCE_SECONDS) as limit:
+                while True:
+                    await asyncio.sleep(_SILENCE_SECONDS / 10)
+                    with suppress(OSError):
+                        with suppress(FileNotFoundError):
+                            await self.present()
+                        limit.reschedule(asyncio.get_running_loop().time() + _SILENCE_SECONDS)
+
     @contextmanager
-    def _client(self) -> Iterator["S3Store"]:
+    def _client(self, *, uploading: bool = False) -> Iterator["S3Store"]:
         from obstore.exceptions import BaseError
 
         try:
-            yield _connect(self._url)
+            yield _connect(self._url, uploading)
         except BaseError as error:
             raise OSError(str(error)) from error
 
 
 @cache
-def _connect(url: str) -> "S3Store":
+def _connect(url: str, uploading: bool) -> "S3Store":
     from obstore.store import S3Store
 
-    # A caller waits on this, and whoever does not tries again by itself. The limit is on silence
-    # and not on the whole request, which may carry a gigabyte.
+    # `read_timeout` is a limit on silence only once a request has been sent, and counts all the
+    # time that sending takes. So uploads are timed by `Bucket.write`.
+    silence, whole = ("7d", "7d") if uploading else (timedelta(seconds=_SILENCE_SECONDS), "30m")
     return S3Store.from_url(
         url,
         client_options={
             "connect_timeout": "3s",
-            "read_timeout": "20s",
-            "timeout": "30m",
+            "read_timeout": silence,
+            "timeout": whole,
             # Given any of these options, obstore no longer reads this one from the environment.
             "allow_http": os.environ.get("AWS_ALLOW_HTTP", "").lower() in ("true", "1"),
         },
+        # A caller waits on this, and whoever does not tries again by itself.
         retry_config={"max_retries": 2, "retry_timeout": timedelta(seconds=3)},
     )
