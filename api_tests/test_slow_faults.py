@@ -1,5 +1,7 @@
 """Faults that each need a deployment of their own, and some patience."""
 
+import math
+
 import pytest
 
 from api_tests.harness import eventually, numbers
@@ -85,3 +87,25 @@ def test_draws_that_take_half_a_minute_to_upload_are_stored_at_the_first_try(dep
     job_id = api.submit("fits", MANY_DRAWS)
     assert numbers(api.result(job_id)) == numbers(expected)
     assert api.job(job_id)["attempts"] == 1 and "the job waits" not in worker.log.read_text()
+
+
+def test_an_upload_that_never_ends_holds_no_slot_past_a_cancel_or_the_limit(deployment, slow_link):
+    _, api = deployment.api()
+    worker = deployment.worker("--queue", "sampling", worker_slots=1)
+    api.run("fits", MANY_DRAWS)
+    # Probes and inputs pass, and the draws would take two minutes.
+    slow_link.rate = metrics(api)["blob_store_bytes",] / 120
+
+    canceled = api.submit("fits", MANY_DRAWS)
+    slow_link.puts.clear()
+    eventually(lambda: slow_link.puts)
+    api.post(f"/v1/jobs/{canceled}/cancel")
+    eventually(lambda: '"outcome": "void"' in worker.log.read_text(), 30)
+
+    worker.stop()
+    worker = deployment.worker("--queue", "sampling", worker_slots=1, job_timeout_seconds=20)
+    job = api.finished(api.submit("fits", MANY_DRAWS))
+    assert (job["status"], job["attempts"], job["error"]["code"]) == ("failed", 3, "time_limit")
+    assert "could not be stored" in job["error"]["detail"]
+    slow_link.rate = math.inf
+    assert api.run("fits", MANY_DRAWS)["n"] == 60

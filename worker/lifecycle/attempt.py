@@ -12,7 +12,7 @@ from groupr2.broker import wake_workers
 from groupr2.errors import JobFailure, Problem, Unavailable
 from groupr2.store import claims
 from groupr2.store.claims import Claim
-from groupr2.store.connection import Store
+from groupr2.store.connection import TIMEOUT, Store
 from worker.lifecycle.limits import Limits
 from worker.lifecycle.supervised import Runner, RunnerDied
 
@@ -23,6 +23,8 @@ _LONGEST_PAUSE = 1.5
 _INPUT_PATIENCE = 10.0
 # After this long on the quick queue, a job gives way to others.
 _QUICK_SECONDS = 3.0
+# Of the time limit, and on top of it, so that a job that ends just in time can still be stored.
+_COMMIT_SHARE = 0.1
 _CRASHED = JobFailure(
     "The job's process died or froze on its last attempt of three. The worker's log may say why.",
     code="runner_crashed",
@@ -34,6 +36,10 @@ log = logging.getLogger(__name__)
 
 class _HandBack(Exception):
     """The worker is shutting down, or cannot read the inputs."""
+
+
+class _NotStored(Exception):
+    """The result is ready, and the time to store it has run out."""
 
 
 class _Demote(Exception):
@@ -74,6 +80,10 @@ class Attempt:
             except RunnerDied:
                 await self._insist(lambda: claims.give_up(store, claim, "retry", _CRASHED))
                 outcome = "runner died"
+            except _NotStored:
+                late = _not_stored(store.settings.job_timeout_seconds)
+                await self._insist(lambda: claims.give_up(store, claim, "retry", late))
+                outcome = "not stored in time"
             except Problem as problem:
                 why = problem
                 # A killed CmdStan chain looks like any other failure of Stan.
@@ -95,8 +105,8 @@ class Attempt:
                 # Through an outage the job goes on: the commit will tell if the claim still holds.
                 with suppress(Unavailable):
                     held = await claims.renew(self._store, self._claim, self._progress)
-                    # A commit ends the claim too, and finds out for itself if it was void.
-                    if not held and not self._committing:
+                    # A commit ends the claim too. An upload that is still going was cancelled.
+                    if not held and not (self._committing and await _ends_soon(work)):
                         return False
                     if await self._in_the_way():
                         raise _Demote
@@ -125,9 +135,15 @@ class Attempt:
             "deadline": now + store.settings.job_timeout_seconds,
         }
         self._limits = Limits(store.settings, self._runner)
+        allowed = store.settings.job_timeout_seconds * (1 + _COMMIT_SHARE)
+        deadline = asyncio.get_running_loop().time() + allowed
         outputs = await self._runner.run(header, inputs, self._note)
         result, self._committing = outputs.pop("result"), True
-        return await self._insist(lambda: claims.commit(store, claim, result, outputs))
+        try:
+            async with asyncio.timeout_at(deadline):
+                return await self._insist(lambda: claims.commit(store, claim, result, outputs))
+        except TimeoutError:
+            raise _NotStored from None
 
     def _note(self, phase: str, fraction: float) -> None:
         self._progress = phase, fraction
@@ -152,3 +168,16 @@ class Attempt:
                 raise _HandBack
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+async def _ends_soon(work: asyncio.Task[bool]) -> bool:
+    return bool((await asyncio.wait([work], timeout=TIMEOUT))[0])
+
+
+def _not_stored(limit: float) -> JobFailure:
+    return JobFailure(
+        f"The job's result could not be stored within its limit of {limit:g} seconds "
+        "(GROUPR2_JOB_TIMEOUT_SECONDS), on its last attempt of three. Keep fewer draws, or have "
+        "the operator look in the worker's log for why the store is slow.",
+        code="time_limit",
+    )
