@@ -61,3 +61,27 @@ def test_an_upload_that_crawls_ends_though_the_store_answers(bucket, link, monke
     link.rate = 5000
     with pytest.raises(OSError, match="took over 1 s"):
         asyncio.run(bucket.write("a", CONTENT[:25_000]))
+
+
+def test_probes_write_no_key_twice_and_leave_only_the_marker(bucket, link):
+    for _ in range(4):
+        # As a new process would.
+        buckets._trusted.clear()
+        for _ in range(5):
+            asyncio.run(bucket.probe())
+    assert len(link.puts) == len(set(link.puts)) == 4 + 1
+    assert list(asyncio.run(bucket.listing())) == ["marker"]
+
+
+def test_a_probe_writes_again_after_a_failed_write_and_replaces_a_lost_marker(
+    bucket, link, monkeypatch
+):
+    asyncio.run(bucket.probe())
+    asyncio.run(bucket.delete(["marker"]))
+    link.flowing.clear()
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="silent"):
+        patch.setattr(buckets, "_SILENCE_SECONDS", 0.3)
+        asyncio.run(bucket.write("a", b"a"))
+    link.flowing.set()
+    asyncio.run(bucket.probe())
+    assert sum("/marker." in path for path in link.puts) == 2 and asyncio.run(bucket.present())

@@ -73,7 +73,7 @@ async def warn_of_risks(store: Store) -> None:
 
 
 class BlobProbe:
-    """Looking at the blob store writes to it, so one look serves all who ask at about that time."""
+    """A look at the blob store costs a request, so one serves all who ask at about that time."""
 
     def __init__(self, store: Store) -> None:
         self._store, self._stale_at = store, 0.0

@@ -15,7 +15,7 @@ from groupr2.errors import Unavailable
 from groupr2.store.blobs.bucket import Bucket
 from groupr2.store.blobs.folder import Folder
 from groupr2.store.blobs.in_redis import InRedis
-from groupr2.store.blobs.places import MARKER, PIECE, Place, reaching
+from groupr2.store.blobs.places import MARK, MARKER, PIECE, Place, reaching
 from groupr2.store.connection import PREFIX, Store, guarded, new_id
 
 PlaceName = Literal["redis", "store"]
@@ -120,4 +120,4 @@ async def check(store: Store) -> None:
     """Raises `Unavailable` unless a blob could be written now."""
     if store.settings.blob_url:
         async with reaching(place := await blob_store(store)):
-            await place.write(MARKER, b"groupr2\n")
+            await (place.probe() if isinstance(place, Bucket) else place.write(MARKER, MARK))

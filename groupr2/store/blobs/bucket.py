@@ -5,13 +5,15 @@ obstore hangs in a forked child once the parent has used it, so Celery's parent 
 
 import asyncio
 import os
+import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from functools import cache
 from typing import TYPE_CHECKING
 
-from groupr2.store.blobs.places import MARKER
+from groupr2.store.blobs.places import MARK, MARKER
 
 if TYPE_CHECKING:
     from obstore.store import S3Store
@@ -21,6 +23,10 @@ _UNLIMITED = 2**62
 _SILENCE_SECONDS = 20.0
 # While the store answers other requests, an upload has this long, and its size at this rate.
 _UPLOAD_SECONDS, _SLOWEST_BYTES_A_SECOND = 60.0, 50_000
+# For how long a probe trusts that writes work. A versioned bucket keeps every one.
+_TRUST_SECONDS = 300.0
+# By a bucket's URL, until when this process does.
+_trusted: dict[str, float] = {}
 
 
 class Bucket:
@@ -42,6 +48,9 @@ class Bucket:
                 return upload.result()
             why = "the store fell silent" if silence.done() else f"it took over {allowed:,.0f} s"
             raise TimeoutError(f"An upload of {len(content):,} bytes was given up: {why}.")
+        except OSError:
+            _trusted.pop(self._url, None)
+            raise
         finally:
             upload.cancel()
             silence.cancel()
@@ -53,6 +62,24 @@ class Bucket:
     async def size(self, blob_id: str) -> int:
         with self._client() as client:
             return (await client.head_async(blob_id))["size"]
+
+    async def probe(self) -> None:
+        """Mostly a read, and never a rewrite: some stores allow one write a second to a key."""
+        if time.monotonic() > _trusted.get(self._url, 0.0):
+            await self.write(name := f"{MARKER}.{secrets.token_hex(8)}", MARK)
+            _trusted[self._url] = time.monotonic() + _TRUST_SECONDS
+            # Upkeep deletes what is left.
+            with suppress(OSError):
+                await self.delete([name])
+        try:
+            # Not HEAD, whose refusal has no body to say why.
+            await self.read(MARKER, 0, 1)
+        except FileNotFoundError:
+            try:
+                await self.write(MARKER, MARK)
+            except OSError:
+                # Another process may just have written it.
+                await self.present()
 
     async def delete(self, names: list[str]) -> None:
         with self._client() as client:

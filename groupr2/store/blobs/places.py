@@ -10,7 +10,7 @@ from groupr2.errors import Gone, Unavailable
 from groupr2.store import PIECE as PIECE
 
 # An object that is always there, to tell a lost blob from a store that is not mounted.
-MARKER = "marker"
+MARKER, MARK = "marker", b"groupr2\n"
 
 log = logging.getLogger(__name__)
 
