@@ -10,6 +10,8 @@ from typing import Annotated, Literal
 from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from groupr2.bucket_settings import bucket_faults
+
 _MIB = 2**20
 _DAY = 86_400
 
@@ -141,7 +143,11 @@ class Settings(BaseSettings):
     @field_validator("blob_url")
     @classmethod
     def _folder_or_bucket(cls, url: str | None) -> str | None:
-        if url is None or re.match("s3://[^/]", url):
+        if url is None:
+            return None
+        if url.startswith("s3://"):
+            if faults := list(bucket_faults(url)):
+                raise ValueError("; ".join(faults))
             return url
         if "://" in (path := url.removeprefix("file://")):
             raise ValueError("must be a folder, or s3://BUCKET or s3://BUCKET/PREFIX")

@@ -4,7 +4,6 @@ obstore hangs in a forked child once the parent has used it, so Celery's parent 
 """
 
 import asyncio
-import os
 import secrets
 import time
 from collections.abc import Iterator
@@ -13,6 +12,8 @@ from datetime import timedelta
 from functools import cache
 from typing import TYPE_CHECKING
 
+from groupr2.bucket_settings import allows_http
+from groupr2.store.blobs.bucket_causes import bucket_cause
 from groupr2.store.blobs.places import MARK, MARKER
 
 if TYPE_CHECKING:
@@ -111,12 +112,13 @@ class Bucket:
 
     @contextmanager
     def _client(self, *, uploading: bool = False) -> Iterator["S3Store"]:
-        from obstore.exceptions import BaseError
-
         try:
             yield _connect(self._url, uploading)
-        except BaseError as error:
-            raise OSError(str(error)) from error
+        except FileNotFoundError as error:
+            raise FileNotFoundError(bucket_cause(error)) from error
+        # Not only its own errors: a setting that it cannot use is a ValueError or a panic.
+        except Exception as error:
+            raise OSError(bucket_cause(error)) from error
 
 
 @cache
@@ -133,7 +135,7 @@ def _connect(url: str, uploading: bool) -> "S3Store":
             "read_timeout": silence,
             "timeout": whole,
             # Given any of these options, obstore no longer reads this one from the environment.
-            "allow_http": os.environ.get("AWS_ALLOW_HTTP", "").lower() in ("true", "1"),
+            "allow_http": allows_http(),
         },
         # A caller waits on this, and whoever does not tries again by itself.
         retry_config={"max_retries": 2, "retry_timeout": timedelta(seconds=3)},

@@ -39,7 +39,7 @@ async def reaching(place: Place) -> AsyncIterator[None]:
             if isinstance(error, FileNotFoundError) and await place.present():
                 raise Gone("This is no longer in the blob store. Send or fit it again.") from error
         # It speaks of the operator's paths and buckets, and never of a caller's data.
-        log.warning("blob store unavailable", extra={"cause": str(error)[:500]})
+        log.warning("blob store unavailable", extra={"cause": str(error)[:1000]})
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise disk_full() from error
         raise Unavailable(
