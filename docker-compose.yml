@@ -8,6 +8,7 @@ x-environment: &environment
   AWS_REGION:
   AWS_ENDPOINT_URL:
   AWS_ALLOW_HTTP:
+  AWS_DISABLE_BULK_DELETE:
 
 x-service: &service
   restart: unless-stopped
@@ -58,7 +59,8 @@ services:
       GROUPR2_HOST: 0.0.0.0
       GROUPR2_API_KEYS: ${GROUPR2_API_KEYS:-}
       GROUPR2_OWNERS: ${GROUPR2_OWNERS:-}
-      # Safe only because the port is published on loopback. Keys, if set, are still required.
+      # The port is published on loopback, but before Docker Engine 28 other machines on the same
+      # network segment can still reach it: set keys there. Keys, if set, are always required.
       GROUPR2_ALLOW_UNAUTHENTICATED: "true"
     ports:
       - 127.0.0.1:${GROUPR2_PORT:-8000}:8000
