@@ -2,13 +2,16 @@
 
 import csv
 import io
+from pathlib import Path
 
 import numpy as np
 import pytest
+from redis import Redis
 from scipy.stats import mannwhitneyu, t
 
 from api_tests.harness import problem
 from api_tests.requests import QUICK, fit_request
+from groupr2.cli.embedded import socket_path
 from groupr2.store.connection import is_id
 
 
@@ -111,8 +114,10 @@ def test_forward_in_time_a_fold_sees_only_earlier_dates(api):
 def test_in_time_errors_are_paired_by_period_or_else_by_fold(api, tmp_path_factory):
     def without_periods(blobs):
         """As earlier releases stored them. A blob must keep its length, so this renames."""
-        for path in blobs:
+        for path in map(Path.resolve, blobs):
             path.write_bytes(path.read_bytes().replace(b"periods.npy", b"ignored.npy"))
+            with Redis(unix_socket_path=str(socket_path(path.parents[2] / "valkey"))) as store:
+                store.hdel(f"groupr2:blob:{path.name}", "checksums")
 
     def with_periods():
         blobs = tmp_path_factory.getbasetemp().glob("servicecurrent/data/blobs/*/*")

@@ -18,6 +18,7 @@ from api_tests.requests import QUICK, as_csv, fit_request
 from benchmarks import print_table
 from benchmarks.cases import scenario_request
 from groupr2.schemas.coding import Coding, Variable
+from groupr2.store.blobs.checksums import Checksums
 from groupr2.store.fits import StoredDraws, StoredRows
 
 MILLION, READERS, CALLS = 1_000_000, 4, 100
@@ -66,7 +67,8 @@ def large_outputs(api, redis, blobs):
     def replace(name, content):
         blob = redis.hget(f"groupr2:job:{fit}", f"out:{name}").decode()
         next(blobs.rglob(blob)).write_bytes(content)
-        redis.hset(f"groupr2:blob:{blob}", "size", len(content))
+        about = {"size": len(content), "checksums": str(Checksums.of(content))}
+        redis.hset(f"groupr2:blob:{blob}", mapping=about)
 
     def store_draws(length):
         variables = [Variable(name=f"x{i}", group="g", levels=None) for i in range(7623)]

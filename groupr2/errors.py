@@ -6,6 +6,7 @@ Problem
 ├── NotFound            404
 ├── Conflict            409
 ├── Gone                410
+├── Damaged             410
 ├── TooLarge            413
 ├── UnsupportedMedia    415
 ├── InvalidInput        422
@@ -63,6 +64,17 @@ class Conflict(Problem):
 
 class Gone(Problem):
     status, code, title = 410, "expired", "No longer stored"
+
+
+class Damaged(Problem):
+    status, code, title = 410, "damaged", "Stored data are damaged"
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(
+            f"A stored table, result or set of draws that this needs is damaged: {cause}. Send or "
+            "fit it again, or have the operator restore it from a backup."
+        )
+        self.cause = cause
 
 
 class TooLarge(Problem):

@@ -15,6 +15,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from groupr2.schemas.job_record import Kind
+from groupr2.store.blobs.damage import FAULTS
 from groupr2.store.connection import BUCKETS
 from groupr2.store.health import RISKS
 from groupr2.store.snapshot import Room, Snapshot
@@ -26,6 +27,7 @@ _COUNTERS = {
     "submitted": ("jobs_submitted", "Jobs accepted.", {"kind": _KINDS}),
     "finished": ("jobs_finished", "Jobs ended.", {"kind": _KINDS, "outcome": _OUTCOMES}),
     "retries": ("job_retries", "Attempts that were lost and queued again.", {"kind": _KINDS}),
+    "damaged": ("damaged_reads", "Reads that found stored data damaged.", {"fault": FAULTS}),
 }
 _HISTOGRAMS = {"wait": "From submission to the first start.", "run": "From then to the end."}
 

@@ -18,7 +18,7 @@ _ERRORS = {
     401: "The service has API keys, and the request has none of them.",
     404: "There is no such thing, or it is another key's.",
     409: "The job has not succeeded, or is not of a kind that has this.",
-    410: "The draws have expired or been deleted, or the blob store has lost this.",
+    410: "The draws have expired or been deleted, or something stored is lost or damaged.",
     413: "Past a size limit; `detail` names the setting.",
     415: "The body is compressed, or not marked as JSON.",
     422: "Something in the request is wrong; `errors` says where, and what to change.",

@@ -1,4 +1,4 @@
-"""`groupr2 admin`: what each owner holds, and purging, adopting, backing up and restoring it."""
+"""`groupr2 admin`: what each owner holds, and verifying, purging, adopting and backing it up."""
 
 import os
 import re
@@ -12,7 +12,7 @@ import click
 from groupr2.cli.admin_backup import backup, restore
 from groupr2.cli.admin_store import with_store
 from groupr2.settings import PUBLIC, key_digest, unnamed_owner
-from groupr2.store import owners, records
+from groupr2.store import audit, owners, records
 from groupr2.store.connection import Store
 from groupr2.store.records import Exported, Part
 
@@ -33,6 +33,28 @@ async def usage(store: Store) -> None:
         for u in await owners.usage(store)
     ]
     _table([("owner", "jobs", "unfinished", "datasets", "stored MB", "reserved MB"), *rows])
+
+
+@admin.command()
+@click.option("--owner", help="Only this one's, as `usage` shows it.")
+@with_store
+async def verify(store: Store, owner: str | None) -> None:
+    """Read every stored table, result and set of draws, and list those that are damaged or lost."""
+    if owner is not None and owner not in {each.owner for each in await owners.usage(store)}:
+        raise click.ClickException("Nothing is stored for that owner. `usage` lists the owners.")
+    counts = Counter[str]()
+    async for found in audit.everything(store, owner):
+        counts["datasets" if found.record.dataset else "jobs"] += 1
+        counts.update(bytes=sum(found.whole.values()), faults=len(found.faults))
+        for name, cause in found.faults.items():
+            click.echo(f"{found.record.path}/{name}: {cause} (owner {found.record.owner})")
+    click.echo(
+        f"Verified jobs: {counts['jobs']}; datasets: {counts['datasets']}; "
+        f"MB in whole blobs: {_mb(counts['bytes'])}.",
+        err=True,
+    )
+    if counts["faults"]:
+        raise click.ClickException(f"Damaged or lost: {counts['faults']}.")
 
 
 def _age(_: object, __: object, given: str | None) -> timedelta | None:

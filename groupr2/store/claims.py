@@ -9,7 +9,8 @@ from typing import Literal
 from groupr2.choices import Queue
 from groupr2.errors import Gone, JobFailure, Problem, Unavailable
 from groupr2.schemas.job_record import Kind
-from groupr2.store import blobs
+from groupr2.store import blobs, parts
+from groupr2.store.blobs.checksums import crc
 from groupr2.store.capacity import SHORT_RESULT
 from groupr2.store.connection import PREFIX, Store, guarded, new_id
 
@@ -50,7 +51,10 @@ async def claim(store: Store, queue: Queue) -> Claim | None:
 
 @guarded
 async def inputs(store: Store, claim: Claim) -> dict[str, bytes] | None:
-    """None if the job ended meanwhile. A job's last step also gets its parts' results, in order."""
+    """None if the job ended meanwhile. A job's last step also gets its parts' results, in order.
+
+    Raises `Damaged`, with which the job then fails.
+    """
     if (places := await store.run("inputs", id=claim.id)) is None:
         return None
     try:
@@ -63,9 +67,8 @@ async def inputs(store: Store, claim: Claim) -> dict[str, bytes] | None:
             "The job's table is missing from the blob store. Submit it again.", code="input_lost"
         ) from None
     if claim.part == claim.parts > 0:
-        key = f"{PREFIX}job:{claim.id}:in:parts"
-        results = [await store.redis.hget(key, part) for part in range(claim.parts)]
-        return None if None in results else found | {"parts": b"".join(results)}
+        results = [await parts.result(store, claim.id, part) for part in range(claim.parts)]
+        return None if None in results else found | {"parts": b"".join(filter(None, results))}
     return found
 
 
@@ -92,7 +95,7 @@ async def commit(store: Store, claim: Claim, result: bytes, outputs: Mapping[str
             if not await store.run("announce_outputs", b"", **about, **claim.proof):
                 return False
             await stack.enter_async_context(blobs.writing(store, claim.token, named, outputs))
-        answer = await store.run("commit", result, blobs=named, **claim.proof)
+        answer = await store.run("commit", result, crc=crc(result), blobs=named, **claim.proof)
     if answer == b"lost":
         raise Unavailable("Redis was away for too long while the outputs were written.")
     return bool(answer == b"committed")

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import TypeVar
 
 from groupr2.errors import Gone
@@ -37,12 +38,19 @@ async def has_draws(store: Store, owner: str, job_id: str) -> bool:
 
 
 async def reading(source: Blob | bytes, work: Callable[[Read], _T]) -> _T:
-    """Do `work` on a thread, fetching only the ranges that it reads."""
+    """Do `work` on a thread, fetching only the blocks that it reads."""
     loop = asyncio.get_running_loop()
+    if isinstance(source, bytes):
+        return await loop.run_in_executor(_READERS, work, lambda start, end: source[start:end])
+    checksums = await source.checksums()
+
+    # An archive's headers and short arrays lie close together, and a block is verified whole.
+    @lru_cache(2)
+    def blocks(start: int, end: int) -> bytes:
+        return asyncio.run_coroutine_threadsafe(source.read(start, end), loop).result(_PATIENCE)
 
     def read(start: int, end: int) -> bytes:
-        if isinstance(source, bytes):
-            return source[start:end]
-        return asyncio.run_coroutine_threadsafe(source.read(start, end), loop).result(_PATIENCE)
+        first, last = checksums.span(start, end)
+        return blocks(first, last)[start - first : end - first]
 
     return await loop.run_in_executor(_READERS, work, read)

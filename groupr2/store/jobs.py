@@ -11,7 +11,8 @@ from pydantic_core import to_json
 from groupr2.errors import Conflict, NotFound
 from groupr2.schemas.job_record import JobChange, Kind, Status
 from groupr2.store import blobs
-from groupr2.store.blobs import Blob
+from groupr2.store.blobs import Blob, damage
+from groupr2.store.blobs.checksums import Mismatch, check_crc
 from groupr2.store.connection import PREFIX, Store, check_format, guarded, is_id
 
 _TIMES = (b"created_at", b"started_at", b"finished_at", b"expires_at")
@@ -66,6 +67,10 @@ async def get(store: Store, owner: str, job_id: str) -> Record:
     if stored.get(b"owner") != owner.encode():
         raise _no_job()
     result = stored.get(b"result")
+    try:
+        check_crc(result or b"", stored.get(b"result_crc"))
+    except Mismatch as mismatch:
+        raise await damage.altered(store, mismatch, job_id=job_id) from None
     if result == b"" and (result := await output(store, job_id, "result")) is None:
         raise _no_job()
     return _record(job_id, stored, result)
@@ -129,6 +134,14 @@ async def output(store: Store, job_id: str, name: str) -> Blob | None:
     """None once it has expired. The caller has already found the job with `get`."""
     place = await store.run("output", id=job_id, name=name)
     return None if place is None else await blobs.located(store, *place)
+
+
+@guarded
+async def made(store: Store, job_id: str, name: str) -> bool:
+    """Whether the job wrote this output, even if it is no longer there."""
+    return (
+        name.encode() in (await store.redis.hget(f"{PREFIX}job:{job_id}", "outputs") or b"").split()
+    )
 
 
 def _record(job_id: str, stored: Mapping[bytes, bytes], result: bytes | Blob | None) -> Record:

@@ -30,6 +30,12 @@ class Exported(BaseModel):
     reserve: int
     # By the field that names the blob: microseconds, "inf" for never, or "" for an input.
     blob_expiries: dict[str, str]
+    # By the same names. Only a backup has them, unless an earlier release wrote it.
+    checksums: dict[str, str] = {}
+
+    @property
+    def path(self) -> str:
+        return f"{'datasets' if self.dataset else 'jobs'}/{self.id}"
 
     @property
     def created(self) -> datetime:
@@ -60,7 +66,9 @@ async def export(
 ) -> tuple[Exported, dict[str, Blob]] | None:
     if (answer := await store.run("export", id=record_id, owner=owner, dataset=dataset)) is None:
         return None
-    document, named = json.loads(answer[0]), {name.decode(): rest for name, *rest in answer[1]}
+    # A damaged result may not be text, and is for its checksum to tell of.
+    document = json.loads(answer[0].decode(errors="replace"))
+    named = {name.decode(): rest for name, *rest in answer[1]}
     check_format(document["fields"]["format"])
     record = Exported(
         id=record_id,
@@ -70,6 +78,12 @@ async def export(
         **document,
     )
     return record, {name: await blobs.located(store, *rest[1:]) for name, rest in named.items()}
+
+
+@guarded
+async def exists(store: Store, record_id: str, owner: str, dataset: bool) -> bool:
+    key = f"dataset:{owner}:{record_id}" if dataset else f"job:{record_id}"
+    return bool(await store.redis.exists(PREFIX + key))
 
 
 @guarded

@@ -4,14 +4,14 @@ import os
 import shutil
 import tempfile
 from collections.abc import AsyncIterator, Awaitable, Callable, Generator, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import IO
 
 from starlette.requests import ClientDisconnect
 
-from groupr2.errors import Gone, Unavailable
+from groupr2.errors import Unavailable
 from groupr2.store.archive import Read
-from groupr2.store.blobs import Blob
+from groupr2.store.blobs import Blob, disk
 from service.threads import EXPORTS, on
 
 Abandoned = Callable[[], Awaitable[bool]]
@@ -24,13 +24,10 @@ _PIECE_BYTES = 2**20
 
 
 async def local(source: Blob | bytes, cleanup: ExitStack) -> Read:
-    """Once this returns, neither an outage nor a deletion can cut a download short."""
+    """Once this returns, all is verified, and no outage or deletion can cut a download short."""
     if isinstance(source, bytes):
         return lambda start, end: source[start:end]
-    file = cleanup.enter_context(await source.file())
-    if os.fstat(file.fileno()).st_size < source.size:
-        raise Gone("This is no longer whole in the blob store. Send or fit it again.")
-    return lambda start, end: os.pread(file.fileno(), end - start, start)
+    return cleanup.enter_context(closing(await source.open())).read
 
 
 async def streamed(pieces: Iterator[bytes], cleanup: ExitStack) -> AsyncIterator[bytes]:
@@ -38,26 +35,30 @@ async def streamed(pieces: Iterator[bytes], cleanup: ExitStack) -> AsyncIterator
         while piece := await on(EXPORTS, next, pieces, b""):
             yield piece
     finally:
-        # Closing a large temporary file can wait for the disk, and the event loop must not.
-        EXPORTS.submit(cleanup.close)
+        cleanup.close()
 
 
 async def built(write: Writer, abandoned: Abandoned) -> tuple[int, AsyncIterator[bytes]]:
-    """The file's size and content. It has no name, so not even a killed process leaves it."""
+    """The file's size and content."""
     with _needing_room(), ExitStack() as cleanup:
-        file = cleanup.enter_context(tempfile.TemporaryFile())
+        file = await disk.temporary_file()
+        cleanup.callback(disk.later, file.close)
         steps = write(file)
         try:
             while (bytes_to_come := await on(EXPORTS, next, steps, None)) is not None:
-                if shutil.disk_usage(tempfile.gettempdir()).free < bytes_to_come + _SPARE_BYTES:
+                if await disk.call(_free_bytes) < bytes_to_come + _SPARE_BYTES:
                     raise _no_room(f"the {bytes_to_come / 1e6:,.0f} MB")
                 if await abandoned():
                     raise ClientDisconnect
         finally:
             await on(EXPORTS, steps.close)
-        size = file.seek(0, os.SEEK_END)
-        file.seek(0)
+        size = await disk.call(file.seek, 0, os.SEEK_END)
+        await disk.call(file.seek, 0)
         return size, streamed(iter(lambda: file.read(_PIECE_BYTES), b""), cleanup.pop_all())
+
+
+def _free_bytes() -> int:
+    return shutil.disk_usage(tempfile.gettempdir()).free
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from groupr2.errors import NotFound
+from groupr2.errors import Gone, NotFound
 from groupr2.schemas.cross_validation import HeldOutPage, HeldOutRow
 from groupr2.schemas.rows import FitRow, PredictionRow, RowPage
 from groupr2.store import jobs
@@ -42,6 +42,8 @@ async def find(
     if kind == "prediction":
         size = result.size if isinstance(result, Blob) else len(result)
         return result, partial(_in_result, size // _ROW_BYTES)
+    if await jobs.made(store, job_id, "rows"):
+        raise Gone("This job was restored without its rows, which were damaged. Submit it again.")
     if (blob := await jobs.output(store, job_id, "scores")) is not None:
         dropped = json.loads(await jobs.whole(result))["dropped_rows"]["data"]
         return blob, partial(_in_scores, bool(dropped))

@@ -36,7 +36,7 @@ _WAIT = re.compile(r'(?:^|[,;\s])wait\s*=\s*"?([0-9]{1,30})', re.IGNORECASE)
     "/v1/jobs/{job_id}",
     summary="Poll a job: its status, progress and result",
     response_model=Job,
-    responses=errors(401, 404, 422, 503),
+    responses=errors(401, 404, 410, 422, 503),
     openapi_extra={"parameters": [PREFER]},
 )
 async def get_job(request: Request, job_id: JobId) -> Response:
@@ -74,7 +74,7 @@ async def list_jobs(request: Request, listing: Annotated[Listing, Query()]) -> d
     "/v1/jobs/{job_id}",
     summary="Keep a job from expiring, or change its labels",
     response_model=Job,
-    responses=errors(400, 401, 404, 413, 415, 422, 503),
+    responses=errors(400, 401, 404, 410, 413, 415, 422, 503),
     openapi_extra={
         "requestBody": {
             "required": True,
@@ -92,7 +92,7 @@ async def change_job(request: Request, job_id: JobId) -> Response:
     "/v1/jobs/{job_id}/draws",
     summary="Free a fit's draws, and keep its result",
     status_code=204,
-    responses=errors(401, 404, 409, 422, 503),
+    responses=errors(401, 404, 409, 410, 422, 503),
 )
 async def delete_draws(request: Request, job_id: JobId) -> None:
     store, owner = request.state.store, request.state.owner
@@ -104,7 +104,7 @@ async def delete_draws(request: Request, job_id: JobId) -> None:
     "/v1/jobs/{job_id}/cancel",
     summary="Stop a job; one that has ended stays as it is",
     response_model=Job,
-    responses=errors(401, 404, 422, 503),
+    responses=errors(401, 404, 410, 422, 503),
 )
 async def cancel_job(request: Request, job_id: JobId) -> Response:
     await jobs.stop(request.state.store, request.state.owner, job_id, delete=False)
@@ -136,7 +136,7 @@ def _add_submission(kind: JobKind[Any]) -> None:
         summary=kind.summary,
         status_code=202,
         response_model=Job,
-        responses=errors(400, 401, 409, 413, 415, 422, 429, 503),
+        responses=errors(400, 401, 409, 410, 413, 415, 422, 429, 503),
         openapi_extra={
             "parameters": [PREFER, IDEMPOTENCY_KEY],
             "requestBody": {"required": True, "content": content},
@@ -167,12 +167,13 @@ async def _reply(request: Request, job_id: str, status: int, headers: dict[str, 
     head = to_json(record.fields)[:-1] + b',"result":'
     if not isinstance(blob := record.result, Blob):
         return Response(head + (blob or b"null") + b"}", status, headers, _JSON)
-    # The first piece is read now, while a blob store that is away can still be a 503.
+    # All of it is read now, while damage or an outage can still be told, and little of it is held.
     pieces = blob.pieces()
-    first = head + await anext(pieces)
+    first = await anext(pieces)
+    await blob.verify(start=len(first))
 
     async def whole() -> AsyncIterator[bytes]:
-        yield first
+        yield head + first
         async for piece in pieces:
             yield piece
         yield b"}"

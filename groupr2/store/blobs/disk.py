@@ -3,10 +3,11 @@
 import asyncio
 import errno
 import os
+import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import TypeVar
+from typing import IO, TypeVar
 
 _T = TypeVar("_T")
 
@@ -15,12 +16,17 @@ PATIENCE = 20.0
 
 
 async def call(work: Callable[..., _T], *arguments: object, patience: float | None = None) -> _T:
-    """Raises an `OSError` after `patience` seconds, and leaves the call to end when it can."""
+    """Raises `TimeoutError` after `patience` seconds, and leaves the call to end when it can."""
     try:
         async with asyncio.timeout(patience):
             return await asyncio.wrap_future(_threads(os.getpid()).submit(work, *arguments))
     except TimeoutError:
-        raise OSError(errno.ETIMEDOUT, "The file system does not answer") from None
+        raise TimeoutError(errno.ETIMEDOUT, "The file system does not answer") from None
+
+
+async def temporary_file() -> IO[bytes]:
+    """It has no name, so not even a killed process leaves it."""
+    return await call(lambda: tempfile.TemporaryFile(), patience=PATIENCE)
 
 
 def later(work: Callable[[], object]) -> None:

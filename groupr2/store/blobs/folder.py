@@ -34,9 +34,7 @@ class Folder:
         def read() -> bytes:
             with (self._path / blob_id).open("rb") as file:
                 file.seek(start)
-                if len(content := file.read(end - start)) < end - start:
-                    raise FileNotFoundError(f"{blob_id} is cut short")
-                return content
+                return file.read(end - start)
 
         return await disk.call(
             read, patience=disk.PATIENCE + (end - start) / _SLOWEST_BYTES_A_SECOND

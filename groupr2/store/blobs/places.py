@@ -18,7 +18,10 @@ log = logging.getLogger(__name__)
 class Place(Protocol):
     """Its failures are `OSError`s, and `FileNotFoundError` for a blob that is not there."""
 
-    async def read(self, blob_id: str, start: int, end: int) -> bytes: ...
+    async def read(self, blob_id: str, start: int, end: int) -> bytes:
+        """As much of the range as there is. If that is none of it, this may fail."""
+
+    async def size(self, blob_id: str) -> int: ...
 
     async def write(self, blob_id: str, content: bytes) -> None: ...
 

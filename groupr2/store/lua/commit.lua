@@ -6,6 +6,7 @@ local parts = tonumber(job.parts)
 
 if args.part < parts then
   redis.call("HSET", k .. ":in:parts", args.part, ARGV[2])
+  redis.call("HSET", k .. ":attempts", "crc:" .. args.part, args.crc)
   redis.call("HDEL", k .. ":tokens", args.part)
   redis.call("ZREM", P .. "leases", args.id .. ":" .. args.part)
   local done = redis.call("HLEN", k .. ":in:parts")
@@ -21,6 +22,6 @@ for name, id in pairs(args.blobs) do
   table.insert(outputs, name)
 end
 job.outputs = table.concat(outputs, " ")
-redis.call("HSET", k, "result", ARGV[2], "fraction", 1, "outputs", job.outputs)
+redis.call("HSET", k, "result", ARGV[2], "result_crc", args.crc, "fraction", 1, "outputs", job.outputs)
 finish(job, "succeeded")
 return "committed"

@@ -6,7 +6,7 @@
 -- groupr2:job:ID            hash   the job; `in:NAME` and `out:NAME` name its blobs
 -- groupr2:job:ID:in:parts   hash   part -> its result
 -- groupr2:job:ID:tokens     hash   part -> the token of its claim, or "" while it waits
--- groupr2:job:ID:attempts   hash   part -> attempts used
+-- groupr2:job:ID:attempts   hash   part -> attempts used, and `crc:PART` -> its result's checksum
 -- groupr2:waiting:QUEUE     zset   unit -> its place in line
 -- groupr2:leases            zset   unit -> when its lease runs out
 -- groupr2:jobs:OWNER        zset   job -> when it was created
@@ -14,7 +14,7 @@
 -- groupr2:dataset:OWNER:ID  hash   the dataset; `table` names its blob
 -- groupr2:datasets:OWNER    zset   dataset -> when it was created
 --
--- groupr2:blob:ID           hash   its size, owner and place, and how many references it has
+-- groupr2:blob:ID           hash   its size, checksums, owner and place, and how many references it has
 -- groupr2:chunks:ID         hash   its bytes as numbered chunks, if its place is Redis
 -- groupr2:blob-expiries     zset   blob -> when the reference of its own record ends
 -- groupr2:garbage           set    blobs that nothing names, still to be deleted from the blob store

@@ -56,8 +56,8 @@ local function discard(id)
 end
 
 local function describe(id)
-  local size, place = unpack(redis.call("HMGET", blob_key(id), "size", "place"))
-  return size and {id, size, place}
+  local size, place, checksums = unpack(redis.call("HMGET", blob_key(id), "size", "place", "checksums"))
+  return size and {id, size, place, checksums or ""}
 end
 
 -- Whatever has outlived its time: blobs, and jobs that were admitted but never stored.

@@ -1,0 +1,1 @@
+count("damaged|" .. args.fault)
