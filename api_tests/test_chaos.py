@@ -1,4 +1,5 @@
-"""Bursts of every kind of job on a small Redis and S3, with a process killed every few seconds.
+"""Bursts of every kind of job on a small Redis and S3, with a process killed and some blobs
+damaged every few seconds.
 
 CHAOS_JOBS is how many jobs; the default is 2,000.
 """
@@ -14,7 +15,9 @@ import httpx
 import psutil
 import pytest
 import redis
+from obstore.exceptions import BaseError
 
+from api_tests.damage import HARMS, InBucket, damaged_reads
 from api_tests.harness import ENDED, eventually, numbers
 from api_tests.requests import fit_request
 from api_tests.stores import assert_empties, delete_everything, in_bucket
@@ -25,6 +28,7 @@ JOBS = int(os.environ.get("CHAOS_JOBS", "2000"))
 BURST, MAXMEMORY = 100, "7mb"
 # In this order, since a job that loses its worker three times running rightly fails.
 TARGETS = ("writer", "s3", "runner", "pool child", "redis", "celery", "api", "worker")
+DAMAGED_INPUTS = 3
 LINEAGE = ("runner", "pool child", "celery")
 
 
@@ -57,6 +61,22 @@ class Cluster:
         self.apis, self.clients = zip(*(deployment.api() for _ in range(2)), strict=True)
         self.workers = [deployment.worker(worker_cores=1) for _ in range(2)]
         self.rng, self.kills = random.Random(1), Counter()
+        self.blobs = InBucket(self.redis, self.bucket)
+        # The jobs that callers are following, and the blob of each job that has been damaged.
+        self.followed, self.damaged = set(), {}
+
+    def damage(self):
+        """Some jobs' own inputs, and each long result that its caller has yet to fetch."""
+        fields, inputs = ("out:result", "in:data", "in:order"), 0
+        with suppress(redis.RedisError, BaseError, OSError):
+            for job_id in sorted(self.followed.copy() - self.damaged.keys()):
+                result, *given = self.redis.hmget(f"groupr2:job:{job_id}", fields)
+                if not (result or (any(given) and inputs < DAMAGED_INPUTS)):
+                    continue
+                inputs += not result
+                blob = (result or self.rng.choice([*filter(None, given)])).decode()
+                content, self.damaged[job_id] = self.blobs.get(blob), blob
+                self.blobs.put(blob, self.rng.choice(HARMS)(content, self.rng))
 
     def strike(self, target):
         worker, api = self.rng.choice(self.workers), self.rng.choice(self.apis)
@@ -95,7 +115,7 @@ class Cluster:
 
 
 @pytest.mark.slow
-def test_no_job_is_lost_doubled_or_stuck_and_no_blob_is_left(deployment):
+def test_no_job_is_lost_doubled_wrong_or_stuck_and_no_blob_is_left(deployment):
     cluster, started = Cluster(deployment), time.monotonic()
     api, deadline = cluster.clients[0].wait_until_ready(), started + 300 + JOBS
     fits = [api.submit("fits", tiny_fit(seed)) for seed in (1, 2)]
@@ -119,9 +139,13 @@ def test_no_job_is_lost_doubled_or_stuck_and_no_blob_is_left(deployment):
         path, body = requests[number % len(requests)]
         once = {"Idempotency-Key": str(number)}
         job = insist(number, "POST", f"/v1/{path}", [202], json=body, headers=once).json()
+        cluster.followed.add(job["id"])
         while job["status"] not in ENDED:
             time.sleep(2)
-            job = insist(number, "GET", f"/v1/jobs/{job['id']}", [200]).json()
+            reply = insist(number, "GET", f"/v1/jobs/{job['id']}", [200, 410])
+            unread = {"status": "failed", "error": reply.json()}
+            job = reply.json() if reply.is_success else job | unread
+        cluster.followed.remove(job["id"])
         jobs[number] = job
         insist(number, "DELETE", f"/v1/jobs/{job['id']}", [204, 404])
 
@@ -132,6 +156,7 @@ def test_no_job_is_lost_doubled_or_stuck_and_no_blob_is_left(deployment):
                 burst = range(len(callers), min(len(callers) + BURST, JOBS))
                 callers += [pool.submit(follow, number) for number in burst]
             if time.monotonic() > next_strike:
+                cluster.damage()
                 cluster.strike(TARGETS[strikes % len(TARGETS)])
                 strikes, next_strike = strikes + 1, time.monotonic() + cluster.rng.uniform(4, 10)
             time.sleep(0.1)
@@ -140,14 +165,25 @@ def test_no_job_is_lost_doubled_or_stuck_and_no_blob_is_left(deployment):
     for caller in callers:
         caller.result()
 
-    assert [job["error"] for job in jobs.values() if job["status"] != "succeeded"] == []
+    # A job whose input had been read before it was damaged gives the right numbers.
+    failed, results = {}, {}
     for number, job in jobs.items():
-        assert numbers(job["result"]) == numbers(jobs[number % len(requests)]["result"])
+        if job["status"] == "succeeded":
+            result = numbers(job["result"])
+            assert result == results.setdefault(number % len(requests), result)
+        else:
+            failed[job["id"]] = job["error"]
+    print(f"damaged {len(cluster.damaged)}, of which refused {len(failed)}")
+    assert [why for why in failed.values() if why["code"] != "damaged"] == []
+    assert failed and failed.keys() <= cluster.damaged.keys()
     assert {job["id"] for job in api.wait_until_ready().get("/v1/jobs").json()["jobs"]} == set(fits)
     metrics = api.get("/metrics").text.splitlines()
     for counted in ("groupr2_jobs_submitted_total", "groupr2_jobs_finished_total"):
         total = sum(float(line.split()[1]) for line in metrics if line.startswith(counted))
         assert total == JOBS + len(fits)
+    assert damaged_reads(api) > 0
     delete_everything(api)
+    # Damaging a blob just as it is deleted brings it back.
+    cluster.bucket.delete([cluster.blobs.path(blob) for blob in cluster.damaged.values()])
     assert_empties(cluster.redis, in_bucket(cluster.bucket), 60)
     eventually(lambda: not list((deployment.directory / "tmp").iterdir()))
