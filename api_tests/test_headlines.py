@@ -10,7 +10,7 @@ import pytest
 
 from api_tests.requests import QUICK
 from groupr2.cli.display import show_fit
-from service.report import render
+from groupr2.report import render
 
 
 @pytest.fixture

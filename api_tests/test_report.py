@@ -11,10 +11,10 @@ from scipy.stats import binom
 from api_tests.requests import QUICK, fit_request
 from benchmarks.cases import scenario_request
 from groupr2.cli.display import show_fit
+from groupr2.report import render
+from groupr2.report.axis import Axis
+from groupr2.report.residuals import reduce_rows
 from groupr2.store.fits import StoredRows
-from service.report import render
-from service.report.axis import Axis
-from service.report.residuals import reduce_rows
 from tests.shared import tool
 
 

@@ -14,9 +14,9 @@ from api_tests.harness import problem
 from api_tests.requests import fit_request
 from api_tests.stores import assert_empties, delete_everything, in_folder
 from groupr2.cli.embedded import socket_path
+from groupr2.report import PAGES
 from groupr2.schemas.job import Job
 from service.kinds import KINDS
-from service.report import PAGES
 
 RELEASED = sorted((Path(__file__).parent / "released").glob("*/store.json"))
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from groupr2 import presentation
-from service.report.colours import Colours
+from groupr2.report.colours import Colours
 
 
 def result(**groups):

@@ -6,10 +6,10 @@ from pydantic import ValidationError
 from scipy import stats
 
 from benchmarks import discovery
+from groupr2.report import render
 from groupr2.schemas.study import StudyRequest
 from groupr2.stats.studies.discovery import adjusted_rand, share_of_gain
 from service.kinds.study import _cost
-from service.report import render
 
 SMALL = {"n": 60, "p": 30, "group_size": 5, "replications": 6, "seed": 1}
 

@@ -9,15 +9,16 @@ from fastapi import Query, Request, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
+from groupr2.report import PAGES, render
+from groupr2.report.residuals import drawn_columns
+from groupr2.saving import netcdf
 from groupr2.schemas.cross_validation import HeldOutPage
 from groupr2.schemas.rows import RowPage
 from groupr2.store import fit_outputs, jobs
 from groupr2.store.blobs import Blob
 from groupr2.store.open_draws import open_draws
-from service.exports import draws, files, netcdf, rows, tabular
+from service.exports import draws, files, rows, tabular
 from service.openapi import errors, new_router
-from service.report import PAGES, render
-from service.report.residuals import drawn_columns
 from service.routes import serving
 from service.routes.jobs import JobId
 from service.threads import EXPORTS, REPORTS, on
@@ -49,7 +50,8 @@ async def get_draws(
     with ExitStack() as cleanup:
         stored = await on(EXPORTS, open_draws, await files.local(blob, cleanup))
         if format == "netcdf":
-            return _download(job_id, "nc", *await netcdf.export(stored, request.is_disconnected))
+            built = await files.built(partial(netcdf.write, stored), request.is_disconnected)
+            return _download(job_id, "nc", *built)
         return await _table(request, job_id, format, draws.as_sheet(stored), cleanup)
 
 

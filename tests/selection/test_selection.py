@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.selection import gains_on_noise
-from service.report import render
+from groupr2.report import render
 from tests.selection.jobs import SHORT, selected, simulated
 from tests.shared import shared_json, shared_path
 

@@ -11,10 +11,10 @@ from groupr2.errors import InvalidInput
 from groupr2.fitting.fit import fit
 from groupr2.fitting.sampling import Budget
 from groupr2.preparation.folds import prepare_folds
+from groupr2.report import render
+from groupr2.report.axis import DateAxis
 from groupr2.schemas.folds import FoldOptions
 from groupr2.tables.table import take_rows
-from service.report import render
-from service.report.axis import DateAxis
 from tests.tables.prepared import LIMITS, given, new_rows, prepared, request_for, said
 
 RNG, N = np.random.default_rng(2), 48

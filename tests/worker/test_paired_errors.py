@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 from groupr2.coding.folds import divide
+from groupr2.report import render
 from groupr2.schemas.comparison import ComparisonOrder, ComparisonResult
 from groupr2.schemas.folds import FoldOptions
 from groupr2.stats.validation.splits import trained_on
 from groupr2.store.packing import pack
 from groupr2.tables.table import Column
-from service.report import render
 from tests.checks.tables import request
 from tests.selection.jobs import SHORT, selected
 from worker.handlers import comparison

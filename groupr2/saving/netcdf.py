@@ -1,8 +1,6 @@
 """A fit's draws as ArviZ's NetCDF. With kept data it can be gigabytes, so it is built on disk."""
 
-import math
-from collections.abc import AsyncIterator, Generator, Iterator
-from functools import partial
+from collections.abc import Generator, Iterator
 from typing import IO, Any
 
 import h5netcdf
@@ -10,23 +8,19 @@ import h5py
 import numpy as np
 
 from groupr2.coding.encode import encode
+from groupr2.saving.quantities import labels, pieces
 from groupr2.stats.arrays import blocks
 from groupr2.stats.families import FAMILIES
 from groupr2.stats.predictive import linear_predictor
 from groupr2.store.archive import StoredArray
 from groupr2.store.open_draws import OpenData, OpenDraws
 from groupr2.tables.table import Column
-from service.exports.draws import labels
-from service.exports.files import Abandoned, built
 
 MEDIA_TYPE = "application/x-netcdf"
 
 
-async def export(draws: OpenDraws, abandoned: Abandoned) -> tuple[int, AsyncIterator[bytes]]:
-    return await built(partial(_write, draws), abandoned)
-
-
-def _write(draws: OpenDraws, target: IO[bytes]) -> Generator[int, None, None]:
+def write(draws: OpenDraws, target: IO[bytes]) -> Generator[int, None, None]:
+    """A piece at a time. Between pieces it yields about how many bytes are still to come."""
     if draws.data:
         yield _row_bytes(draws) * draws.data.rows.shape[0]
     with h5netcdf.File(target, "w") as file:
@@ -39,13 +33,6 @@ def _write(draws: OpenDraws, target: IO[bytes]) -> Generator[int, None, None]:
 
 def _row_bytes(draws: OpenDraws) -> int:
     return 2 * draws.posterior["intercept"].nbytes
-
-
-def _pieces(values: StoredArray) -> Iterator[tuple[tuple[int, slice], np.ndarray]]:
-    """A quantity's draws a block at a time, each with its place among them."""
-    for chain in range(values.shape[0]):
-        for part in blocks(values.shape[1], math.prod(values.shape[2:])):
-            yield (chain, part), values.part(chain)[part]
 
 
 def _write_quantities(
@@ -65,7 +52,7 @@ def _write_quantities(
         else:
             stored_as = "b" if name == "coefficients" else name
             variable = group.create_variable(stored_as, axes, values.dtype)
-        for place, piece in _pieces(values):
+        for place, piece in pieces(values):
             yield left
             variable[place] = piece.astype(variable.dtype, copy=False)
             left -= piece.nbytes
@@ -106,7 +93,7 @@ def _write_rows(file: Any, draws: OpenDraws, data: OpenData) -> Iterator[int]:
             draws.coding, {n: Column(c.values[rows], c.levels) for n, c in data.table.items()}
         )
         eta = np.empty((*intercept.shape[:2], len(x)))
-        for place, coefficients in _pieces(posterior["coefficients"]):
+        for place, coefficients in pieces(posterior["coefficients"]):
             some = {"coefficients": coefficients, "intercept": intercept[place]}
             eta[place] = linear_predictor(some, x).T
         likelihood[:, :, rows] = family.log_density(y[rows], eta, size[rows], own)

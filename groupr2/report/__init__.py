@@ -6,10 +6,10 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from groupr2 import presentation
+from groupr2.report.axis import Axis, DateAxis, RatioAxis, RootAxis, counted, exp, fraction, number
+from groupr2.report.colours import Colours
+from groupr2.report.residuals import reduce_rows
 from groupr2.store.fits import StoredRows
-from service.report.axis import Axis, DateAxis, RatioAxis, RootAxis, counted, exp, fraction, number
-from service.report.colours import Colours
-from service.report.residuals import reduce_rows
 
 PAGES = ("fit", "prior_check", "study", "cross_validation", "selection")
 
