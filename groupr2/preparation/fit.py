@@ -62,6 +62,7 @@ def prepare_fit(
     if family.response == "events":
         coding.mirrored = {name: _mirrored(Rows.of(coding, each)) for name, each in scored.items()}
     order = fit_order(request, roles, rows, notices)
+    order.request = request.without_tables(order.seed)
     if coding.lags:
         lacking = {of: count_without_history(coding.lag_columns, t) for of, t in scored.items()}
         order.rows_without_history = Dropped(data=lacking["loo"], test_data=lacking.get("test", 0))

@@ -1,6 +1,6 @@
 """A fit: the request, what is queued, and the result."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -52,12 +52,30 @@ class FitRequest(GroupingOptions, FamilyOptions, CodingOptions, JobRequest):
             self.sampler = self.sampler.model_copy(update={"engine": "gibbs"})
         return self
 
+    def without_tables(self, seed: int) -> dict[str, Any]:
+        """As JSON, with only the fields that were given, and the seed that was used."""
+        given = self.model_dump(mode="json", exclude_unset=True, exclude={"data", "test_data"})
+        return given | {"sampler": given.get("sampler", {}) | {"seed": seed}}
+
 
 class Dropped(Reply):
     """How many rows were left out."""
 
     data: int
     test_data: int
+
+
+class Input(Reply):
+    """A column that a prediction needs."""
+
+    name: str
+    type: Literal["numeric", "text", "date"]
+    levels: list[str] | None = None
+    """Of a text column: those that the fit saw. Null for one that only names a series."""
+    range: list[float] | list[str] | None = None
+    """The least and the greatest value that the fit saw, where that is known."""
+    in_history: bool = False
+    """Whether a lag reads it from the earlier rows."""
 
 
 class FitOrder(Reply):
@@ -72,6 +90,7 @@ class FitOrder(Reply):
     keep_data: bool = False
     rows_without_history: Dropped | None = None
     warnings: list[Notice]
+    request: dict[str, Any] | None = None
 
 
 class Coefficient(Posterior):
@@ -111,7 +130,7 @@ class LooEstimate(Estimate):
     max_pareto_k: float | None
     unreliable_rows: list[int]
     """Rows of `data`, counted from 0, whose Pareto k exceeds 0.7 or that cannot be left out."""
-    pareto_k: list[float | None]
+    pareto_k: list[float | None] = Field(repr=False)
     """The largest k in each of up to 500 equal runs of rows: one for each row in a small table."""
     draws: int
     """How many of the draws LOO and `m_eff_design` used."""
@@ -197,8 +216,12 @@ class FitResult(Reply):
     elpd: Elpd
     classification: Classification | None = None
     """For `binomial`."""
-    histograms: Updates
+    histograms: Updates = Field(repr=False)
     diagnostics: Diagnostics
     checks: list[Check] = Field(default_factory=list)
     warnings: list[Notice]
     timing: Timing
+    request: dict[str, Any] | None = Field(default=None, repr=False)
+    """The request without its tables, and with its seed. With `data` added, it repeats the fit."""
+    inputs: list[Input] | None = Field(default=None, repr=False)
+    """The columns that a prediction needs. Null, like `request`, in the fits of older releases."""

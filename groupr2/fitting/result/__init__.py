@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from groupr2.coding.inputs import inputs_of
 from groupr2.coding.rows import Rows
 from groupr2.fitting.checks import run_checks
 from groupr2.fitting.fitted import Fit
@@ -91,6 +92,8 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         checks=checks,
         warnings=warnings,
         timing=timing,
+        request=order.request,
+        inputs=inputs_of(order.coding),
     )
 
 
