@@ -8,7 +8,7 @@ from groupr2.engines.base import Draws
 from groupr2.fitting.fit import Finished
 from groupr2.fitting.fitted import Fit
 from groupr2.stats.arrays import Floats
-from groupr2.store.fits import KeptData, Scores, StoredDraws, StoredRows
+from groupr2.store.fits import SAMPLE_STATS, KeptData, Scores, StoredDraws, StoredRows
 from groupr2.tables.table import Column, as_text
 
 
@@ -56,9 +56,5 @@ def _kept(fit: Fit) -> KeptData:
 def _sample_stats(draws: Draws) -> dict[str, Floats]:
     if (nuts := draws.transitions) is None:
         return {}
-    return {
-        "diverging": nuts.divergent,
-        "tree_depth": nuts.tree_depth,
-        "n_steps": nuts.leapfrogs,
-        "energy": nuts.energy,
-    }
+    values = nuts.divergent, nuts.tree_depth, nuts.leapfrogs, nuts.energy
+    return dict(zip(SAMPLE_STATS, values, strict=True))

@@ -13,6 +13,9 @@ from groupr2.store.packing import pack, unpack
 from groupr2.store.tables import pack_table
 from groupr2.tables.table import Table
 
+# NUTS's record of each draw, under ArviZ's names.
+SAMPLE_STATS = "diverging", "tree_depth", "n_steps", "energy"
+
 
 @dataclass(frozen=True)
 class KeptData:
@@ -29,7 +32,7 @@ class StoredDraws:
     coding: Coding
     seed: int
     posterior: NamedDraws
-    # NUTS's record of each draw, under ArviZ's names. Empty for Gibbs.
+    # Empty for Gibbs.
     sample_stats: dict[str, Floats]
     # With `keep_data`. It shares the draws' blob so that it cannot outlive them.
     data: KeptData | None = None
