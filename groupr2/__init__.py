@@ -1,8 +1,9 @@
-"""Bayesian regression with the Group-R2 prior: the Python client, and what the service stands on.
+"""Bayesian regression with the Group-R2 prior: in this process, or through a service.
 
 import groupr2
 
-fit = groupr2.Client().fit(frame, response="y", groups={"genes": "g_*"})
+model = groupr2.fit(frame, response="y", groups={"genes": "g_*"})
+fit = groupr2.Client(url).fit(frame, response="y", groups={"genes": "g_*"})
 """
 
 from importlib import import_module
@@ -17,13 +18,19 @@ if TYPE_CHECKING:
     from groupr2.client.errors import ServiceWarning as ServiceWarning
     from groupr2.client.errors import Unavailable as Unavailable
     from groupr2.client.fit import Fit as Fit
+    from groupr2.client.in_process import fit as fit
     from groupr2.client.job import Job as Job
+    from groupr2.client.model import Model as Model
+    from groupr2.client.model import load as load
 
 # Each is imported when it is first used, since every process of the service imports this package.
 _HOMES = {
     "Client": "client",
     "Fit": "client.fit",
     "Job": "client.job",
+    "Model": "client.model",
+    "fit": "client.in_process",
+    "load": "client.model",
     **dict.fromkeys(
         [
             "InvalidRequest",

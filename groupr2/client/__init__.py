@@ -5,26 +5,28 @@ pandas and the schemas are imported when a result is built, so that the command 
 
 import os
 import re
+import secrets
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial, wraps
-from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, TypeVar, cast, overload
+from typing import IO, TYPE_CHECKING, Any, Literal, Protocol, Self, TypeVar, cast, overload
 
 from groupr2.choices import QUEUES, Queue
 from groupr2.client.errors import NotFound, invalid, warn
 from groupr2.client.job import Job, submit
 from groupr2.client.local import temporary_service
 from groupr2.client.patterns import Columns
-from groupr2.client.requests import with_sampler, with_table
+from groupr2.client.requests import with_new_rows, with_sampler, with_table
 from groupr2.client.session import Session
-from groupr2.client.tables import Data, Dataset, upload, uploaded
+from groupr2.client.tables import Data, Dataset, content_of, upload
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from groupr2.client import results
     from groupr2.client.fit import Fit
+    from groupr2.client.model import Model
 
 _Result = TypeVar("_Result")
 _FOLDS = ("folds", "cluster", "time", "max_groups", "labels")
@@ -139,13 +141,7 @@ class Client:
     ) -> "Job[results.Prediction]": ...
     def predict(self, fit: Any, data: Data, *, wait: bool = True, **fields: Any) -> Any:
         """Predict from a fit or its id. The frame's `attrs` has the `elpd`, if it can be scored."""
-        options = fields.pop("read", {})
-        with ExitStack() as uploads:
-            dataset = uploads.enter_context(uploaded(self.session, data, options))
-            if (history := fields.pop("history", None)) is not None:
-                earlier = uploads.enter_context(uploaded(self.session, history, options))
-                fields["history"] = {"dataset": earlier.id}
-            body = fields | {"data": {"dataset": dataset.id}}
+        with with_new_rows(self.session, data, fields) as (body, dataset):
             job = None
             if wait and dataset.document["rows"] <= _MOST_SERVED_ROWS and "labels" not in body:
                 result = self.session.call("POST", f"/v1/fits/{_id(fit)}/predict", json=body)
@@ -166,6 +162,15 @@ class Client:
         dataset = upload(self.session, data, options)
         warn(dataset.document["warnings"])
         return dataset
+
+    def import_model(self, model: "Model | str | os.PathLike[str] | IO[bytes]") -> "Fit":
+        """Put a model, or a model file, in this service. It becomes a fit that is kept."""
+        from groupr2.client.model import Model
+
+        content = model.to_bytes() if isinstance(model, Model) else content_of(model)
+        headers = {"Idempotency-Key": secrets.token_urlsafe(24)}
+        job = self.session.call("POST", "/v1/models", content=content, headers=headers)
+        return cast("Fit", _result(self, None, job))
 
     def job(self, job_id: str) -> Job[Any]:
         """An earlier job of any kind, whether or not it has ended."""

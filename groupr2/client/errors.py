@@ -4,7 +4,6 @@ import inspect
 import re
 import warnings
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 
@@ -60,6 +59,7 @@ _BY_STATUS = {
     **dict.fromkeys([404, 410], NotFound),
     **dict.fromkeys([429, 502, 503, 504], Unavailable),
 }
+_CALLS = {"cross-validations": "cross_validate", "selections": "select"}
 
 
 def from_problem(problem: Mapping[str, Any], status: int) -> ServiceError:
@@ -70,10 +70,18 @@ def invalid(detail: str) -> InvalidRequest:
     return InvalidRequest({"code": "invalid_input", "detail": detail})
 
 
+def in_python(message: str) -> str:
+    """With the routes that a remedy names put as the client's calls."""
+    for route, call in _CALLS.items():
+        message = message.replace(f"POST /v1/{route}", f"Client.{call}")
+    return message
+
+
 def warn(notices: Iterable[Mapping[str, str]]) -> None:
     """At the line of the caller's own code."""
-    frame, level, here = inspect.currentframe(), 1, str(Path(__file__).parent)
-    while frame and frame.f_code.co_filename.startswith(here):
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("groupr2."):
         frame, level = frame.f_back, level + 1
     for notice in notices:
-        warnings.warn(ServiceWarning(notice["message"], notice["code"]), stacklevel=level)
+        warning = ServiceWarning(in_python(notice["message"]), notice["code"])
+        warnings.warn(warning, stacklevel=level)

@@ -1,6 +1,5 @@
 """DataFrames on their way to the service, and back."""
 
-import io
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -81,9 +80,8 @@ def _flat(record: Mapping[str, Any], prefix: str) -> Iterable[tuple[str, Any]]:
             yield f"{prefix}{name}", value
 
 
-def by_row(parquet: bytes, index: Any) -> pd.DataFrame:
-    """The service's rows, under the labels that they have in the caller's table."""
-    frame = pd.read_parquet(io.BytesIO(parquet))
+def by_row(frame: pd.DataFrame, index: Any) -> pd.DataFrame:
+    """A job's rows, under the labels that they have in the caller's table."""
     if frame["row"].isna().any():
         return frame.drop(columns="row")
     positions = frame.pop("row").astype(int)

@@ -1,15 +1,12 @@
 """A job that has been accepted: waiting for it, and stopping it."""
 
 import secrets
-import sys
 import time
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from rich.console import Console
-from rich.progress import Progress
-
 from groupr2.client.errors import JobFailed, warn
+from groupr2.client.progress import progress_bar
 from groupr2.client.session import Session, in_parting
 
 _Result = TypeVar("_Result")
@@ -51,18 +48,12 @@ class Job(Generic[_Result]):
 
         Ctrl-C cancels the job. A `TimeoutError` leaves it running.
         """
-        started, in_notebook = time.monotonic(), "ipykernel" in sys.modules
-        forced = True if self._progress or in_notebook else None
-        console = Console(stderr=True, force_jupyter=False, force_terminal=forced)
-        hidden = self._progress is False or not console.is_terminal
-        own_streams = {"redirect_stdout": False, "redirect_stderr": False}
+        started = time.monotonic()
         try:
-            with Progress(console=console, transient=True, disable=hidden, **own_streams) as bar:  # type: ignore[arg-type]
-                line = bar.add_task("queued", total=1)
+            with progress_bar(self._progress, "queued") as show:
                 while self.document["status"] in _ACTIVE:
                     self._poll(1)
-                    progress = self.document["progress"]
-                    bar.update(line, description=progress["phase"], completed=progress["fraction"])
+                    show(self.document["progress"]["phase"], self.document["progress"]["fraction"])
                     late = timeout is not None and time.monotonic() - started > timeout
                     if late and self.document["status"] in _ACTIVE:
                         raise TimeoutError(f"Job {self.id} is still {self.document['status']}.")

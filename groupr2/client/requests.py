@@ -6,8 +6,7 @@ from typing import Any
 
 from groupr2.client.errors import invalid
 from groupr2.client.patterns import with_columns
-from groupr2.client.session import Session
-from groupr2.client.tables import Data, Dataset, as_pandas, is_frame, uploaded
+from groupr2.client.tables import Data, Dataset, Reader, as_pandas, is_frame, uploaded
 
 # These are the sampler's, and may be given beside the other fields.
 _SAMPLER = ("engine", "chains", "warmup", "draws", "thin", "seed", "target_ess")
@@ -24,7 +23,7 @@ def with_sampler(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def with_table(
-    session: Session, data: Data | None, given: Mapping[str, Any]
+    reader: Reader, data: Data | None, given: Mapping[str, Any]
 ) -> Iterator[tuple[dict[str, Any], Dataset | None]]:
     """The body, for as long as its uploads are needed. `read` has options for reading files."""
     fields = {name: value for name, value in given.items() if value is not None}
@@ -43,12 +42,27 @@ def with_table(
         only = None
         if is_frame(data := as_pandas(data)):
             fields, only = _for_frame(fields, data)
-        dataset = uploads.enter_context(uploaded(session, data, options, only))
+        dataset = uploads.enter_context(uploaded(reader, data, options, only))
         fields = fields if is_frame(data) else with_columns(fields, dataset.columns)
         if "test_data" in fields:
-            test = uploads.enter_context(uploaded(session, fields["test_data"], options, only))
+            test = uploads.enter_context(uploaded(reader, fields["test_data"], options, only))
             fields["test_data"] = {"dataset": test.id}
         yield _with_categories(fields, dataset) | {"data": {"dataset": dataset.id}}, dataset
+
+
+@contextmanager
+def with_new_rows(
+    reader: Reader, data: Data, given: Mapping[str, Any]
+) -> Iterator[tuple[dict[str, Any], Dataset]]:
+    """As `with_table`, for a prediction."""
+    fields = dict(given)
+    options = fields.pop("read", {})
+    with ExitStack() as uploads:
+        dataset = uploads.enter_context(uploaded(reader, data, options))
+        if (history := fields.pop("history", None)) is not None:
+            earlier = uploads.enter_context(uploaded(reader, history, options))
+            fields["history"] = {"dataset": earlier.id}
+        yield fields | {"data": {"dataset": dataset.id}}, dataset
 
 
 def _with_text_names(term: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """The results of jobs, with their tables as DataFrames."""
 
 import html
+import io
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
@@ -10,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 import pandas as pd
 from pydantic import BaseModel
 
-from groupr2.client.errors import invalid
+from groupr2.client.errors import in_python, invalid
 from groupr2.client.frames import by_row, table_of
 from groupr2.client.tables import Dataset
 from groupr2.schemas.calibration import CalibrationResult
@@ -27,29 +29,45 @@ if TYPE_CHECKING:
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
-class Result(Generic[_Model]):
+class Readable(Generic[_Model]):
     """`result` is the whole of it, typed. Its fields can also be read from this object."""
 
     _model: ClassVar[type[BaseModel]]
 
-    def __init__(self, client: "Client", job: Mapping[str, Any], data: Dataset | None) -> None:
-        self.id: str = job["id"]
-        self.result: _Model = self._model.model_validate(job["result"])  # type: ignore[assignment]
-        self._client, self._data, self._json = client, data, job["result"]
+    def __init__(self, result: Mapping[str, Any], data: Dataset | None) -> None:
+        self._data, self._json = data, dict(result)
+        for said in result.keys() & {"warnings", "checks"}:
+            self._json[said] = [e | {"message": in_python(e["message"])} for e in result[said]]
+        self.result: _Model = self._model.model_validate(self._json)  # type: ignore[assignment]
 
     def __getattr__(self, name: str) -> Any:
         if name in self._model.model_fields:
             return getattr(self.result, name)
-        if name == "_client":
-            raise invalid(f"This copy has no connection. Use Client.job({self.id!r}).result().")
         raise AttributeError(f"A {type(self).__name__} has no {name!r}.")
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self._model.model_fields})
+
+
+class Result(Readable[_Model]):
+    """Of a job, which stays in its service."""
+
+    def __init__(self, client: "Client", job: Mapping[str, Any], data: Dataset | None) -> None:
+        super().__init__(job["result"], data)
+        self.id: str = job["id"]
+        self._client = client
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "_client":
+            raise invalid(
+                f"This copy has no connection. Use Client.job({self.id!r}).result(), or keep a "
+                "fit's model() in its place."
+            )
+        return super().__getattr__(name)
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle has the result, and neither the connection nor its key."""
         return {name: value for name, value in vars(self).items() if name != "_client"}
-
-    def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *self._model.model_fields})
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.id}>"
@@ -65,11 +83,12 @@ class Result(Generic[_Model]):
         return self._client.session.send("GET", f"/v1/jobs/{self.id}/{what}", params=query).content
 
     def _rows(self) -> pd.DataFrame:
-        return by_row(self._download("rows", format="parquet"), self._data and self._data.index)
+        frame = pd.read_parquet(io.BytesIO(self._download("rows", format="parquet")))
+        return by_row(frame, self._data and self._data.index)
 
 
-class Reported(Result[_Model]):
-    """A result that has a report, which a notebook shows."""
+class HasReport(ABC):
+    """A notebook shows it."""
 
     def report(self, path: str | PathLike[str] | None = None) -> str:
         """The page as HTML. It is also written to `path`, if that is given."""
@@ -79,12 +98,20 @@ class Reported(Result[_Model]):
 
     @cached_property
     def _page(self) -> str:
-        return self._download("report").decode()
+        return self._render()
+
+    @abstractmethod
+    def _render(self) -> str: ...
 
     def _repr_html_(self) -> str:
         # In a frame, so that its styles and the notebook's stay apart.
         style = "width: 100%; height: 720px; border: 0"
         return f'<iframe sandbox style="{style}" srcdoc="{html.escape(self._page)}"></iframe>'
+
+
+class Reported(Result[_Model], HasReport):
+    def _render(self) -> str:
+        return self._download("report").decode()
 
 
 class Prediction(Result[PredictionResult]):

@@ -38,7 +38,7 @@ class Session:
     def send(self, method: str, path: str, *, retry: bool = True, **request: Any) -> httpx.Response:
         """Whatever is retried must be safe to do twice, as a submission is under its key."""
         if "json" in request:
-            request["content"] = _as_json(request.pop("json"))
+            request["content"] = as_json(request.pop("json"))
             request["headers"] = {"Content-Type": "application/json", **request.get("headers", {})}
         failed_at, pause = None, _FIRST_PAUSE
         while True:
@@ -63,6 +63,12 @@ class Session:
 
     def call(self, method: str, path: str, **request: Any) -> Any:
         return document(self.send(method, path, **request))
+
+    def upload(self, content: bytes, options: dict[str, Any]) -> dict[str, Any]:
+        return dict(self.call("POST", "/v1/datasets", content=content, params=options))
+
+    def discard(self, dataset_id: str) -> None:
+        in_parting(lambda: self.send("DELETE", f"/v1/datasets/{dataset_id}", retry=False))
 
 
 def document(reply: httpx.Response) -> Any:
@@ -121,7 +127,7 @@ def _unreachable(cause: Exception) -> Unavailable:
     return Unavailable({"code": "unreachable", "detail": detail})
 
 
-def _as_json(body: Any) -> bytes:
+def as_json(body: Any) -> bytes:
     def plain(value: Any) -> Any:
         """NumPy's and pandas' values, and the parts of an earlier result."""
         for method in ("model_dump", "tolist"):

@@ -1,14 +1,14 @@
 """Getting a caller's table to the service: a DataFrame, a file, or an earlier upload."""
 
 import os
+import secrets
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Protocol, Union
 
-from groupr2.client.errors import invalid
-from groupr2.client.session import Session, in_parting
+from groupr2.client.errors import InvalidRequest, invalid
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +27,13 @@ class Dataset:
     @property
     def columns(self) -> list[str]:
         return [column["name"] for column in self.document["columns"]]
+
+
+class Reader(Protocol):
+    """Whatever reads a file and holds its table: a service, or this process."""
+
+    def upload(self, content: bytes, options: dict[str, Any]) -> dict[str, Any]: ...
+    def discard(self, dataset_id: str) -> None: ...
 
 
 class ArrowStream(Protocol):
@@ -52,8 +59,29 @@ def as_pandas(data: Any) -> Any:
     return from_stream(data)
 
 
+def content_of(file: str | os.PathLike[str] | IO[bytes]) -> bytes:
+    if isinstance(file, str | os.PathLike):
+        return Path(file).expanduser().read_bytes()
+    return file.read()
+
+
+def write_whole(file: str | os.PathLike[str] | IO[bytes], content: bytes) -> None:
+    """A file that was at the path stays as it is until the new one is whole."""
+    if not isinstance(file, str | os.PathLike):
+        file.write(content)
+    elif (path := Path(file).expanduser().resolve()).exists() and not path.is_file():
+        path.write_bytes(content)
+    else:
+        partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+        try:
+            partial.write_bytes(content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
 def upload(
-    session: Session, data: Any, options: Mapping[str, Any], only: Collection[str] | None = None
+    reader: Reader, data: Any, options: Mapping[str, Any], only: Collection[str] | None = None
 ) -> Dataset:
     """Of a DataFrame, `only` those columns are sent."""
     index, categories = None, dict[str, list[str]]()
@@ -61,10 +89,8 @@ def upload(
         from groupr2.client.frames import as_feather
 
         index, (content, categories) = data.index, as_feather(data, only)
-    elif isinstance(data, str | os.PathLike):
-        content = Path(data).expanduser().read_bytes()
-    elif hasattr(data, "read"):
-        content = data.read()
+    elif isinstance(data, str | os.PathLike) or hasattr(data, "read"):
+        content = content_of(data)
     else:
         lazy = " Call its collect() first." if hasattr(data, "collect") else ""
         raise invalid(
@@ -72,20 +98,27 @@ def upload(
             f"stream interface, such as polars', or a path.{lazy}"
         )
     given = {name: value for name, value in options.items() if value is not None}
-    document = session.call("POST", "/v1/datasets", content=content, params=given)
+    try:
+        document = reader.upload(content, given)
+    except InvalidRequest as error:
+        if error.code == "ambiguous_file":
+            error.add_note(
+                'Such a parameter goes in the keyword read, as in read={"decimal": ","}.'
+            )
+        raise
     return Dataset(document["id"], document, index, categories)
 
 
 @contextmanager
 def uploaded(
-    session: Session, data: Data, options: Mapping[str, Any], only: Collection[str] | None = None
+    reader: Reader, data: Data, options: Mapping[str, Any], only: Collection[str] | None = None
 ) -> Iterator[Dataset]:
     """For one request, which takes its own copy. The caller's own `Dataset` stays."""
     if isinstance(data, Dataset):
         yield data
         return
-    dataset = upload(session, data, options, only)
+    dataset = upload(reader, data, options, only)
     try:
         yield dataset
     finally:
-        in_parting(lambda: session.send("DELETE", f"/v1/datasets/{dataset.id}", retry=False))
+        reader.discard(dataset.id)

@@ -33,7 +33,7 @@ def unseen_effects(coding: Coding, draws: NamedDraws, table: Table) -> Unknowns 
     """The table's unseen levels, each as uncertain as its column's known levels are spread."""
     if not (coding.categorical or coding.derived):
         return None
-    rows, variances = [], []
+    rows, variances, levels = [], [], []
     for variable, span in coding.spans:
         if variable.levels is None:
             continue
@@ -43,5 +43,8 @@ def unseen_effects(coding: Coding, draws: NamedDraws, table: Table) -> Unknowns 
                 effects = np.column_stack([np.zeros(len(effects)), effects])
             weights = level_weights(variable)
             rows.append(unseen)
+            levels.append(table[variable.name].values)
             variances.append((effects - (effects @ weights)[:, None]) ** 2 @ weights)
-    return Unknowns(np.column_stack(rows), np.array(variances)) if rows else None
+    if not rows:
+        return None
+    return Unknowns(np.column_stack(rows), np.array(variances), np.column_stack(levels))

@@ -1,9 +1,8 @@
 """A whole fit, from a request and its tables to the result. It knows no store and no queue."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
-
-from threadpoolctl import threadpool_limits
 
 from groupr2.coding.rows import Rows
 from groupr2.fitting.fitted import Fit, fit_rows
@@ -12,7 +11,9 @@ from groupr2.fitting.sampling import Budget
 from groupr2.limits import Limits
 from groupr2.preparation.fit import prepare_fit
 from groupr2.preparation.given import Given
+from groupr2.schemas.base import Notice
 from groupr2.schemas.fit import FitOrder, FitRequest, FitResult, Timing
+from groupr2.stats.threads import one_blas_thread
 from groupr2.tables.table import Table
 
 
@@ -24,12 +25,17 @@ class Finished:
 
 
 def fit(
-    request: FitRequest, data: Given, test_data: Given | None, limits: Limits, budget: Budget
+    request: FitRequest,
+    data: Given,
+    test_data: Given | None,
+    limits: Limits,
+    budget: Budget,
+    advise: Callable[[list[Notice]], None] = lambda advice: None,
 ) -> Finished:
     """The service takes the first step, and a worker the second."""
-    # Threaded BLAS would make the numbers depend on the machine's cores.
-    with threadpool_limits(1):
+    with one_blas_thread():
         prepared = prepare_fit(request, data, test_data, limits)
+        advise(prepared.advice)
         return fit_prepared(prepared.order, prepared.data, prepared.test_data, budget)
 
 

@@ -1,5 +1,6 @@
 """All that prediction needs of a fit. Test rows, folds, submodels and stored fits all use this."""
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -63,6 +64,14 @@ class Model:
         return new_rows.predict(
             self.family, self.draws, x, size, interval, self.noise, cores, unknowns
         )
+
+    def draw(self, table: Table, seed: int | None) -> Floats:
+        """New responses, shaped (draws, rows). With no `seed`, the same rows get the same draws,
+        and other rows get independent ones."""
+        x, size = encode(self.coding, table), sizes(self.coding, table)
+        entropy = [self.seed, zlib.crc32(x.tobytes() + size.tobytes())] if seed is None else [seed]
+        rng = np.random.default_rng(entropy)
+        return new_rows.simulate(self.family, self.draws, x, size, rng, self.unknowns(table))
 
     def log_densities(self, rows: Rows, cores: int, x: Floats | None = None) -> Floats:
         """Of each row's response. `x` spares coding the rows again for each of many models."""

@@ -1,5 +1,6 @@
 """Array types, and the two ways that large arrays are worked through."""
 
+import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -25,5 +26,9 @@ def blocks(length: int, width: int) -> list[slice]:
 
 def parallel_map(function: Callable[[_In], _Out], items: Iterable[_In], cores: int) -> list[_Out]:
     """Map in order on threads. The work is split by the caller, so `cores` changes no number."""
-    with ThreadPoolExecutor(cores) as pool:
+    pool = ThreadPoolExecutor(cores)
+    try:
         return list(pool.map(function, items))
+    finally:
+        # After Ctrl-C a chain stops only once its caller has heard of it.
+        pool.shutdown(wait=not isinstance(sys.exception(), KeyboardInterrupt), cancel_futures=True)

@@ -25,6 +25,8 @@ class Unknowns:
     present: np.ndarray
     # Shaped (effects, draws).
     variances: Floats
+    # Shaped like `present`. Rows with the same number share one effect.
+    levels: Floats | None = None
 
     def variance(self, rows: slice) -> Floats:
         return np.asarray(self.present[rows] @ self.variances)

@@ -6,7 +6,8 @@ from fastapi import Request
 from pydantic import BaseModel
 
 from groupr2.errors import TooLarge, UnsupportedMedia
-from service.intake.json_body import Census, parse, validate
+from groupr2.preparation.validation import validate
+from service.intake.json_body import Census, parse
 from service.threads import PREDICTIONS, on
 
 _Model = TypeVar("_Model", bound=BaseModel)

@@ -5,13 +5,14 @@ import json
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
+from groupr2.preparation.validation import validate
 from groupr2.schemas.dataset import ColumnReading, Dataset, ReadOptions
 from groupr2.store import datasets, submissions
 from groupr2.store.connection import new_id
 from groupr2.store.tables import pack_table
 from groupr2.tables.table import row_count
 from service.caller import Caller
-from service.intake.json_body import parse, validate
+from service.intake.json_body import parse
 from service.kinds import KINDS
 
 _LEVELS_SHOWN = 100

@@ -30,6 +30,8 @@ class Glm:
     ) -> "Glm":
         flat = np.column_stack([np.ones(design.n), design.controls.values])
         y = design.y.values if family.identity_link else y
+        # Copies, since the sampler would be compiled anew for read-only arrays, such as Arrow's.
+        y, size = np.array(y, np.float64), np.array(size, np.float64)
         return cls(family, design.x.values, flat, y, size, float(y.mean()), prior)
 
     @property

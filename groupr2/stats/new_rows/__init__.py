@@ -6,5 +6,6 @@
 from groupr2.stats.new_rows.density import log_predictive
 from groupr2.stats.new_rows.draws import Noise, needed
 from groupr2.stats.new_rows.figures import predict
+from groupr2.stats.new_rows.simulation import simulate
 
-__all__ = ["Noise", "log_predictive", "needed", "predict"]
+__all__ = ["Noise", "log_predictive", "needed", "predict", "simulate"]
