@@ -1,10 +1,14 @@
 """y events in `size` trials, each with log odds η."""
 
 import numpy as np
-from scipy.special import betainc, expit, gammaln, logit
+from scipy.special import betainc, expit, gammaln, logit, ndtr
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families.base import Auxiliary, Family
+
+# The incomplete beta function slows as the variance grows. Past this one, a normal that is
+# corrected for its skew is within 1e-7 of it.
+_NEARLY_NORMAL = 1e6
 
 
 class Binomial(Family):
@@ -28,7 +32,11 @@ class Binomial(Family):
         # Most rows have one trial, which needs no incomplete beta function.
         below = expit(-eta)
         if np.any(size > 1):
-            below = betainc(np.where(inside, size - y, 1), np.where(inside, y + 1, 1), below)
+            vast = self.variance(eta, size, aux) > _NEARLY_NORMAL
+            exact = inside & ~vast
+            below = betainc(np.where(exact, size - y, 1), np.where(exact, y + 1, 1), below)
+            if vast.any():
+                below = np.where(vast, _skewed_normal_cdf(y, eta, size), below)
         return np.where(inside, below, y >= size)
 
     def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
@@ -50,3 +58,13 @@ class Binomial(Family):
 
     def largest(self, size: Floats) -> Floats:
         return size
+
+
+def _skewed_normal_cdf(y: Floats, eta: Floats, size: Floats) -> Floats:
+    """Cornish and Fisher's first correction, with one for continuity."""
+    p, q = expit(eta), expit(-eta)
+    sd = np.sqrt(np.maximum(size * p * q, 1))
+    # By the rarer outcome, whose share keeps its digits.
+    excess = np.where(eta > 0, size * q - (size - y), y - size * p) + 0.5
+    z = np.clip(excess / sd, -40, 40)
+    return np.asarray(ndtr(z - (q - p) / sd * (z**2 - 1) / 6))
