@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from groupr2.stats.arrays import Floats, Ints
+from groupr2.stats.arrays import Floats, Ints, blocks
 
 # A weaker mean correlation than this makes no group, however many rows show it.
 _LEAST_CORRELATION = 0.3
-# In columns. Clustering holds every pair's correlation several times over.
+# In columns. Clustering holds every pair's correlation twice over.
 MOST_CLUSTERED = 5000
 
 
@@ -22,10 +22,14 @@ def correlation_clusters(x: Floats, sizes: Ints) -> Ints:
     from scipy.spatial.distance import squareform
 
     rows, starts, count = len(x), np.cumsum(sizes) - sizes, len(sizes)
-    alike = np.abs(x.T @ x) / (rows - 1)
+    # In place throughout, since one copy can be 200 MB.
+    alike = x.T @ x
+    np.abs(alike, out=alike)
+    alike /= rows - 1
     if count < x.shape[1]:
         alike = np.maximum.reduceat(np.maximum.reduceat(alike, starts), starts, axis=1)
-    distance, best = np.maximum(1 - alike, 0.0), np.arange(count)
+    distance, best = np.subtract(1, alike, out=alike), np.arange(count)
+    np.maximum(distance, 0.0, out=distance)
     np.fill_diagonal(distance, 0.0)
     if count > 1:
         tree = linkage(squareform(distance, checks=False), "average")
@@ -51,11 +55,14 @@ def _silhouette(distance: Floats, labels: Ints) -> float:
     _, starts, own, counts = np.unique(
         labels[order], return_index=True, return_inverse=True, return_counts=True
     )
-    sums, each = np.add.reduceat(distance[:, order], starts, axis=1)[order], np.arange(len(own))
-    within = sums[each, own] / np.maximum(counts[own] - 1, 1)
-    means = sums / counts
-    # With one cluster the nearest other is taken to be unrelated.
-    means[each, own] = 1.0
-    nearest = means.min(axis=1)
+    within, nearest = np.empty((2, len(own)))
+    for part in blocks(len(own), len(own)):
+        sums = np.add.reduceat(distance[order[part]].take(order, axis=1), starts, axis=1)
+        at = np.arange(len(sums)), own[part]
+        within[part] = sums[at] / np.maximum(counts[own[part]] - 1, 1)
+        sums /= counts
+        # With one cluster the nearest other is taken to be unrelated.
+        sums[at] = 1.0
+        nearest[part] = sums.min(axis=1)
     scores = (nearest - within) / np.maximum(np.maximum(nearest, within), 1e-12)
     return float(np.mean(scores * (counts[own] > 1)))
