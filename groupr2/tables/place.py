@@ -1,8 +1,10 @@
 """Where in a request a table's columns and cells are, for errors to point at."""
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from difflib import get_close_matches
+from heapq import nlargest
 from itertools import islice
 
 from groupr2.errors import pointer, quoted
@@ -43,5 +45,8 @@ def suggestion(name: str, known: Collection[str]) -> str:
     if (first := numbered(name, 1)) in known and (second := numbered(name, 2)) in known:
         return f" Several have that name: choose one, such as {quoted(first)} or {quoted(second)}."
     by_spelling = {other[:80].casefold(): other for other in islice(known, 2000)}
-    close = get_close_matches(name[:80].casefold(), by_spelling, n=1)
+    # Matching is slow, so it is only for those that have most of the name's letters.
+    letters = Counter(name := name[:80].casefold())
+    shared = {s: (letters & Counter(s)).total() / (len(name) + len(s) or 1) for s in by_spelling}
+    close = get_close_matches(name, nlargest(30, shared, key=shared.__getitem__), n=1)
     return f" Did you mean {quoted(by_spelling[close[0]])}?" if close else ""
