@@ -7,6 +7,9 @@ from groupr2.cost import Cost
 from groupr2.errors import TooLarge, quoted
 from groupr2.settings import Settings
 
+# What each is to learn or to build, in cells: a coded column, a term, and a text or a date.
+COLUMN_CELLS, TERM_CELLS, TEXT_CELLS = 100, 1000, 30
+
 
 def enforce(settings: Settings, limit: str, amount: float, what: str, remedy: str) -> None:
     """`limit` names a setting, and `what` is a phrase such as "cells in the table"."""
@@ -81,6 +84,11 @@ class Limits:
     def check_design(self, rows: int, columns: int) -> None:
         enforce_design(self.settings, rows, columns)
         self.weigh(rows * columns)
+
+    def check_coding(self, rows: int, columns: int) -> None:
+        """Of a design that is yet to be learnt, whose columns cost much however few the rows."""
+        enforce_design(self.settings, rows, columns)
+        self.weigh((rows + COLUMN_CELLS) * columns)
 
     def check_cells(self, cells: int) -> None:
         enforce(self.settings, "max_cells", cells, "cells", "Send fewer rows or columns.")

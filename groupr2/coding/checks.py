@@ -161,8 +161,8 @@ def check_seen(
     if not len(strange := np.flatnonzero(level_positions(column, levels) < 0)):
         return []
     labels = [(column.levels or ())[int(i)] for i in dict.fromkeys(column.values[strange])]
-    row, hint = int(rows[strange[0]]), suggestion(labels[0], levels)
     if unseen == "refuse":
+        row, hint = int(rows[strange[0]]), suggestion(labels[0], levels)
         raise invalid(
             place.cell(name, row),
             f"Column {quoted(name)} has the level {quoted(labels[0])} in {row_name(row)}, which "

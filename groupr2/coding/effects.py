@@ -4,6 +4,7 @@ import numpy as np
 
 from groupr2.coding.levels import level_positions, level_weights
 from groupr2.schemas.coding import Coding
+from groupr2.stats.arrays import Floats, blocks
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.predictive import Unknowns
 from groupr2.tables.table import Table
@@ -39,12 +40,18 @@ def unseen_effects(coding: Coding, draws: NamedDraws, table: Table) -> Unknowns 
             continue
         if (unseen := level_positions(table[variable.name], variable.levels) < 0).any():
             effects = draws["coefficients"][..., span].reshape(draws["intercept"].size, -1)
-            if not variable.symmetric:
-                effects = np.column_stack([np.zeros(len(effects)), effects])
             weights = level_weights(variable)
             rows.append(unseen)
             levels.append(table[variable.name].values)
-            variances.append((effects - (effects @ weights)[:, None]) ** 2 @ weights)
+            parts = blocks(len(effects), len(weights))
+            variances.append(np.concatenate([_spread(effects[part], weights) for part in parts]))
     if not rows:
         return None
     return Unknowns(np.column_stack(rows), np.array(variances), np.column_stack(levels))
+
+
+def _spread(effects: Floats, weights: Floats) -> Floats:
+    """Each draw's variance between levels. A reference level has a weight, and no column."""
+    if effects.shape[1] < len(weights):
+        effects = np.column_stack([np.zeros(len(effects)), effects])
+    return np.asarray((effects - (effects @ weights)[:, None]) ** 2 @ weights)

@@ -4,6 +4,7 @@ import numpy as np
 
 from groupr2.coding.encode import complete, encode
 from groupr2.coding.roles import Roles
+from groupr2.coding.room import Room
 from groupr2.errors import TooLarge
 from groupr2.schemas.coding import Coding
 from groupr2.stats.clustering import MOST_CLUSTERED, correlation_clusters
@@ -12,7 +13,7 @@ from groupr2.stats.posterior import NamedDraws
 from groupr2.tables.table import Table
 
 
-def with_clusters(coding: Coding, table: Table, roles: Roles) -> Coding:
+def with_clusters(coding: Coding, table: Table, roles: Roles, room: Room) -> Coding:
     """Merge the automatic groups, so far of one column or term each, where they correlate."""
     auto = roles.grouping.auto_groups
     if auto is None:
@@ -29,6 +30,7 @@ def with_clusters(coding: Coding, table: Table, roles: Roles) -> Coding:
                 f"auto_groups can cluster up to {MOST_CLUSTERED:,} coded columns, and has "
                 f"{own.p:,}. Put some in groups of your own."
             )
+        room.weigh(own.p**2 / 2)
         x = standardise(encode(own, complete(table)[0])).values
         labels = correlation_clusters(x, np.array(list(own.sizes.values())))
         chosen, taken = {}, set(coding.sizes)
@@ -55,7 +57,7 @@ def in_parts(coding: Coding, roles: Roles) -> Coding:
     copies = [
         variable.model_copy(update={"group": group})
         for variable in coding.variables
-        for group in roles.further_groups.get(variable.term or variable.name, ())
+        for group in roles.further_groups.get(variable.name, ())
     ]
     place = {group: i for i, group in enumerate([*roles.groups, None])}
     variables = sorted(coding.variables + copies, key=lambda v: place[v.group])

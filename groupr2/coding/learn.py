@@ -12,8 +12,9 @@ from groupr2.coding.extent import extent_of
 from groupr2.coding.levels import level_finder
 from groupr2.coding.response import responses, sizes
 from groupr2.coding.roles import Roles
+from groupr2.coding.room import Room
 from groupr2.coding.suspect_text import check_is_text, level_warnings
-from groupr2.errors import InvalidInput, invalid, pointer, quoted
+from groupr2.errors import InvalidInput, TooLarge, invalid, pointer, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding, Variable
 from groupr2.stats.arrays import Ints
@@ -22,10 +23,12 @@ from groupr2.tables.place import Place, suggestion
 from groupr2.tables.table import Column, Table, as_text, number_label
 
 
-def learn_coding(given: Table, roles: Roles, place: Place) -> tuple[Coding, list[Notice]]:
+def learn_coding(
+    given: Table, roles: Roles, place: Place, room: Room
+) -> tuple[Coding, list[Notice]]:
     table, rows, notices = complete_rows(given, place, drop=roles.options.drop_incomplete)
     check_enough_rows(len(rows), 0, place)
-    faults, variables = [], []
+    faults, variables, width = [], [], 0
     coding = Coding(
         response=roles.response, variables=[], family=roles.family.family, size=roles.family.size
     )
@@ -38,9 +41,18 @@ def learn_coding(given: Table, roles: Roles, place: Place) -> tuple[Coding, list
             if not (roles.options.drop_constant and is_constant(column, name, roles)):
                 check_varies(column, given[name], name, roles, place)
                 group = roles.predictors[name]
-                variables.append(learn_variable(column, name, group, rows, roles, place, notices))
+                variable = learn_variable(column, name, group, rows, roles, place, notices)
+                variables.append(variable)
+                width += variable.width * roles.parts(name)
+                room.check_levels(variable)
+            room.check(width)
         except InvalidInput as error:
             faults += error.faults
+        except TooLarge:
+            # A column that is not what it was meant to be may be why there are so many.
+            if faults:
+                break
+            raise
     if faults:
         raise InvalidInput(faults)
 

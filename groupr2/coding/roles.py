@@ -29,6 +29,10 @@ class Roles:
     # Each after those that it is made of.
     terms: dict[str, TermSpec]
 
+    def parts(self, name: str) -> int:
+        """How many times a predictor's or term's columns stand in the design."""
+        return (name in self.predictors) + len(self.further_groups.get(name, ()))
+
 
 def assign_roles(
     groups: Mapping[str, Sequence[str]],
@@ -70,8 +74,9 @@ def assign_roles(
             first_role[name] = role
             predictors |= {} if name == response else {name: owner}
             continue
-        earlier = [predictors.get(name), *further.get(name, [])]
-        shared = earlier[0] and owner not in earlier and _AUTOMATIC not in (role, first_role[name])
+        # Mentions come group by group, so only the latest can be in this one.
+        latest = further[name][-1] if name in further else predictors.get(name)
+        shared = latest and owner != latest and _AUTOMATIC not in (role, first_role[name])
         if owner and shared and grouping.overlap:
             further.setdefault(name, []).append(owner)
         else:

@@ -24,6 +24,8 @@ def read_columns(
     if not present:
         raise invalid(place.table, "The table is empty. Give it columns and rows.")
     if absent := [name for name in wanted if name not in present and name not in optional]:
+        # Each is set against the others, letter by letter, for a suggestion.
+        limits.weigh(sum(map(len, absent[:20])) * sum(map(len, present)))
         raise InvalidInput(
             [
                 (
@@ -36,6 +38,7 @@ def read_columns(
         )
     names = [name for name in wanted if name in present]
     if stored is not None:
+        categorical = set(categorical)
         return {n: as_text(stored[n]) if n in categorical else stored[n] for n in names}
     # Rows may leave their cells out, so a small body can still make a large table.
     limits.check_cells(len(place.spec.rows or ()) * len(names))

@@ -12,7 +12,7 @@ from groupr2.coding.terms.lags import count_without_history
 from groupr2.limits import Limits, duration, enforce_cost, enforce_draws
 from groupr2.preparation.given import Given
 from groupr2.preparation.new_rows import read_new_rows
-from groupr2.preparation.training import read_training
+from groupr2.preparation.training import check_named, read_training
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.fit import Dropped, FitOrder, FitRequest
@@ -38,6 +38,7 @@ class PreparedFit:
 def prepare_fit(
     request: FitRequest, data: Given, test_data: Given | None, limits: Limits
 ) -> PreparedFit:
+    check_named(limits, request.groups, request.terms)
     roles, family = roles_of(request), FAMILIES[request.family]
     table, coding, notices = read_training(limits, data, roles)
     enforce_draws(limits.settings, request.sampler.total_draws, len(coding.terms))

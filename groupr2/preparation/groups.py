@@ -13,7 +13,7 @@ from groupr2.cost import Shape
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.limits import Limits
 from groupr2.preparation.given import Given
-from groupr2.preparation.training import read_training
+from groupr2.preparation.training import check_named, read_training
 from groupr2.schemas.base import Notice
 from groupr2.schemas.calibration import CalibrationRequest
 from groupr2.schemas.coding import Coding
@@ -48,6 +48,7 @@ class Groups:
 def read_groups(
     limits: Limits, request: CalibrationRequest | PriorCheckRequest, data: Given | None
 ) -> Groups:
+    check_named(limits, request.groups, request.terms)
     sizes = {name: given for name, given in request.groups.items() if isinstance(given, int)}
     named = {name: given for name, given in request.groups.items() if isinstance(given, list)}
     if wrong := next(iter(sizes if request.data else named), None):

@@ -3,10 +3,10 @@
 from groupr2.coding.checks import check_new_rows
 from groupr2.coding.terms.new_rows import checked_with_terms
 from groupr2.errors import invalid
-from groupr2.limits import Limits
+from groupr2.limits import TERM_CELLS, Limits
 from groupr2.preparation.columns import check_has_size, read_columns
 from groupr2.preparation.given import Given
-from groupr2.preparation.term_columns import read_with_history
+from groupr2.preparation.term_columns import read_with_history, weigh_texts
 from groupr2.preparation.upload_warnings import upload_warnings
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
@@ -30,15 +30,20 @@ def read_new_rows(
     if coding.size is not None:
         check_has_size(given, coding)
     if coding.derived:
+        # Building a term is less work than learning it.
+        limits.weigh(TERM_CELLS / 4 * len(coding.derived))
         rows, earlier = read_with_history(limits, given, history, coding, scored)
         built = sum(len(term.columns) for term in coding.derived)
         limits.check_design(row_count(rows[1]), max(len(coding.terms), built))
         limits.check_design(row_count(earlier[1]) if earlier else 0, len(coding.lag_columns))
+        for _, sent in filter(None, (rows, earlier)):
+            weigh_texts(limits, sent, [term.spec for term in coding.lags])
         table, notices = checked_with_terms(
             coding, rows, earlier, scored=scored, drop=drop, unseen=unseen
         )
     else:
         table = _plain_columns(limits, given, coding, scored)
+        weigh_texts(limits, table)
         notices = check_new_rows(
             coding, table, given.place, scored=scored, drop=drop, unseen=unseen
         )

@@ -1,16 +1,19 @@
 """Which of a table's raw columns to read for terms, and as what."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from groupr2.coding.roles import Roles
 from groupr2.coding.terms.history import Sent
 from groupr2.coding.terms.new_rows import lags_to_build, row_variables
 from groupr2.errors import invalid, pointer, quoted
-from groupr2.limits import Limits
+from groupr2.limits import TEXT_CELLS, Limits
 from groupr2.preparation.columns import read_columns
 from groupr2.preparation.given import Given
 from groupr2.schemas.coding import Coding
-from groupr2.tables.table import Column, row_count
+from groupr2.schemas.terms import LagsSpec, TermSpec
+from groupr2.tables.table import Column, Table, row_count
 
 
 def check_term_names(roles: Roles, given: Given) -> None:
@@ -26,6 +29,13 @@ def text_columns(roles: Roles) -> list[str]:
     panels = {name for path, name in reads if path == ("panel",)}
     others = {name for path, name in reads if path != ("panel",)} | {roles.family.size}
     return [*roles.options.categorical, *(panels - others - roles.predictors.keys())]
+
+
+def weigh_texts(limits: Limits, table: Table, terms: Iterable[TermSpec] = ()) -> None:
+    """Levels and dates are read one at a time, and times again by each term that lags by them."""
+    levels = sum(len(column.levels) for column in table.values() if column.levels)
+    timed = sum(isinstance(spec, LagsSpec) and bool(spec.time or spec.panel) for spec in terms)
+    limits.weigh(TEXT_CELLS * (levels + timed * row_count(table)))
 
 
 def read_with_history(

@@ -45,6 +45,11 @@ class Variable(Reply):
         return (self.levels or [])[0 if self.symmetric else 1 :]
 
     @property
+    def width(self) -> int:
+        """How many coded columns it has."""
+        return 1 if self.levels is None else len(self.levels) - (not self.symmetric)
+
+    @property
     def reference(self) -> str | None:
         """The level that the others are reported against, if there is one."""
         return self.levels[0] if self.levels and not self.symmetric else self.baseline
@@ -151,7 +156,7 @@ class Coding(Reply):
     @property
     def spans(self) -> list[tuple[Variable, slice]]:
         """Each variable, and where its coded columns are."""
-        edges = pairwise(accumulate((len(v.terms) for v in self.variables), initial=0))
+        edges = pairwise(accumulate((v.width for v in self.variables), initial=0))
         return [(v, slice(*edge)) for v, edge in zip(self.variables, edges, strict=True)]
 
     @property

@@ -7,6 +7,7 @@ from groupr2.coding.checks import check_new_rows
 from groupr2.coding.encode import encode
 from groupr2.coding.learn import learn_coding
 from groupr2.coding.roles import assign_roles
+from groupr2.coding.room import Room
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.table import CodingOptions, TableSpec
 from groupr2.stats.design import Design
@@ -22,7 +23,8 @@ def read(cells, categorical=()):
 
 
 def learn(table):
-    return learn_coding(table, assign_roles({"g": list(table)}, CodingOptions()), PLACE)
+    roles = assign_roles({"g": list(table)}, CodingOptions())
+    return learn_coding(table, roles, PLACE, Room(None, 0))
 
 
 def test_inf_and_nan_are_levels_only_among_words():

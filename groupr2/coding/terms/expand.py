@@ -1,6 +1,5 @@
 """Learning a request's terms, and restating the request in the plain columns that they make."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from groupr2.coding.checks import complete_rows
 from groupr2.coding.constant import is_constant
 from groupr2.coding.learn import check_enough_rows
 from groupr2.coding.roles import Roles
+from groupr2.coding.room import Room
 from groupr2.coding.terms import kinds
 from groupr2.coding.terms.declared import lag_columns
 from groupr2.coding.terms.lags import with_lags
@@ -65,21 +65,17 @@ def row_inputs(table: Table, roles: Roles) -> Table:
     return {name: table[name] for name in wanted if name} or table
 
 
-def expand(
-    raw: Table, roles: Roles, place: Place, check_size: Callable[[int, int], None]
-) -> Expanded:
-    count, lagged = row_count(raw), lag_columns(roles.terms)
+def expand(raw: Table, roles: Roles, place: Place, room: Room) -> Expanded:
+    lagged = lag_columns(roles.terms)
     plain = [name for name in roles.predictors if name not in roles.terms]
-    check_size(count, len(plain) + len(lagged))
+    room.check(len(plain) + len(lagged))
     given, notices = with_lags(raw, roles, place)
     inputs = row_inputs(given, roles)
     table, rows, more = complete_rows(
         inputs, place, drop=roles.options.drop_incomplete, lagged=lagged
     )
     check_enough_rows(len(rows), 0, place)
-    learning = Learning(
-        roles, place, given, dict(table), rows, lambda n: check_size(count, len(plain) + n), more
-    )
+    learning = Learning(roles, place, given, dict(table), rows, room, len(plain), more)
     taken = {*roles.pointers, *roles.terms}
     for name, spec in roles.terms.items():
         try:
@@ -87,6 +83,7 @@ def expand(
         except DoesNotVary:
             learning.table[name] = Column(np.zeros(len(rows)))
             continue
+        learning.width += len(term.columns)
         for column in term.columns:
             if column in taken:
                 detail = f"Two columns would both be named {quoted(column)}. Rename one."
@@ -105,11 +102,13 @@ def expand(
 
 
 def _restated(roles: Roles, terms: dict[str, Term]) -> Roles:
-    predictors = {
-        column: group
-        for name, group in roles.predictors.items()
+    names = {
+        column: name
+        for name in roles.predictors
         for column in (_fitted_columns(terms[name], roles) if name in terms else [name])
     }
+    predictors = {column: roles.predictors[name] for column, name in names.items()}
+    further = {c: roles.further_groups[n] for c, n in names.items() if n in roles.further_groups}
     categorical, references = [*roles.options.categorical], dict(roles.options.reference_levels)
     for term in terms.values():
         if isinstance(term, Lags) and term.sources[0].levels:
@@ -118,7 +117,8 @@ def _restated(roles: Roles, terms: dict[str, Term]) -> Roles:
                 references |= dict.fromkeys(term.columns, references[term.spec.lags])
     # The rows have been checked, and those that are left out reported.
     changes = {"categorical": categorical, "reference_levels": references, "drop_incomplete": True}
-    return replace(roles, predictors=predictors, options=roles.options.model_copy(update=changes))
+    options = roles.options.model_copy(update=changes)
+    return replace(roles, predictors=predictors, further_groups=further, options=options)
 
 
 def _fitted_columns(term: Term, roles: Roles) -> list[str]:

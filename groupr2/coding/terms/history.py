@@ -35,7 +35,7 @@ def new_lags(
     def locate(row: int) -> tuple[Place, int]:
         return (parts[0][0], row) if row < before else (rows[0], row - before)
 
-    earlier = earlier_rows(spec, timed, locate)[:, before:]
+    earlier = earlier_rows(spec, timed, locate, before)
     notices = calendar_warnings(spec, joined, locate, term.pace, before)
     read = np.unique(earlier[earlier >= 0])
     read = read[~np.isnan(joined[spec.lags].values[read])]
@@ -78,8 +78,11 @@ def _joined(name: str, parts: list[Sent], *, as_written: bool = False) -> Column
         return Column(np.concatenate([column.values for column in columns]))
     texts = [as_text((as_written and column.dated) or column) for column in columns]
     last = texts[-1].levels or ()
-    find, cells = level_finder(last), []
+    find, labels, cells = level_finder(last), list[str | None](), []
     for text in texts:
-        labels = [last[at] if (at := find(label)) >= 0 else label for label in text.levels or ()]
-        cells += [labels[int(i)] if i == i else None for i in text.values.tolist()]
-    return text_column(cells)
+        present, which = np.unique(text.values, return_inverse=True)
+        cells.append(len(labels) + which)
+        spelt = [(text.levels or ())[int(i)] for i in present[~np.isnan(present)].tolist()]
+        labels += [last[at] if (at := find(label)) >= 0 else label for label in spelt]
+        labels += [None] * (len(present) - len(spelt))
+    return text_column(labels).take(np.concatenate(cells))

@@ -34,7 +34,8 @@ def learn(name: str, spec: InteractionSpec, learning: Learning) -> Interaction:
         raise invalid(pointer("terms", name, "interaction"), detail)
 
     cells = np.unique(_cells(texts, learning.table)[1], axis=0).tolist() if texts else [[]]
-    learning.make_room(len(cells) * math.prod(len(f.columns) for f in factors if not f.text))
+    widths = [len(factor.columns) for factor in factors if not factor.text]
+    learning.make_room(len(cells) * math.prod(widths), learning.roles.parts(name))
     picks: list[tuple[int, ...]] = []
     for cell in cells:
         levels = iter(cell)
@@ -49,7 +50,8 @@ def learn(name: str, spec: InteractionSpec, learning: Learning) -> Interaction:
     at_reference = _reference_cells(texts, learning.table)
     if said := _left_out(name, factors, set(picks)) + _unfilled(name, texts, at_reference):
         learning.notices.append(Notice(code="empty_cells", message=" ".join(said)))
-    columns = [f"{name}[{_label(factors, pick)}]" for pick in picks]
+    labels = [factor.labels for factor in factors]
+    columns = [f"{name}[{_label(labels, pick)}]" for pick in picks]
     return Interaction(
         name=name,
         columns=columns,
@@ -122,28 +124,29 @@ def _reference_cells(texts: list[Variable], table: Table) -> list[list[int]]:
 
 def _products(factors: list[Factor], picks: list[list[int]], table: Table) -> list[Floats]:
     positions = [_positions(factor.text, table) if factor.text else None for factor in factors]
+    weights = {factor.text.name: level_weights(factor.text) for factor in factors if factor.text}
 
     def part(factor: Factor, at: Ints | None, i: int) -> Floats:
         if factor.text is None or at is None:
             return table[factor.columns[i]].values - factor.centres[i]
         level = i + (not factor.text.symmetric)
         # An unseen level is the average level, as it is in a column of its own.
-        average = level_weights(factor.text)[level] if at.min() < 0 else 0.0
-        return np.where(at < 0, average, at == level)
+        return np.where(at < 0, float(weights[factor.text.name][level]), at == level)
 
     return [np.prod(list(map(part, factors, positions, pick)), axis=0) for pick in picks]
 
 
-def _label(factors: list[Factor], pick: tuple[int, ...]) -> str:
-    return ":".join(factor.labels[i] for factor, i in zip(factors, pick, strict=True))
+def _label(labels: list[list[str]], pick: tuple[int, ...]) -> str:
+    return ":".join(map(getitem, labels, pick))
 
 
 def _left_out(name: str, factors: list[Factor], kept: set[tuple[int, ...]]) -> list[str]:
-    widths = [len(factor.labels) for factor in factors]
+    labels = [factor.labels for factor in factors]
+    widths = list(map(len, labels))
     if not (count := math.prod(widths) - len(kept)):
         return []
     empty = (pick for pick in product(*map(range, widths)) if pick not in kept)
-    first = [_label(factors, pick) for pick in islice(empty, MOST_NAMED)]
+    first = [_label(labels, pick) for pick in islice(empty, MOST_NAMED)]
     return [
         f"{count} of the {math.prod(widths)} cells of {quoted(name)} are empty, and were left "
         f"out: {_some(first, count)}."
@@ -161,7 +164,7 @@ def _unfilled(name: str, texts: list[Variable], filled: list[list[int]]) -> list
     references = [i for i, text in enumerate(texts) if not text.symmetric]
     cells = (cell for i in references for cell in product(*coded[:i], [0], *every[i + 1 :]))
     empty = islice(filterfalse(set(map(tuple, filled)).__contains__, cells), MOST_NAMED)
-    first = [":".join(map(getitem, levels, cell)) for cell in empty]
+    first = [_label(levels, cell) for cell in empty]
     return [
         f"{count} cell(s) of {quoted(name)} at a reference level are empty: {_some(first, count)}. "
         "Only the prior then tells some of the term's columns from its factors' own effects. "

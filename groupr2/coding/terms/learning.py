@@ -1,11 +1,11 @@
 """What a term has to learn from."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from groupr2.coding.constant import check_varies, is_constant
 from groupr2.coding.learn import learn_variable
 from groupr2.coding.roles import Roles
+from groupr2.coding.room import Room
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Term, Variable
 from groupr2.stats.arrays import Ints
@@ -25,13 +25,16 @@ class Learning:
     given: Table
     table: Table
     rows: Ints
-    # Told the number of all terms' columns, and raises if they are too many.
-    check_width: Callable[[int], None]
+    room: Room
+    # The plain predictors, and the columns of the terms so far.
+    width: int
     notices: list[Notice]
     terms: dict[str, Term] = field(default_factory=dict)
 
-    def make_room(self, columns: int) -> None:
-        self.check_width(columns + sum(len(term.columns) for term in self.terms.values()))
+    def make_room(self, columns: int, parts: int = 1) -> None:
+        """For a term's columns, before they are built. They may have `parts` in several groups."""
+        self.room.check(self.width + columns)
+        self.room.check(columns * parts)
 
     def source(
         self,
@@ -51,4 +54,8 @@ class Learning:
         check_varies(column, self.given[name], name, self.roles, self.place)
         # A predictor gives its own warnings.
         notices = [] if name in self.roles.predictors else self.notices
-        return learn_variable(column, name, group, rows, self.roles, self.place, notices)
+        source = learn_variable(column, name, group, rows, self.roles, self.place, notices)
+        self.room.check_levels(source)
+        # It may have many levels, and yet make few columns.
+        self.room.check(self.width)
+        return source

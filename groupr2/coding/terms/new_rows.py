@@ -28,18 +28,22 @@ def row_variables(coding: Coding, to_build: Collection[Lags] = ()) -> list[Varia
     """What each row needs: the plain predictors, the lags, and what other terms are made of."""
     fitted = {v.name: v for v in coding.variables}
     variables = {name: v for name, v in fitted.items() if v.term is None}
+    building = {term.name for term in to_build}
     for term in coding.derived:
         if not isinstance(term, Lags):
             # Dates that are levels as well must be known ones.
-            settled = {name for name, v in variables.items() if not v.origin}
-            variables |= {v.name: v for v in term.sources if v.name not in settled}
+            variables |= {v.name: v for v in term.sources if _is_open(variables.get(v.name))}
             continue
         # Lags that are built have their range judged in the raw column.
-        extent = None if term in to_build else term.sources[0].extent
+        extent = None if term.name in building else term.sources[0].extent
         for name in term.columns:
             like = fitted.get(name, term.sources[0])
             variables[name] = like.model_copy(update={"name": name, "extent": extent, "term": None})
     return list(variables.values())
+
+
+def _is_open(earlier: Variable | None) -> bool:
+    return earlier is None or bool(earlier.origin)
 
 
 def with_terms(coding: Coding, table: Table) -> tuple[Table, Table, Ints]:
@@ -73,7 +77,8 @@ def checked_with_terms(
         columns, more = new_lags(term, sent, history, drop=drop, unseen=unseen)
         if not scored:
             require_history(term, columns, place, more)
-        lagged, notices = lagged | columns, notices + more
+        lagged |= columns
+        notices += more
     notices += history_notices(lagged, place, notices)
 
     variables, table = row_variables(coding, to_build), table | lagged

@@ -29,18 +29,22 @@ def step_of(spec: LagsSpec, table: Table, locate: Locate) -> float | CalendarSte
     return float(gaps[(len(gaps) - 1) // 2]) if len(gaps) else 1.0
 
 
-def earlier_rows(spec: LagsSpec, table: Table, locate: Locate) -> Ints:
-    """For each order, the position of each row's earlier row, or −1. `spec.step` is resolved."""
+def earlier_rows(spec: LagsSpec, table: Table, locate: Locate, start: int = 0) -> Ints:
+    """For each order, and each row from `start` on, the position of its earlier row, or −1.
+
+    `spec.step` is resolved.
+    """
     order, gaps = in_order(spec, table, locate)
     if spec.step is None:
         steps = np.where(np.isfinite(gaps), 1, np.inf)
     else:
         steps = gaps if isinstance(spec.step, str) else np.rint(gaps / spec.step)
     period = np.cumsum(np.append(0, np.clip(steps, 1, max(spec.orders) + 1)))[: len(order)]
-    earlier = np.full((len(spec.orders), row_count(table)), -1)
+    earlier = np.full((len(spec.orders), row_count(table) - start), -1)
+    rows, own = order[order >= start] - start, period[order >= start]
     for found, lag in zip(earlier, spec.orders, strict=True):
-        at = np.searchsorted(period, period - lag)
-        found[order] = np.where(period[at] == period - lag, order[at], -1)
+        at = np.searchsorted(period, own - lag)
+        found[rows] = np.where(period[at] == own - lag, order[at], -1)
     return earlier
 
 
