@@ -22,6 +22,8 @@ from typing import Any
 # The pointer to the whole body.
 BODY = ""
 _MOST_FAULTS = 100
+# Of a pointer, which repeats names of any length, or of a detail.
+_LONGEST = 20_000
 
 
 class Problem(Exception):
@@ -140,4 +142,4 @@ def quoted(text: object) -> str:
 
 def _encodable(text: str) -> str:
     # A lone surrogate in a caller's name would otherwise break the reply that reports it.
-    return text.encode(errors="backslashreplace").decode()
+    return text[:_LONGEST].encode(errors="backslashreplace").decode()

@@ -11,7 +11,7 @@ from contextlib import suppress
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from groupr2.errors import Problem, Unauthorized
+from groupr2.errors import Problem, Unauthorized, invalid
 from groupr2.logs import request_id
 from groupr2.settings import PUBLIC, Settings, key_digest
 from groupr2.store.connection import is_id
@@ -23,6 +23,8 @@ _REQUEST_ID = re.compile(rb"[\w.:-]{1,128}")
 # open this one page, which changes nothing.
 _REPORT = re.compile(r"/v1/jobs/[^/]+/report")
 _BASIC_CHALLENGE = 'Basic realm="groupr2", charset="UTF-8"'
+# FastAPI goes through a whole query for each name in it, and does so on the event loop.
+_PARAMETER, _MOST_PARAMETERS = re.compile(rb"(?:^|&)([^&=]*)"), 50
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +53,11 @@ class Gate:
         try:
             if scope["path"].startswith("/v1/"):
                 scope["state"]["owner"] = self._owner(scope, headers.get(b"authorization", b""))
-            await self._app(scope, receive, sending)
+            if len(set(_PARAMETER.findall(scope["query_string"]))) > _MOST_PARAMETERS:
+                detail = f"The query names over {_MOST_PARAMETERS} parameters. No route does."
+                await reply(invalid("/query", detail))(scope, receive, sending)
+            else:
+                await self._app(scope, receive, sending)
         except Unauthorized as problem:
             refusal = reply(problem)
             if _for_browsers(scope):
