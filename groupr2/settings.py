@@ -79,6 +79,8 @@ class Settings(BaseSettings):
     max_prediction_rows: PositiveInt = 1_000_000
     max_wait_seconds: PositiveInt = 60
     predict_cache_bytes: PositiveInt = 256 * _MIB
+    answer_timeout_seconds: PositiveFloat = 30
+    answer_max_bytes: PositiveInt = 2048 * _MIB
 
     @cached_property
     def owner_of_key(self) -> dict[str, str]:

@@ -44,12 +44,13 @@ Seed = Annotated[int, Field(ge=0, le=2**53 - 1)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 
 
+MOST_LABELS = 16
 Labels = Annotated[
     dict[
         Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^=]+$")],
         Annotated[str, Field(max_length=256)],
     ],
-    Field(max_length=16),
+    Field(max_length=MOST_LABELS),
 ]
 
 

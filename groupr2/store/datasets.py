@@ -1,9 +1,7 @@
 """Uploaded tables. Their keys hold the owner, so no one else can reach them."""
 
-from contextlib import suppress
-
 from groupr2.errors import NotFound, Unavailable
-from groupr2.schemas.dataset import Dataset, DatasetPage
+from groupr2.schemas.dataset import Dataset
 from groupr2.store import blobs, capacity
 from groupr2.store.connection import FORMAT, PREFIX, Store, check_format, guarded, is_id
 
@@ -37,8 +35,8 @@ async def about(store: Store, owner: str, dataset_id: str) -> bytes:
 
 
 @guarded
-async def table(store: Store, owner: str, dataset_id: str) -> bytes:
-    return await (await blobs.located(store, *await _find(store, owner, dataset_id, False))).read()
+async def table(store: Store, owner: str, dataset_id: str) -> blobs.Blob:
+    return await blobs.located(store, *await _find(store, owner, dataset_id, False))
 
 
 @guarded
@@ -47,19 +45,15 @@ async def delete(store: Store, owner: str, dataset_id: str) -> None:
 
 
 @guarded
-async def page(store: Store, owner: str, limit: int, cursor: str | None) -> DatasetPage:
-    """Newest first."""
+async def page(
+    store: Store, owner: str, limit: int, cursor: str | None
+) -> tuple[list[str], str | None]:
+    """The ids, newest first, and the cursor of the next page if there is one."""
     entries = await store.redis.zrevrangebyscore(
         f"{PREFIX}datasets:{owner}", f"({cursor}" if cursor else "+inf", "-inf", 0, limit + 1, True
     )
-    found = []
-    for dataset_id, _ in entries[:limit]:
-        with suppress(NotFound):
-            found.append(
-                Dataset.model_validate_json(await about(store, owner, dataset_id.decode()))
-            )
     following = f"{entries[limit - 1][1]:.0f}" if len(entries) > limit else None
-    return DatasetPage(datasets=found, next_cursor=following)
+    return [dataset_id.decode() for dataset_id, _ in entries[:limit]], following
 
 
 async def _find(store: Store, owner: str, dataset_id: str, delete: bool) -> list[bytes]:

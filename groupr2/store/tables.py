@@ -1,9 +1,13 @@
 """The stored form of a table."""
 
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from groupr2.stats.arrays import Floats
+from groupr2.store.archive import Read, open_archive
 from groupr2.store.packing import pack, unpack
 from groupr2.tables.table import Column, Table
 
@@ -23,11 +27,22 @@ def pack_table(table: Table) -> bytes:
 
 def unpack_table(blob: bytes) -> Table:
     document, arrays = unpack(blob)
+    return _table(document, lambda key, i: arrays[key][i], None)
 
+
+def read_some_columns(read: Read, names: Collection[str]) -> Table:
+    document, arrays = open_archive(read)
+    return _table(document, lambda key, i: arrays[key].part(i)[:], names)
+
+
+def _table(
+    document: dict[str, Any], values: Callable[[str, int], Floats], only: Collection[str] | None
+) -> Table:
     def columns(key: str, spelt: Table) -> Table:
         return {
-            name: Column(values, None if levels is None else tuple(levels), spelt.get(name))
-            for (name, levels), values in zip(document[key], arrays[key], strict=True)
+            name: Column(values(key, i), None if levels is None else tuple(levels), spelt.get(name))
+            for i, (name, levels) in enumerate(document[key])
+            if only is None or name in only
         }
 
     table = columns("columns", columns("spelt", {}))

@@ -1,68 +1,73 @@
-"""Receiving a body within the limits, and having it accepted where it stalls no one."""
+"""Receiving a body within the limits."""
 
-import asyncio
-import json
-import logging
-import os
-import signal
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from tempfile import SpooledTemporaryFile
-from typing import IO, Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
 
 from fastapi import Request
-from starlette.requests import ClientDisconnect
+from pydantic import BaseModel
 
-from groupr2.errors import BODY, Problem, Relayed, TooLarge, Unavailable, UnsupportedMedia, invalid
+from groupr2.errors import TooLarge, UnsupportedMedia
 from groupr2.limits import enforce
+from groupr2.preparation.validation import validate
 from groupr2.store import capacity
-from groupr2.store.connection import Store
-from service.caller import Caller, TooHeavy
-from service.intake.json_body import Census
-from service.intake.small_body import require_json
-from service.intake.submission import accept_job
+from service.caller import Caller
+from service.intake.dispatch import dispatch
+from service.intake.json_body import Census, parse
+from service.intake.lanes import READING
+from service.intake.spool import Spool
+from service.intake.submission import accept_dataset, accept_job
 
-_LIGHT_BYTES = 2**20
-# Sent from outside. At its own limits a child exits, aborts, crashes or gets SIGALRM.
-_KILLS = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
-_CRASHES = (signal.SIGSEGV, signal.SIGBUS, signal.SIGFPE, signal.SIGILL)
-
-log = logging.getLogger(__name__)
+_Model = TypeVar("_Model", bound=BaseModel)
+# Parsing holds the GIL, for some 30 ms at this many values.
+_LIGHT_VALUES = 150_000
+_SMALL_BYTES = 2**17
 
 
 async def receive_job(request: Request, kind: str) -> str:
-    store: Store = request.state.store
-    require_json(request)
+    _require_json(request)
     if (key := request.headers.get("idempotency-key") or None) is None:
-        await capacity.check_queue(store)
-    with _new_spool() as spool:
-        start = await _spool(request, spool, {"kind": kind, "key": key}, Census(store.settings))
-        if spool.tell() <= _LIGHT_BYTES:
-            spool.seek(start)
-            with suppress(TooHeavy):
-                return await accept_job(Caller(store, request.state.owner), spool.read(), kind, key)
-        return await _in_child(request, spool)
+        await capacity.check_queue(request.state.store)
+    receive = partial(_json, check=_within_settings(request))
+    arguments = {"kind": kind, "key": key}
+    return (await dispatch(request, READING, accept_job, arguments, receive)).decode()
 
 
 async def receive_dataset(request: Request, options: dict[str, Any]) -> str:
-    with _new_spool() as spool:
-        await _spool(request, spool, {"options": options}, None)
-        return await _in_child(request, spool, is_file=True)
+    receive = partial(_file, check=_within_settings(request))
+    arguments = {"options": options}
+    said = await dispatch(request, READING, accept_dataset, arguments, receive, is_file=True)
+    return said.decode()
 
 
-@contextmanager
-def _new_spool() -> Iterator[IO[bytes]]:
-    try:
-        with SpooledTemporaryFile(2 * _LIGHT_BYTES) as spool:
-            yield spool
-    except OSError as error:
-        raise Unavailable("There is no room to receive the body.", code="disk_full") from error
+async def small_request(request: Request, model: type[_Model]) -> _Model:
+    """One that is too small ever to need a child."""
+    spool, caller = Spool(b""), Caller(request.state.store, request.state.owner, READING.light)
+    await short_json(request, spool, _SMALL_BYTES, "Send less.")
+    async with caller.turn():
+        return await caller.compute(lambda: validate(model, parse(spool.body or b"")))
 
 
-async def _spool(
-    request: Request, spool: IO[bytes], header: dict[str, Any], census: Census | None
-) -> int:
-    """Write a child's input: a line of JSON, and then the body. Returns where the body starts."""
+async def short_json(request: Request, spool: Spool, most_bytes: int, remedy: str) -> bool:
+    """Receive the body of a route that has a limit of its own."""
+
+    def check(size: int) -> None:
+        if size > most_bytes:
+            raise TooLarge(f"This route takes a body of at most {most_bytes:,} bytes. {remedy}")
+
+    _require_json(request)
+    return await _json(request, spool, check)
+
+
+def _require_json(request: Request) -> None:
+    media = request.headers.get("content-type", "application/json").partition(";")[0]
+    # This also keeps a web page from posting a form to a service that has no keys.
+    if not media.strip().lower().endswith("json"):
+        raise UnsupportedMedia("Send the body as JSON, with Content-Type: application/json.")
+
+
+def _within_settings(request: Request) -> Callable[[int], None]:
+    """Check what the headers say of the body, and give the check for its bytes as they come."""
 
     def check(size: int) -> None:
         remedy = "Send only the columns in use, or upload Parquet to /v1/datasets."
@@ -71,59 +76,21 @@ async def _spool(
     if request.headers.get("content-encoding", "identity").lower() != "identity":
         raise UnsupportedMedia("Send the body uncompressed, without Content-Encoding.")
     check(int(request.headers.get("content-length", 0)))
-    start = spool.write(json.dumps(header | {"owner": request.state.owner}).encode() + b"\n")
+    return check
+
+
+async def _json(request: Request, spool: Spool, check: Callable[[int], None]) -> bool:
+    census = Census(request.state.store.settings)
     async for chunk in request.stream():
-        check(spool.tell() - start + len(chunk))
-        if census:
-            census.feed(chunk)
-        spool.write(chunk)
-    return start
+        check(spool.size + len(chunk))
+        census.feed(chunk)
+        await spool.write(chunk)
+    return census.values <= _LIGHT_VALUES
 
 
-async def _in_child(request: Request, spool: IO[bytes], *, is_file: bool = False) -> str:
-    descriptor = spool.fileno()
-    spool.flush()
-    # On the descriptor itself, since the buffered file may seek within its buffer only.
-    os.lseek(descriptor, 0, os.SEEK_SET)
-    reading = asyncio.create_task(request.state.children.run(descriptor))
-    # After the body, the only message left is that the caller has gone.
-    leaving = asyncio.ensure_future(request.receive())
-    try:
-        await asyncio.wait([reading, leaving], return_when=asyncio.FIRST_COMPLETED)
-        if not reading.done():
-            raise ClientDisconnect
-    finally:
-        reading.cancel()
-        leaving.cancel()
-    printed, exit_code = reading.result()
-    try:
-        answer = json.loads(printed)
-    except ValueError:
-        raise _silent_end(exit_code, is_file) from None
-    if "log" in answer:
-        log.error("accepting a body raised", extra=answer["log"])
-        raise Problem("The service hit a fault, which it has logged.")
-    if "problem" in answer:
-        raise Relayed(answer["problem"])
-    return str(answer["id"])
-
-
-def _silent_end(exit_code: int, is_file: bool) -> Problem:
-    log.warning("the reader of a body gave no answer", extra={"exit_code": exit_code})
-    if -exit_code in _KILLS:
-        return Unavailable(
-            "The process that was reading this body was killed. Send it again.",
-            code="intake_interrupted",
-        )
-    if -exit_code == signal.SIGALRM:
-        return TooLarge("Reading this body took too long. Send less, or CSV.")
-    if is_file and -exit_code in _CRASHES:
-        return invalid(
-            BODY,
-            "The file crashed its reader, so it is probably damaged, unless it needs more memory "
-            "than GROUPR2_INTAKE_MAX_BYTES. Save it again, or send CSV.",
-        )
-    return TooLarge(
-        "Reading this body took more memory than the service has for it "
-        "(GROUPR2_INTAKE_MAX_BYTES), or crashed the reader. Send less, or CSV."
-    )
+async def _file(request: Request, spool: Spool, check: Callable[[int], None]) -> bool:
+    """No file is light, since its size says nothing of what it holds."""
+    async for chunk in request.stream():
+        check(spool.size + len(chunk))
+        await spool.write(chunk)
+    return False

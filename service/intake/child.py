@@ -1,4 +1,4 @@
-"""A process that accepts one large body or one file, and exits.
+"""A process that does the work of one heavy request, or reads one file, and exits.
 
 Parsing holds the GIL and can take gigabytes. Here it stalls no poll, its memory is capped and all
 given back, and a parser that crashes takes nothing with it. The first line of its input is a
@@ -11,14 +11,16 @@ import resource
 import signal
 from contextlib import suppress
 from importlib import import_module
+from pkgutil import resolve_name
 from typing import BinaryIO
+
+import psutil
 
 from groupr2.errors import Problem
 from groupr2.logs import describe
 from groupr2.settings import Settings
 from groupr2.store.connection import Store
 from service.caller import Caller
-from service.intake.submission import accept_dataset, accept_job
 
 _MOST_SECONDS = 600
 # Loaded once, by the fork server. List here whatever a reader imports only when it is first used,
@@ -33,26 +35,34 @@ def preload() -> None:
 
 
 def answer(source: BinaryIO) -> bytes:
-    """JSON, without a newline. A child that runs out of memory gives no answer."""
-    settings, said = Settings(), dict[str, object]()
+    """A line of JSON, and what the work gave. A child that runs out of memory gives no answer."""
+    settings, said, content = Settings(), dict[str, object](), b""
     # So that a parser that never ends cannot keep its place.
     signal.alarm(_MOST_SECONDS)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_DATA, (settings.intake_max_bytes,) * 2)
     try:
-        said["id"] = asyncio.run(_accept(settings, source))
+        content = asyncio.run(_accept(settings, source))
     except Problem as problem:
         said["problem"] = problem.document()
     except MemoryError:
         raise
     except Exception as error:
         said["log"] = describe(error)
-    return json.dumps(said).encode()
+    return json.dumps(said).encode() + b"\n" + content
 
 
-async def _accept(settings: Settings, source: BinaryIO) -> str:
+async def _accept(settings: Settings, source: BinaryIO) -> bytes:
     header = json.loads(source.readline())
-    caller = Caller(Store(settings), header.pop("owner"), isolated=True)
-    if "kind" in header:
-        return await accept_job(caller, source.read(), **header)
-    return await accept_dataset(caller, source.read(), **header)
+    work, caller = resolve_name(header["work"]), Caller(Store(settings), header["owner"])
+    if header["budget"]:
+        _keep_within(*(getattr(settings, name) for name in header["budget"]))
+    return bytes(await work(caller, source.read(), **header["arguments"]))
+
+
+def _keep_within(cpu_seconds: float, more_bytes: int) -> None:
+    """The time is the CPU's, so that a busy machine or a slow store does not fail a request."""
+    signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
+    most = getattr(psutil.Process().memory_info(), "data", 0) + more_bytes
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_DATA, (most, most))

@@ -12,14 +12,13 @@ import psutil
 
 from service.intake import fork_server
 
-_AT_ONCE = 2
 # For a fork server to take a body up. A new one on a busy machine must first load the parsers.
 _PATIENCE_SECONDS = 60
 
 
 class Children:
     def __init__(self) -> None:
-        self._places = asyncio.Semaphore(_AT_ONCE)
+        self._replacing = asyncio.Lock()
         self._server: tuple[psutil.Process, socket.socket] | None = None
 
     def fork_server(self) -> None:
@@ -36,14 +35,16 @@ class Children:
 
     async def run(self, body: int) -> tuple[bytes, int]:
         """A child's answer to this file, or none, and its exit code. Cancelling kills the child."""
-        async with self._places:
-            line, theirs = socket.socketpair()
-            with line, theirs:
-                self._send([body, theirs.fileno()])
-                said = await self._listen(line, theirs)
-        answer, _, code = said.partition(b"\n")
+        line, theirs = socket.socketpair()
+        with line, theirs:
+            await self._send([body, theirs.fileno()])
+            said = await self._listen(line, theirs)
+        length, _, rest = said.partition(b":")
+        if not length.isdigit() or len(rest) < int(length):
+            length, rest = b"0", said
+        answer, (_, ended, code) = rest[: int(length)], rest[int(length) :].rpartition(b"\n")
         # Without a code, the server was killed too.
-        return answer, int(code) if code else -signal.SIGKILL
+        return answer, int(code) if ended and code.lstrip(b"-").isdigit() else -signal.SIGKILL
 
     def stop(self) -> None:
         if self._server is not None:
@@ -55,23 +56,34 @@ class Children:
                         each.kill()
                 process.wait(1)
 
-    def _send(self, descriptors: list[int]) -> None:
-        if self._server is not None:
-            with suppress(ConnectionError, BlockingIOError):
-                self._server[1].setblocking(False)
-                socket.send_fds(self._server[1], [b"."], descriptors)
-                return
-            self.stop()
+    async def _send(self, descriptors: list[int]) -> None:
+        async with self._replacing:
+            if self._server is not None:
+                with suppress(ConnectionError, BlockingIOError):
+                    self._server[1].setblocking(False)
+                    socket.send_fds(self._server[1], [b"."], descriptors)
+                    return
+        await asyncio.shield(self._replace(self._server))
+        assert self._server
+        socket.send_fds(self._server[1], [b"."], descriptors)
+
+    async def _replace(self, failed: object) -> None:
+        """On a thread, since starting a program reads the disk."""
+        async with self._replacing:
+            if self._server is failed or self._server is None:
+                await asyncio.to_thread(self._start)
+
+    def _start(self) -> None:
+        self.stop()
         # By now this process is not safe to copy.
         control, theirs = socket.socketpair()
         with theirs:
             command = [sys.executable, "-P", "-m", fork_server.__name__]
             process = psutil.Popen(command, stdin=theirs.fileno(), stdout=subprocess.DEVNULL)
         self._server = process, control
-        socket.send_fds(control, [b"."], descriptors)
 
     async def _listen(self, line: socket.socket, theirs: socket.socket) -> bytes:
-        loop, server, said = asyncio.get_running_loop(), self._server, b""
+        loop, server, said = asyncio.get_running_loop(), self._server, bytearray()
         line.setblocking(False)
         # macOS may shut a socket down that is closed before it arrives.
         if sys.platform != "darwin":
@@ -83,6 +95,7 @@ class Children:
             while piece := await loop.sock_recv(line, 2**16):
                 said += piece
         except TimeoutError:
-            if server is self._server:
-                self.stop()
-        return said
+            async with self._replacing:
+                if server is self._server:
+                    await asyncio.to_thread(self.stop)
+        return bytes(said)

@@ -4,8 +4,9 @@ It never reads a body. So a child inherits nothing of another caller's, and no t
 loop or connection, none of which would survive the fork.
 
 The API sends it two descriptors for each body: the child's input, and a line for the reply. On the
-line go a newline once the body is taken up, the child's answer, a newline, and its exit code. A
-child is killed when the API closes its line, and all end when the API does.
+line go a newline once the body is taken up, the length of the child's answer and that answer, a
+newline, and its exit code. A child is killed when the API closes its line, and all end when the API
+does.
 """
 
 import os
@@ -91,7 +92,8 @@ class _Server:
             self._control.close()
             for other in self._children:
                 other.line.close()
-            line.sendall(child.answer(os.fdopen(body, "rb")))
+            answer = child.answer(os.fdopen(body, "rb"))
+            line.sendall(b"%d:" % len(answer) + answer)
             os._exit(0)
         finally:
             os._exit(1)

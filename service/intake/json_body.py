@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,15 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
 _STEP = np.zeros(256, np.int8)
 _STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
 
+# What checking a field, or reporting its fault, costs in cells; and a cell's worth of a pointer.
+_FIELD_CELLS, _POINTER_LENGTH = 40, 10
+_TABLES = {
+    f"{within}/{table}/{form}"
+    for within in ("", "/fit")
+    for table in ("data", "test_data", "history")
+    for form in ("columns", "rows")
+}
+
 
 class Census:
     """Counts a JSON body's values and nesting as it arrives, since parsing it can take 25 times
@@ -22,6 +32,10 @@ class Census:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._escape = settings, b""
         self._in_text = self._depth = self._values = self._containers = 0
+
+    @property
+    def values(self) -> int:
+        return self._values + self._containers
 
     def feed(self, chunk: bytes) -> None:
         chunk = (self._escape + chunk).replace(b"\\\\", b"")
@@ -55,6 +69,18 @@ def parse(body: bytes) -> Any:
     except (ValueError, RecursionError):
         detail = "it is not UTF-8, or holds a number of thousands of digits"
     raise MalformedBody(f"The body is not valid JSON: {detail}.")
+
+
+def weigh_fields(document: Any, weigh: Callable[[float], None]) -> None:
+    """All but the tables' cells. Validation holds the GIL, and each may be a fault to report."""
+    cells, unseen = 0.0, [("", document)]
+    while unseen:
+        at, node = unseen.pop()
+        if not isinstance(node, dict | list) or at in _TABLES:
+            continue
+        weigh(cells := cells + len(node) * (_FIELD_CELLS + len(at) / _POINTER_LENGTH))
+        parts = node.items() if isinstance(node, dict) else enumerate(node)
+        unseen += [(f"{at}/{name}", part) for name, part in parts if isinstance(part, dict | list)]
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -4,6 +4,10 @@ import hashlib
 import json
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from itertools import accumulate
+from typing import TypeVar
+
+from pydantic import BaseModel
 
 from groupr2.preparation.validation import validate
 from groupr2.schemas.dataset import ColumnReading, Dataset, ReadOptions
@@ -12,40 +16,56 @@ from groupr2.store.connection import new_id
 from groupr2.store.tables import pack_table
 from groupr2.tables.table import row_count
 from service.caller import Caller
-from service.intake.json_body import parse
+from service.intake.json_body import parse, weigh_fields
 from service.kinds import KINDS
 
-_LEVELS_SHOWN = 100
+_Model = TypeVar("_Model", bound=BaseModel)
+# Of a column, and in characters of the whole table: the API reads a dataset's description whole.
+_LEVELS_SHOWN, _TEXT_SHOWN = 100, 2**24
 
 
-async def accept_job(caller: Caller, body: bytes, kind: str, key: str | None) -> str:
+async def accept_job(caller: Caller, body: bytes, kind: str, key: str | None) -> bytes:
     """The id of the new job, or of the one that this idempotency key already made."""
-    store, owner = caller.store, caller.owner
-    document, idempotency = parse(body), None
-    if key is not None:
-        canonical = json.dumps([kind, document], sort_keys=True).encode()
-        idempotency = submissions.Idempotency(key, hashlib.sha256(canonical).hexdigest())
-        # Before validation: what the first request named may be gone by now.
-        if earlier := await submissions.earlier(store, owner, idempotency):
-            return earlier
-    request = validate(KINDS[kind].request, document)
-    submission = replace(await KINDS[kind].prepare(caller, request), labels=request.labels)
-    return await submissions.submit(store, owner, KINDS[kind].name, submission, idempotency)
+    store, owner, idempotency = caller.store, caller.owner, None
+    async with caller.turn():
+        document = await caller.compute(parse, body)
+        if key is not None:
+            digest = await caller.compute(_digest, kind, document)
+            idempotency = submissions.Idempotency(key, digest)
+            # Before validation: what the first request named may be gone by now.
+            if earlier := await submissions.earlier(store, owner, idempotency):
+                return earlier.encode()
+        request = await caller.compute(checked, caller, KINDS[kind].request, document)
+        submission = replace(await KINDS[kind].prepare(caller, request), labels=request.labels)
+        del document, request
+    job_id = await submissions.submit(store, owner, KINDS[kind].name, submission, idempotency)
+    return job_id.encode()
 
 
-async def accept_dataset(caller: Caller, body: bytes, options: dict[str, object]) -> str:
+def checked(caller: Caller, model: type[_Model], document: object) -> _Model:
+    if not caller.isolated:
+        weigh_fields(document, caller.weigh)
+    return validate(model, document)
+
+
+def _digest(kind: str, document: object) -> str:
+    return hashlib.sha256(json.dumps([kind, document], sort_keys=True).encode()).hexdigest()
+
+
+async def accept_dataset(caller: Caller, body: bytes, options: dict[str, object]) -> bytes:
     # Only child processes read files, so only they need the parsers loaded.
     from groupr2.tables.files import read_file
 
     settings, now = caller.store.settings, datetime.now(UTC)
     read = read_file(body, ReadOptions.model_validate(options), settings)
+    share = _TEXT_SHOWN / max(1, sum(column.levels is not None for column in read.table.values()))
     columns = [
         ColumnReading(
             name=name,
             type="numeric" if column.levels is None else "text",
             missing=column.missing,
             level_count=None if column.levels is None else len(column.levels),
-            levels=None if column.levels is None else list(column.levels[:_LEVELS_SHOWN]),
+            levels=None if column.levels is None else _shown(column.levels, share),
         )
         for name, column in read.table.items()
     ]
@@ -59,4 +79,9 @@ async def accept_dataset(caller: Caller, body: bytes, options: dict[str, object]
         expires_at=now + timedelta(seconds=settings.dataset_ttl_seconds),
     )
     await datasets.keep(caller.store, caller.owner, about, pack_table(read.table))
-    return about.id
+    return about.id.encode()
+
+
+def _shown(levels: tuple[str, ...], most_characters: float) -> list[str]:
+    first = levels[:_LEVELS_SHOWN]
+    return list(first[: sum(total <= most_characters for total in accumulate(map(len, first)))])

@@ -3,7 +3,8 @@
 from groupr2 import cost
 from groupr2.choices import Queue
 from groupr2.errors import invalid, pointer, quoted
-from groupr2.limits import enforce_cost
+from groupr2.limits import Limits, enforce_cost
+from groupr2.preparation.given import Given
 from groupr2.preparation.groups import read_groups
 from groupr2.schemas.calibration import Beliefs, CalibrationOrder, CalibrationRequest
 from groupr2.schemas.prior_warnings import unused_field_warnings
@@ -24,7 +25,12 @@ async def prepare(caller: Caller, request: CalibrationRequest) -> Submission:
     if request.m_eff_design and not request.data:
         detail = "m_eff_design depends on the table. Send data, and list each group's columns."
         raise invalid("/m_eff_design", detail)
-    groups = read_groups(caller.limits, request, await caller.table_if_any("data", request.data))
+    data = await caller.table_if_any("data", request.data)
+    return await caller.compute(_submission, caller.limits, request, data)
+
+
+def _submission(limits: Limits, request: CalibrationRequest, data: Given | None) -> Submission:
+    groups = read_groups(limits, request, data)
     inputs = {"data": pack_table(groups.table)} if groups.table else {}
     for name in request.group_m_eff:
         if name not in groups.sizes:
@@ -33,7 +39,7 @@ async def prepare(caller: Caller, request: CalibrationRequest) -> Submission:
             raise invalid(pointer("group_m_eff", name), detail)
     work = cost.of_calibration(groups.shape, searches_design=bool(request.m_eff_design))
     remedy = "Use fewer rows or columns, or give the groups' sizes in place of data."
-    enforce_cost(caller.store.settings, work, "This calibration", remedy, remedy)
+    enforce_cost(limits.settings, work, "This calibration", remedy, remedy)
     beliefs = {field: getattr(request, field) for field in Beliefs.model_fields}
     beliefs["prior"] = groups.prior
     order = CalibrationOrder(groups=groups.sizes, coding=groups.coding, **beliefs)

@@ -2,19 +2,23 @@
 
 from pydantic_core import to_json
 
+from groupr2.preparation.folds import PreparedFolds
 from groupr2.schemas.cross_validation import CrossValidationRequest
 from groupr2.store.submissions import Submission
 from service.caller import Caller
 from service.kinds import fit
 from service.kinds.base import JobKind
-from service.kinds.folds import packed_folds
+from service.kinds.folds import submitted_in_folds
 
 # A row has six numbers in base 64 among the parts' results, seven in `rows` and two in `scores`.
 _ROW_BYTES, _FOLD_BYTES = 64 + 56 + 16, 4000
 
 
 async def prepare(caller: Caller, request: CrossValidationRequest) -> Submission:
-    prepared, inputs = await packed_folds(caller, request)
+    return await submitted_in_folds(caller, request, _submission)
+
+
+def _submission(prepared: PreparedFolds, inputs: dict[str, bytes]) -> Submission:
     order, folds = prepared.order.model_dump_json().encode(), prepared.order.folds
     # A fold may list each predictor as dropped, or in a group of its name: in its part, in ASCII
     # and base 64, and again in the result.

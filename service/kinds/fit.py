@@ -1,6 +1,8 @@
 """What is checked before a fit is queued."""
 
+from groupr2.limits import Limits
 from groupr2.preparation.fit import prepare_fit
+from groupr2.preparation.given import Given
 from groupr2.schemas.fit import FitRequest
 from groupr2.store.fits import output_bytes
 from groupr2.store.submissions import Submission
@@ -13,7 +15,13 @@ from service.kinds.base import JobKind
 async def prepare(caller: Caller, request: FitRequest) -> Submission:
     data = await caller.table("data", request.data)
     test_data = await caller.table_if_any("test_data", request.test_data)
-    prepared = prepare_fit(request, data, test_data, caller.limits)
+    return await caller.compute(_submission, caller.limits, request, data, test_data)
+
+
+def _submission(
+    limits: Limits, request: FitRequest, data: Given, test_data: Given | None
+) -> Submission:
+    prepared = prepare_fit(request, data, test_data, limits)
     tables = {"data": prepared.data, "test_data": prepared.test_data}
     inputs = {name: pack_table(table) for name, table in tables.items() if table}
     reserve = output_bytes(prepared.order, sum(row_count(each) for each in tables.values() if each))

@@ -3,11 +3,13 @@
 from groupr2 import cost
 from groupr2.choices import Queue
 from groupr2.fitting.prediction import NOT_CONVERGED, summary_effort
-from groupr2.limits import enforce, enforce_cost
+from groupr2.limits import Limits, enforce, enforce_cost
+from groupr2.preparation.given import Given
 from groupr2.preparation.new_rows import read_new_rows
+from groupr2.schemas.coding import Coding
+from groupr2.schemas.fit import FitResult
 from groupr2.schemas.prediction import PredictionOrder, PredictionRequest
-from groupr2.store import fit_outputs
-from groupr2.store.open_draws import open_draws
+from groupr2.store.blobs import Blob
 from groupr2.store.submissions import Submission
 from groupr2.store.tables import pack_table
 from groupr2.tables.table import row_count
@@ -22,23 +24,33 @@ _ROW_BYTES = 380 + 80
 
 async def prepare(caller: Caller, request: PredictionRequest) -> Submission:
     fit = await caller.fit(request.fit, "/fit")
-    count = fit.sampler.chains * fit.sampler.draws
     # The job holds a reference, so that it runs even if the fit is deleted while it waits.
     draws = await caller.output(request.fit, "draws", "/fit")
-    coding = (await fit_outputs.reading(draws, open_draws)).coding
+    coding = await caller.coding(draws)
+    data = await caller.table("data", request.data)
+    history = await caller.history(request.history, coding)
+    found = fit, draws, coding, data, history
+    return await caller.compute(_submission, caller.limits, request, *found)
+
+
+def _submission(
+    limits: Limits,
+    request: PredictionRequest,
+    fit: FitResult,
+    draws: Blob,
+    coding: Coding,
+    data: Given,
+    history: Given | None,
+) -> Submission:
+    count = fit.sampler.chains * fit.sampler.draws
     table, notices = read_new_rows(
-        caller.limits,
-        await caller.table("data", request.data),
-        coding,
-        scored=False,
-        unseen=request.unseen_levels,
-        history=await caller.table_if_any("history", request.history),
+        limits, data, coding, scored=False, unseen=request.unseen_levels, history=history
     )
     rows = row_count(table)
-    enforce(caller.store.settings, "max_prediction_rows", rows, "rows", "Send them in batches.")
+    enforce(limits.settings, "max_prediction_rows", rows, "rows", "Send them in batches.")
     needed = cost.of_prediction(cost.Shape(rows, len(coding.terms), len(coding.sizes)), count)
     remedy = "Send the rows in batches, or fit again with fewer draws."
-    enforce_cost(caller.store.settings, needed, "This prediction", remedy, remedy)
+    enforce_cost(limits.settings, needed, "This prediction", remedy, remedy)
     if not fit.diagnostics.converged:
         notices.append(NOT_CONVERGED)
     order = PredictionOrder(fit=request.fit, interval=request.interval, warnings=notices)

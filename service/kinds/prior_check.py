@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from groupr2 import cost
 from groupr2.choices import Queue
-from groupr2.limits import enforce_cost, enforce_draws
+from groupr2.limits import Limits, enforce_cost, enforce_draws
+from groupr2.preparation.given import Given
 from groupr2.preparation.groups import read_groups
 from groupr2.preparation.table_prior import prior_and_mean
 from groupr2.schemas.base import seed_or_new
@@ -19,12 +20,17 @@ from service.kinds.base import JobKind
 
 
 async def prepare(caller: Caller, request: PriorCheckRequest) -> Submission:
-    groups = read_groups(caller.limits, request, await caller.table_if_any("data", request.data))
+    data = await caller.table_if_any("data", request.data)
+    return await caller.compute(_submission, caller.limits, request, data)
+
+
+def _submission(limits: Limits, request: PriorCheckRequest, data: Given | None) -> Submission:
+    groups = read_groups(limits, request, data)
     inputs = {"data": pack_table(groups.table)} if groups.table else {}
     sizes, coding = groups.sizes, groups.coding
     notices = groups.notices + unused_field_warnings(groups.prior, sizes, uses_sigma=bool(coding))
     # These draws are not kept, so they may be ten times as many as a fit's.
-    enforce_draws(caller.store.settings, request.draws // 10, sum(sizes.values()))
+    enforce_draws(limits.settings, request.draws // 10, sum(sizes.values()))
     prior, y_mean = prior_and_mean(groups, request.family)
     numeric = prior.numeric(sizes)
     distinct = len(set(zip(numeric.sizes, numeric.a, numeric.c, strict=True)))
@@ -32,7 +38,7 @@ async def prepare(caller: Caller, request: PriorCheckRequest) -> Submission:
     distinct *= 12 if numeric.learnt.pooled else 3 if numeric.learnt else 1
     work = _cost(groups.shape, request, distinct)
     remedy = "Lower draws, use fewer columns, or give the groups' sizes in place of data."
-    enforce_cost(caller.store.settings, work, "This prior check", remedy, remedy)
+    enforce_cost(limits.settings, work, "This prior check", remedy, remedy)
     order = PriorCheckOrder(
         sizes=sizes,
         coding=coding,

@@ -1,14 +1,16 @@
 """What is checked before a selection is queued."""
 
+from functools import partial
+
 from groupr2.errors import invalid
-from groupr2.preparation.folds import selection_order
+from groupr2.preparation.folds import PreparedFolds, selection_order
 from groupr2.schemas.selection import SelectionRequest
 from groupr2.stats.selection.divergence import PROJECTABLE
 from groupr2.store.submissions import Submission
 from service.caller import Caller
 from service.kinds import fit
 from service.kinds.base import JobKind
-from service.kinds.folds import packed_folds
+from service.kinds.folds import submitted_in_folds
 
 
 async def prepare(caller: Caller, request: SelectionRequest) -> Submission:
@@ -20,8 +22,12 @@ async def prepare(caller: Caller, request: SelectionRequest) -> Submission:
             "the sets of groups that you have in mind and compare them.",
         )
     # The job's last step fits all the rows, once the folds have said how many groups to keep.
-    prepared, inputs = await packed_folds(caller, request, extra_parts=1)
-    order = selection_order(prepared.order, prepared.whole, request.max_groups)
+    submission = partial(_submission, request.max_groups)
+    return await submitted_in_folds(caller, request, submission, extra_parts=1)
+
+
+def _submission(max_groups: int, prepared: PreparedFolds, inputs: dict[str, bytes]) -> Submission:
+    order = selection_order(prepared.order, prepared.whole, max_groups)
     terms = prepared.whole.coding.terms
     # A character of a name can take six bytes in JSON, and a group is named several times.
     names = 6 * sum(len(name) * 2 + len(group or "") * 5 for name, group in terms)

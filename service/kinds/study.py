@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from groupr2 import cost
 from groupr2.errors import invalid, pointer
-from groupr2.limits import enforce, enforce_cost, enforce_design, enforce_draws
+from groupr2.limits import Limits, enforce, enforce_cost, enforce_design, enforce_draws
 from groupr2.schemas.base import seed_or_new
 from groupr2.schemas.prior import resolve
 from groupr2.schemas.sampler import WARMUP
@@ -16,7 +16,11 @@ from service.kinds.base import JobKind
 
 
 async def prepare(caller: Caller, request: StudyRequest) -> Submission:
-    settings, sampler = caller.store.settings, request.sampler
+    return await caller.compute(_submission, caller.limits, request)
+
+
+def _submission(limits: Limits, request: StudyRequest) -> Submission:
+    settings, sampler = limits.settings, request.sampler
     fits = request.fits_per_part * request.parts
     enforce(settings, "max_study_fits", fits, "fits", "Split the study in several.")
     enforce_design(settings, request.n + request.n_test, request.p)
@@ -28,7 +32,7 @@ async def prepare(caller: Caller, request: StudyRequest) -> Submission:
         "Lower sampler.warmup, sampler.draws or p.",
         "Lower sampler.chains, sampler.draws, n, n_test or p.",
     )
-    caller.weigh(len(request.priors) * len(request.sizes))
+    limits.weigh(10 * len(request.priors) * request.p / request.group_size)
     for i, prior in enumerate(request.priors):
         resolved = resolve(prior, request.sizes, 1.0, pointer("priors", i), family=request.family)
         if request.twin_a1 == "per_column" and resolved.group_concentration is None:

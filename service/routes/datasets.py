@@ -1,10 +1,15 @@
 """Uploading a table once, to name it in any number of jobs."""
 
+from collections.abc import AsyncIterator
+from contextlib import suppress
 from typing import Annotated
 
 from fastapi import Path, Query, Request, Response
+from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
+from pydantic_core import to_json
 
+from groupr2.errors import NotFound
 from groupr2.schemas.dataset import Dataset, DatasetPage, ReadOptions
 from groupr2.store import datasets
 from service.intake.body import receive_dataset
@@ -13,6 +18,7 @@ from service.openapi import errors, new_router
 router = new_router("datasets")
 
 DatasetId = Annotated[str, Path(examples=["DATASET_ID"])]
+_PIECE_BYTES = 2**20
 _FILE = {
     "schema": {"type": "string", "format": "binary"},
     "example": "yield,rain,soil\n4.1,61,clay\n5.3,75,loam\n3.8,55,clay\n6.0,88,loam\n",
@@ -42,11 +48,36 @@ class DatasetListing(BaseModel):
     cursor: str | None = Field(None, pattern=r"^[0-9]{1,18}$")
 
 
-@router.get("/v1/datasets", summary="List uploads, newest first", responses=errors(401, 422, 503))
-async def list_datasets(
-    request: Request, listing: Annotated[DatasetListing, Query()]
-) -> DatasetPage:
-    return await datasets.page(request.state.store, request.state.owner, **dict(listing))
+@router.get(
+    "/v1/datasets",
+    summary="List uploads, newest first",
+    response_model=DatasetPage,
+    responses=errors(401, 422, 503),
+)
+async def list_datasets(request: Request, listing: Annotated[DatasetListing, Query()]) -> Response:
+    store, owner = request.state.store, request.state.owner
+    ids, following = await datasets.page(store, owner, **dict(listing))
+
+    # Each as it was stored, and one at a time: a wide table's description has megabytes.
+    async def pieces() -> AsyncIterator[bytes]:
+        held, comma = b'{"datasets":[', b""
+        for dataset_id in ids:
+            with suppress(NotFound):
+                held, comma = held + comma + await datasets.about(store, owner, dataset_id), b","
+            if len(held) > _PIECE_BYTES:
+                yield held
+                held = b""
+        yield held + b'],"next_cursor":' + to_json(following) + b"}"
+
+    # The first piece, which is usually all, is read while a store that is away can be a 503.
+    first = await anext(rest := pieces())
+
+    async def whole() -> AsyncIterator[bytes]:
+        yield first
+        async for piece in rest:
+            yield piece
+
+    return StreamingResponse(whole(), media_type="application/json")
 
 
 @router.get(

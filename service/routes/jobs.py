@@ -15,12 +15,14 @@ from pydantic_core import to_json
 from groupr2.broker import wake_workers
 from groupr2.choices import QUEUES
 from groupr2.errors import Unavailable
+from groupr2.schemas.base import MOST_LABELS
 from groupr2.schemas.job import Job, JobPage
 from groupr2.schemas.job_record import JobChange, Kind, Status
 from groupr2.store import jobs
 from groupr2.store.blobs import Blob
-from service.intake.body import receive_job
-from service.intake.small_body import small_request
+from service.caller import Caller
+from service.intake.body import receive_job, small_request
+from service.intake.lanes import REPORTING
 from service.kinds import KINDS
 from service.kinds.base import JobKind
 from service.openapi import IDEMPOTENCY_KEY, PREFER, errors, new_router, reference
@@ -61,13 +63,19 @@ class Listing(BaseModel):
     response_model=JobPage,
     responses=errors(401, 422, 503),
 )
-async def list_jobs(request: Request, listing: Annotated[Listing, Query()]) -> dict[str, Any]:
-    labels = [(name, value) for name, _, value in (each.partition("=") for each in listing.label)]
+async def list_jobs(request: Request, listing: Annotated[Listing, Query()]) -> Response:
+    # No job has more labels than the most, so further ones would only slow the search.
+    asked = list(dict.fromkeys(listing.label))[: MOST_LABELS + 1]
+    labels = [(name, value) for name, _, value in (each.partition("=") for each in asked)]
     store, owner = request.state.store, request.state.owner
     records, cursor = await jobs.page(
         store, owner, listing.status, listing.kind, labels, listing.limit, listing.cursor
     )
-    return {"jobs": [record.fields for record in records], "next_cursor": cursor}
+    page = {"jobs": [record.fields for record in records], "next_cursor": cursor}
+    caller = Caller(store, owner, REPORTING.light)
+    async with caller.turn():
+        text = await caller.compute(lambda: JobPage.model_validate(page).model_dump_json())
+    return Response(text, media_type=_JSON)
 
 
 @router.patch(
@@ -83,7 +91,7 @@ async def list_jobs(request: Request, listing: Annotated[Listing, Query()]) -> d
     },
 )
 async def change_job(request: Request, job_id: JobId) -> Response:
-    change = await small_request(request, JobChange, 2**17)
+    change = await small_request(request, JobChange)
     await jobs.amend(request.state.store, request.state.owner, job_id, change)
     return await _reply(request, job_id, 200, {})
 

@@ -17,11 +17,14 @@ from groupr2.schemas.rows import RowPage
 from groupr2.store import fit_outputs, jobs
 from groupr2.store.blobs import Blob
 from groupr2.store.open_draws import open_draws
+from service.caller import Caller
 from service.exports import draws, files, rows, tabular
+from service.intake.dispatch import dispatch
+from service.intake.lanes import REPORTING
 from service.openapi import errors, new_router
 from service.routes import serving
 from service.routes.jobs import JobId
-from service.threads import EXPORTS, REPORTS, on
+from service.threads import EXPORTS, on
 
 router = new_router("results")
 router.routes.extend(serving.router.routes)
@@ -31,6 +34,8 @@ _NOTHING_OUTSIDE = "default-src 'none'; style-src 'unsafe-inline'; img-src data:
 _TABULAR = dict.fromkeys(tabular.MEDIA_TYPES.values(), _BINARY)
 _MEDIA_TYPES = tabular.MEDIA_TYPES | {"nc": netcdf.MEDIA_TYPE}
 _PAGE_ROWS, _ALL_ROWS = 50, 2**60
+# About what is stored of a fitted row, which is a cell's work to draw.
+_ROW_BYTES = 64
 
 
 @router.get(
@@ -93,15 +98,20 @@ async def get_rows(
     responses=errors(401, 404, 409, 410, 422, 503),
 )
 async def get_report(request: Request, job_id: JobId) -> Response:
-    kind, result = await _succeeded(request, job_id, PAGES)
-    blob, text = await jobs.output(request.state.store, job_id, "rows"), await jobs.whole(result)
-    with ExitStack() as cleanup:
-        # The first release stored no rows that could be drawn.
-        read = await files.local(blob, cleanup) if blob and kind == "fit" else None
-        page = await on(
-            REPORTS, lambda: render(kind, job_id, text, drawn_columns(read) if read else None)
-        )
+    page = await dispatch(request, REPORTING, report, {"job_id": job_id})
     return HTMLResponse(page, headers={"Content-Security-Policy": _NOTHING_OUTSIDE})
+
+
+async def report(caller: Caller, body: bytes, job_id: str) -> bytes:
+    record = await jobs.get(caller.store, caller.owner, job_id)
+    kind, result = record.fields["kind"], record.require_result(PAGES)
+    # The first release stored no rows that could be drawn.
+    blob = await jobs.output(caller.store, job_id, "rows") if kind == "fit" else None
+    caller.weigh(blob.size / _ROW_BYTES if blob else 0)
+    async with caller.turn():
+        text = await caller.read(result)
+        drawn = await fit_outputs.reading(blob, drawn_columns) if blob else None
+        return await caller.compute(lambda: render(kind, job_id, text, drawn).encode())
 
 
 async def _table(
