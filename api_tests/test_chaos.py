@@ -1,15 +1,16 @@
 """Bursts of every kind of job on a small Redis and S3, with a process killed and some blobs
-damaged every few seconds.
+damaged every few seconds. At times the link to S3 crawls.
 
 CHAOS_JOBS is how many jobs; the default is 2,000.
 """
 
+import math
 import os
 import random
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import httpx
 import psutil
@@ -19,6 +20,7 @@ from obstore.exceptions import BaseError
 
 from api_tests.damage import HARMS, InBucket, damaged_reads
 from api_tests.harness import ENDED, eventually, numbers
+from api_tests.proxy import before_s3
 from api_tests.requests import fit_request
 from api_tests.stores import assert_empties, delete_everything, in_bucket
 from groupr2.store.blobs import PATIENCE
@@ -27,8 +29,10 @@ JOBS = int(os.environ.get("CHAOS_JOBS", "2000"))
 # Redis has room for about half of a burst.
 BURST, MAXMEMORY = 100, "7mb"
 # In this order, since a job that loses its worker three times running rightly fails.
-TARGETS = ("writer", "s3", "runner", "pool child", "redis", "celery", "api", "worker")
+TARGETS = ("writer", "s3", "link", "runner", "pool child", "redis", "celery", "api", "worker")
 DAMAGED_INPUTS = 3
+# Longer than a silent store is waited for, and than a silent writer keeps its blobs.
+SLOW_SECONDS, SLOW_BYTES_A_SECOND = 25, 1000
 LINEAGE = ("runner", "pool child", "celery")
 
 
@@ -55,8 +59,9 @@ def mixed_requests(fits):
 class Cluster:
     """Two APIs and two workers, and the ways to hurt them."""
 
-    def __init__(self, deployment):
+    def __init__(self, deployment, cleanup):
         self.s3, self.bucket = deployment.s3()
+        self.link = cleanup.enter_context(before_s3(deployment))
         self.server, self.redis = deployment.store("--maxmemory", MAXMEMORY)
         self.apis, self.clients = zip(*(deployment.api() for _ in range(2)), strict=True)
         self.workers = [deployment.worker(worker_cores=1) for _ in range(2)]
@@ -84,7 +89,9 @@ class Cluster:
         with suppress(IndexError, psutil.Error, redis.RedisError):
             if target == "writer":
                 return self.strike_writer()
-            if target in whole:
+            if target == "link":
+                self.link.rate = SLOW_BYTES_A_SECOND
+            elif target in whole:
                 whole[target].kill()
                 whole[target].start()
             else:
@@ -114,9 +121,15 @@ class Cluster:
             s3.resume()
 
 
+@pytest.fixture
+def cluster(deployment):
+    with ExitStack() as cleanup:
+        yield Cluster(deployment, cleanup)
+
+
 @pytest.mark.slow
-def test_no_job_is_lost_doubled_wrong_or_stuck_and_no_blob_is_left(deployment):
-    cluster, started = Cluster(deployment), time.monotonic()
+def test_no_job_is_lost_doubled_wrong_or_stuck_and_no_blob_is_left(deployment, cluster):
+    started = time.monotonic()
     api, deadline = cluster.clients[0].wait_until_ready(), started + 300 + JOBS
     fits = [api.submit("fits", tiny_fit(seed)) for seed in (1, 2)]
     assert all(api.result(job_id) for job_id in fits)
@@ -156,10 +169,13 @@ def test_no_job_is_lost_doubled_wrong_or_stuck_and_no_blob_is_left(deployment):
                 burst = range(len(callers), min(len(callers) + BURST, JOBS))
                 callers += [pool.submit(follow, number) for number in burst]
             if time.monotonic() > next_strike:
+                cluster.link.rate = math.inf
                 cluster.damage()
-                cluster.strike(TARGETS[strikes % len(TARGETS)])
-                strikes, next_strike = strikes + 1, time.monotonic() + cluster.rng.uniform(4, 10)
+                cluster.strike(target := TARGETS[strikes % len(TARGETS)])
+                pause = SLOW_SECONDS if target == "link" else cluster.rng.uniform(4, 10)
+                strikes, next_strike = strikes + 1, time.monotonic() + pause
             time.sleep(0.1)
+    cluster.link.rate = math.inf
     print(f"\n{time.monotonic() - started:.0f} s; kills {dict(cluster.kills)}")
     print(f"refusals {dict(refusals)}; attempts {Counter(j['attempts'] for j in jobs.values())}")
     for caller in callers:
