@@ -18,6 +18,7 @@ from groupr2.schemas.dataset import Reading, ReadOptions
 from groupr2.schemas.table import TableSpec
 from groupr2.schemas.terms import LagsSpec
 from groupr2.tables.files.arrow import read_arrow
+from groupr2.tables.files.extent import Extent
 from groupr2.tables.place import Place
 from tests.shared import shared_json
 from tests.tables.prepared import LIMITS, new_rows, prepared, raw, request_for, said
@@ -128,7 +129,9 @@ def test_periods_in_a_file_whether_or_not_arrow_knows_their_type(step, freq, tol
         data = data.set_column(0, pa.field("t", pa.int64(), metadata=notes), [times.asi8])
 
     def sent(rows):
-        table = read_arrow(rows, Reading(format="parquet"), ReadOptions()).table
+        table = read_arrow(
+            rows, Reading(format="parquet"), ReadOptions(), Extent(LIMITS.settings)
+        ).table
         return Given(Place("data", TableSpec(dataset="stored")), table)
 
     done = prepare_fit(series(KEPT, step=step), sent(data), None, LIMITS)

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from groupr2.tables.files.extent import LINE_CELLS, Extent, skipped_lines
 from groupr2.tables.files.grid import is_comment
 from groupr2.tables.files.layout import is_blank
 
@@ -20,15 +21,23 @@ Block = tuple[int, Callable[[list[int]], Any]]
 _BLOCK_BYTES = 2**19
 # Arrow's CSV reader needs about 10 kB for each column.
 _WIDE = 1000
+# A line that Arrow asks about costs as much as many cells, so a file that is mostly such lines is
+# left to the careful reader.
+_MOST_SKIPS, _CELLS_PER_SKIP = 50_000, 20
 
 
-def split(body: memoryview, delimiter: str, width: int) -> Iterator[Block]:
+def split(body: memoryview, delimiter: str, width: int, extent: Extent) -> Iterator[Block]:
     plain = width > _WIDE and not re.search(b'"', body)
-    return (_by_line if plain else _by_column)(body, delimiter, width)
+    return _by_line(body, delimiter, width, extent) if plain else _by_column(body, delimiter, width)
 
 
 def _by_column(body: memoryview, delimiter: str, width: int) -> Iterator[Block]:
+    skips = _MOST_SKIPS
+
     def uneven(row: Any) -> str:
+        nonlocal skips
+        if (skips := skips - 1) < 0:
+            return "error"
         cells = next(csv.reader([row.text[:1000].partition("\n")[0]], delimiter=delimiter), [])
         short = len(row.text) < 1000
         return "skip" if short and (is_blank(cells) or is_comment(cells, width)) else "error"
@@ -50,6 +59,7 @@ def _by_column(body: memoryview, delimiter: str, width: int) -> Iterator[Block]:
         ),
     ) as reader:
         for batch in filter(len, reader):
+            skips += len(batch) * width // _CELLS_PER_SKIP
             yield len(batch), partial(_joined, batch.columns)
 
 
@@ -57,13 +67,15 @@ def _joined(columns: list[Any], places: list[int]) -> Any:
     return pa.concat_arrays([columns[i] for i in places])
 
 
-def _by_line(body: memoryview, delimiter: str, width: int) -> Iterator[Block]:
+def _by_line(body: memoryview, delimiter: str, width: int, extent: Extent) -> Iterator[Block]:
     """Without quotes, every delimiter ends a cell."""
-    start = 0
+    start, padding = 0, skipped_lines(extent)
     while start < len(body):
-        line_end = re.compile(rb"\n").search(body, start + max(_BLOCK_BYTES, 60 * width))
+        line_end = re.compile(rb"[\r\n]").search(body, start + max(_BLOCK_BYTES, 60 * width))
         end = line_end.end() if line_end else len(body)
-        lines = [line for line in bytes(body[start:end]).splitlines() if line.strip()]
+        every = bytes(body[start:end]).splitlines()
+        lines = list(filter(bytes.strip, every))
+        padding.add(LINE_CELLS // 10 * (len(every) - len(lines)))
         rows, start = pc.split_pattern(pa.array(lines, pa.string()), delimiter), end
         if (np.diff(rows.offsets) != width).any():
             raise pa.ArrowInvalid("uneven rows")

@@ -13,9 +13,8 @@ from typing import Any
 import pyarrow as pa
 
 from groupr2.errors import BODY, invalid, quoted
-from groupr2.limits import enforce
 from groupr2.schemas.dataset import ReadOptions
-from groupr2.settings import Settings
+from groupr2.tables.files.extent import Extent
 from groupr2.tables.files.formats import recognise
 
 _STREAMS: dict[str, tuple[bytes, Callable[[io.BytesIO], Any]]] = {
@@ -29,9 +28,7 @@ DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.
 _BESIDE = re.compile(r"(^|/)(__MACOSX/|\.|readme|licen[cs]e)|/$|\.(md|pdf|html?)$", re.IGNORECASE)
 
 
-def expanded(
-    content: bytes, options: ReadOptions, settings: Settings
-) -> tuple[bytes, dict[str, str]]:
+def expanded(content: bytes, options: ReadOptions, extent: Extent) -> tuple[bytes, dict[str, str]]:
     """The file inside, if there is one, and the fields of `Reading` that say so."""
     if (kind := _compression(content)) is None:
         return content, {}
@@ -40,6 +37,8 @@ def expanded(
         if kind == "zip":
             archive = zipfile.ZipFile(io.BytesIO(content))
             found["member"] = _member(archive.namelist(), options.member)
+            # A member in bzip2 or LZMA is expanded all at once, however little is asked for.
+            extent.check_bytes(archive.getinfo(found["member"]).file_size)
             stream = archive.open(found["member"])
         else:
             stream = _STREAMS[kind][1](io.BytesIO(content))
@@ -47,8 +46,7 @@ def expanded(
         # What a header says of the size may be false.
         while piece := stream.read(2**22):
             inside.write(piece)
-            what = "bytes once expanded, at least"
-            enforce(settings, "max_body_bytes", inside.tell(), what, "Send fewer rows.")
+            extent.check_bytes(inside.tell(), "There may be more yet. Send fewer rows.")
     except (*DAMAGE, RuntimeError, ValueError):
         detail = f"The file is {kind}, but damaged, cut short or encrypted. Compress it again."
         raise invalid(BODY, detail) from None

@@ -7,12 +7,12 @@ from typing import Any
 
 from groupr2.schemas.base import Notice
 from groupr2.schemas.dataset import Reading, ReadOptions
-from groupr2.settings import Settings
 from groupr2.tables.files.dialect import Dialect, ditto_marks, find_dialect
 from groupr2.tables.files.encoding import as_utf8
+from groupr2.tables.files.extent import Extent
 from groupr2.tables.files.grid import read_columns, read_grid
 from groupr2.tables.files.layout import Layout, find_layout, is_blank, notes_at_the_foot
-from groupr2.tables.files.lines import LINE, all_rows, first_rows
+from groupr2.tables.files.lines import LINE, all_rows, check_lines, first_rows
 from groupr2.tables.files.read import Read
 from groupr2.tables.files.regular import split_regular
 from groupr2.tables.table import Table
@@ -31,25 +31,28 @@ _GUESSES = {
 }
 
 
-def read_delimited(content: bytes, options: ReadOptions, settings: Settings) -> Read:
+def read_delimited(content: bytes, options: ReadOptions, extent: Extent) -> Read:
     text, encoding = as_utf8(content, options.encoding)
-    dialect = find_dialect(text, options)
+    if text[-_FOOT_BYTES:].isspace() and len(text) > _FOOT_BYTES:
+        text = text.rstrip(b"\r\n") + b"\n"
+    check_lines(text, extent)
+    dialect = find_dialect(text, options, extent)
     start, delimiter = dialect.start, dialect.delimiter
-    dittos = options.quotes is None and ditto_marks(text, start, delimiter)
+    dittos = options.quotes is None and ditto_marks(text, start, delimiter, extent)
     quoting = not dittos and options.quotes is not False
-    head = (row for row, _ in first_rows(text, start, dialect.row, delimiter, quoting))
-    layout = find_layout(head, options)
-    notes, end = ([], len(text)) if options.last_row else _foot(text, dialect, layout)
+    head = first_rows(text, start, dialect.row, delimiter, quoting, extent)
+    layout = find_layout((row for row, _ in head), options, extent)
+    notes, end = ([], len(text)) if options.last_row else _foot(text, dialect, layout, extent)
     if bare_na := quoting and _written_by_r(text, dialect, layout, options):
         options = options.model_copy(update={"missing": [*options.missing, "NA"]})
 
     kind: Any = "tsv" if delimiter == "\t" else "csv"
     reading = Reading(format=kind, encoding=encoding, delimiter=delimiter)
-    if quoting and (cells := _regular(text, end, dialect, layout, options, settings)):
+    if quoting and (cells := _regular(text, end, dialect, layout, options, extent)):
         read = read_columns(cells, layout, notes, reading, options)
     else:
-        rows = all_rows(text[start:end].decode(), dialect.row, delimiter, quoting)
-        read = read_grid(rows, layout, notes, reading, options, settings)
+        rows = all_rows(text[start:end], dialect.row, delimiter, quoting, extent)
+        read = read_grid(rows, layout, notes, reading, options, extent)
     said = {notice.code for notice in read.notices}
     guessed = {
         "encoding_assumed": encoding == "cp1252" and not options.encoding,
@@ -72,7 +75,9 @@ def _swallows_rows(table: Table, delimiter: str) -> bool:
     return any("\n" in level and level.count(delimiter) >= least for level in levels)
 
 
-def _foot(text: bytes, dialect: Dialect, layout: Layout) -> tuple[list[Sequence[str]], int]:
+def _foot(
+    text: bytes, dialect: Dialect, layout: Layout, extent: Extent
+) -> tuple[list[Sequence[str]], int]:
     """The notes under the table, and the byte at which they begin."""
     window = max(dialect.start, len(text) - _FOOT_BYTES)
     # The first line in view is cut, or else is above the data.
@@ -83,7 +88,8 @@ def _foot(text: bytes, dialect: Dialect, layout: Layout) -> tuple[list[Sequence[
             # It may be the end of a cell that spans lines.
             if line[0].count(b'"') % 2:
                 yield ["0"]
-            (_, cells), _ = next(first_rows(line[0], 0, 1, dialect.delimiter, True), ((1, "00"), 0))
+            rows = first_rows(line[0], 0, 1, dialect.delimiter, True, extent)
+            (_, cells), _ = next(rows, ((1, "00"), 0))
             yield cells
         yield ["0"]
 
@@ -105,13 +111,14 @@ def _written_by_r(text: bytes, dialect: Dialect, layout: Layout, options: ReadOp
 
 
 def _regular(
-    text: bytes, end: int, dialect: Dialect, layout: Layout, options: ReadOptions, limits: Settings
+    text: bytes, end: int, dialect: Dialect, layout: Layout, options: ReadOptions, extent: Extent
 ) -> list[Any] | None:
     """The columns by the quick way, unless the file has what only the careful one reads rightly."""
     delimiter, width = dialect.delimiter, len(layout.names)
+    head = first_rows(text, dialect.start, dialect.row, delimiter, True, extent)
     rows = (
         (cells, at)
-        for (number, cells), at in first_rows(text, dialect.start, dialect.row, delimiter, True)
+        for (number, cells), at in head
         if number >= layout.first_row and at < end and not is_blank(cells)
     )
     first = list(islice(rows, min(100, max(3, _SAMPLE_CELLS // width))))
@@ -127,4 +134,4 @@ def _regular(
     if delimiter == " " and (b"  " in text or re.search(rb"(?m)^ | \r?$", text)):
         return None
     lines = 1 + text.count(b"\n", start, end) + text.count(b"\r", start, end)
-    return split_regular(memoryview(text)[start:end], delimiter, sample, options, limits, lines)
+    return split_regular(memoryview(text)[start:end], delimiter, sample, options, extent, lines)

@@ -7,8 +7,9 @@ from itertools import islice
 
 from groupr2.errors import BODY, invalid
 from groupr2.schemas.dataset import ReadOptions
+from groupr2.tables.files.extent import LINE_CELLS, Extent, skipped_lines
 from groupr2.tables.files.layout import COMMENT_MARKS, LOOK_AHEAD, NUMBER_START
-from groupr2.tables.files.lines import LINE, first_rows
+from groupr2.tables.files.lines import LINE, filled_lines, first_rows
 
 # A tie goes to the earlier one: commas turn up inside cells far more often than the others.
 _DELIMITERS = "\t;|,"
@@ -31,8 +32,8 @@ class Dialect:
     delimiter: str
 
 
-def find_dialect(text: bytes, options: ReadOptions) -> Dialect:
-    start = re.match(rb"(\xef\xbb\xbf)*", text).end()  # type: ignore[union-attr]
+def find_dialect(text: bytes, options: ReadOptions, extent: Extent) -> Dialect:
+    start = re.match(rb"(\xef\xbb\xbf)*+", text).end()  # type: ignore[union-attr]
     if _NO_TABLE.match(text, start, start + 4096):
         raise invalid(
             BODY,
@@ -42,40 +43,56 @@ def find_dialect(text: bytes, options: ReadOptions) -> Dialect:
     declared = None
     if hint := re.compile(rb'"?sep=([,;|\t])"?(?=[\r\n])').match(text, start):
         declared, start = hint[1].decode(), hint.end()
-    after, row = _last_comment(text, start, options.header_row)
-    if text.startswith(_MARKS, after) and row != options.header_row and _is_prose(text, after):
+    after, row = _last_comment(text, start, options.header_row, extent)
+    if (
+        text.startswith(_MARKS, after)
+        and row != options.header_row
+        and _is_prose(text, after, extent)
+    ):
         after, row = next(LINE.finditer(text, after)).end(), row + 1
     given = _NAMED.get(options.delimiter or "", options.delimiter)
-    delimiter = given or declared or _guess_delimiter(text, after)
+    delimiter = given or declared or _guess_delimiter(text, after, extent)
     return Dialect(after, row, bool(text[start:after].strip()), delimiter)
 
 
-def ditto_marks(text: bytes, start: int, delimiter: str) -> bool:
+def ditto_marks(text: bytes, start: int, delimiter: str, extent: Extent) -> bool:
     """Whether a lone quote fills a cell, in a table that is regular if quotes mean nothing."""
     edge = re.escape(delimiter).encode() + rb"\r\n"
     if not re.compile(rb'"(?<![^%s]")(?![^%s])' % (edge, edge)).search(text, start):
         return False
-    lines = [line[0] for line in LINE.finditer(text, start) if line[0].strip()]
-    cells = [line.rstrip(b"\r\n").split(delimiter.encode()) for line in lines]
-    lone = all(cell == b'"' or not cell.startswith(b'"') for row in cells for cell in row)
-    return lone and len(set(map(len, cells))) == 1
+    widths, count = set(), 0
+    for line in filled_lines(text, start, extent):
+        cells = line.rstrip(b"\r\n").split(delimiter.encode())
+        widths.add(len(cells))
+        quoted = b'"' in line and any(cell != b'"' and cell.startswith(b'"') for cell in cells)
+        if quoted or len(widths) > 1:
+            return False
+        # No row beyond the limit can be read.
+        if (count := count + len(cells)) > extent.settings.max_cells:
+            break
+        if count > 2 * extent.cells:
+            extent.expect(cells=count)
+    return True
 
 
-def _last_comment(text: bytes, start: int, header_row: int | None) -> tuple[int, int]:
+def _last_comment(
+    text: bytes, start: int, header_row: int | None, extent: Extent
+) -> tuple[int, int]:
     """The byte and row of the last leading comment, which may be the header itself."""
-    last = start, 1
+    last, padding = (start, 1), skipped_lines(extent)
     for number, line in enumerate(LINE.finditer(text, start), 1):
         if number == header_row or (line[0].strip() and not line[0].startswith(_MARKS)):
             return last
+        padding.add(LINE_CELLS)
         if line[0].strip():
             last = line.start(), number
     # They were not comments, but a table whose first column begins so.
     return start, 1
 
 
-def _is_prose(text: bytes, start: int) -> bool:
+def _is_prose(text: bytes, start: int, extent: Extent) -> bool:
     """Whether this comment is no header, even if it has as many cells as the names below it."""
-    lines = (line[0] for line in LINE.finditer(text, start) if line[0].strip())
+    lines = filled_lines(text, start, extent)
     comment, below = next(lines), next(lines, b"")
     if not below or below.startswith(_MARKS) or not re.match(rb"\S+ ", comment):
         return False
@@ -85,10 +102,12 @@ def _is_prose(text: bytes, start: int) -> bool:
     return comment.count(b'"') % 2 == 1 or (names and spaced)
 
 
-def _guess_delimiter(text: bytes, start: int) -> str:
+def _guess_delimiter(text: bytes, start: int, extent: Extent) -> str:
     def rows(delimiter: str) -> list[list[str]]:
         found: list[list[str]] = []
-        for (_, cells), at in islice(first_rows(text, start, 1, delimiter, True), LOOK_AHEAD):
+        for (_, cells), at in islice(
+            first_rows(text, start, 1, delimiter, True, extent), LOOK_AHEAD
+        ):
             if at - start > _ENOUGH_BYTES and len(found) > _FEW_ROWS:
                 break
             found.append(list(cells))

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from groupr2.errors import BODY, invalid, quoted
-from groupr2.limits import enforce_shape
+from groupr2.errors import BODY, InvalidInput, invalid, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.dataset import Reading, ReadOptions
-from groupr2.settings import Settings
 from groupr2.tables.files.cells import is_filled, label, type_columns
+from groupr2.tables.files.extent import LINE_CELLS, Extent, skipped_lines
 from groupr2.tables.files.layout import COMMENT_MARKS, Layout, Row, is_blank
 from groupr2.tables.files.read import Read, distinct_names
 
@@ -24,9 +23,9 @@ def read_grid(
     notes: list[Sequence[str]],
     reading: Reading,
     options: ReadOptions,
-    limits: Settings,
+    extent: Extent,
 ) -> Read:
-    return read_columns(_gather(rows, layout, options, limits), layout, notes, reading, options)
+    return read_columns(_gather(rows, layout, options, extent), layout, notes, reading, options)
 
 
 def read_columns(
@@ -58,36 +57,51 @@ def is_comment(cells: Sequence[str], width: int) -> bool:
     return len(cells) != width and cells[0].startswith(COMMENT_MARKS)
 
 
-def _gather(
-    rows: Iterable[Row], layout: Layout, options: ReadOptions, limits: Settings
-) -> list[Any]:
+def _uneven(number: int, cells: int, width: int) -> InvalidInput:
+    return invalid(
+        BODY,
+        f"The header has {width} cells, but row {number} has {cells}. Quote any cell that holds "
+        "the delimiter and remove notes from the table, or pass delimiter, header_row, row_names "
+        "or last_row.",
+    )
+
+
+def _gather(rows: Iterable[Row], layout: Layout, options: ReadOptions, extent: Extent) -> list[Any]:
     """Each column's cells, as an Arrow array of strings."""
     batches, batch, count, width = [], list[str](), 0, len(layout.names)
-    enforce_shape(limits, 1, width)
+    extent.check_shape(1, width)
+    padding, before = skipped_lines(extent), 0
+
+    def skip(cells: Sequence[str]) -> None:
+        """Each row of data makes up for a line, so a table may be double-spaced at any length."""
+        nonlocal before
+        padding.add(len(cells) + LINE_CELLS * (count == before))
+        before = count
+
     for number, cells in rows:
         if options.last_row and number > options.last_row:
             break
         if number < layout.first_row or is_blank(cells):
+            skip(cells)
             continue
         if options.comment and cells[0].startswith(options.comment):
+            skip(cells)
             continue
-        if len(cells) < width or any(map(str.strip, cells[width:])):
-            if is_comment(cells, width):
+        if len(cells) != width:
+            if len(cells) < width or not is_blank(cells[width:]):
+                if not is_comment(cells, width):
+                    raise _uneven(number, len(cells), width)
+                skip(cells)
                 continue
-            raise invalid(
-                BODY,
-                f"The header has {width} cells, but row {number} has {len(cells)}. Quote any cell "
-                "that holds the delimiter and remove notes from the table, or pass delimiter, "
-                "header_row, row_names or last_row.",
-            )
+            padding.add(len(cells) - width)
         batch += cells[:width]
         count += 1
         if len(batch) >= _BATCH_CELLS:
-            enforce_shape(limits, count, width)
+            extent.check_shape(count, width)
             batches.append(pa.array(batch, pa.large_string()))
             batch = []
     if not count:
         raise invalid(BODY, "The file has a header but no rows. Send a table with both.")
-    enforce_shape(limits, count, width)
+    extent.check_shape(count, width)
     flat = pa.concat_arrays([*batches, pa.array(batch, pa.large_string())])
     return [flat.take(np.arange(i, len(flat), width)) for i in range(width)]

@@ -10,6 +10,7 @@ from groupr2.errors import BODY, invalid
 from groupr2.schemas.base import Notice
 from groupr2.schemas.dataset import ReadOptions
 from groupr2.tables.files.cells import MISSING_AMONG_NUMBERS, label
+from groupr2.tables.files.extent import Extent
 from groupr2.tables.files.read import clean_name
 
 # A row's number in the file, counted from 1, and its cells.
@@ -40,10 +41,10 @@ class Layout:
 
 
 def is_blank(cells: Sequence[str]) -> bool:
-    return not any(map(str.strip, cells))
+    return not any(map(str.strip, filter(None, cells)))
 
 
-def find_layout(rows: Iterable[Row], options: ReadOptions) -> Layout:
+def find_layout(rows: Iterable[Row], options: ReadOptions, extent: Extent) -> Layout:
     given, comment, notices = options.header_row, options.comment, list[Notice]()
     wanted = (
         row
@@ -61,6 +62,11 @@ def find_layout(rows: Iterable[Row], options: ReadOptions) -> Layout:
         head.append(row)
         if (cells := cells + len(row[1])) > _MOST_CELLS and len(head) > 8:
             break
+
+    # A title or a comment may be wider than the table, but not by so much.
+    if (widest := max(len(cells) for _, cells in head)) > 2 * extent.settings.max_columns + 1000:
+        extent.check_shape(1, widest)
+    extent.expect(cells=cells)
 
     top = head[0][0]
     head = _without_wide_comments(head, given)

@@ -6,6 +6,7 @@ limits. Values that a file declares to be missing are missing.
 
 import io
 import re
+import struct
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
@@ -20,9 +21,9 @@ from pandas.io.sas.sas_constants import (  # type: ignore[import-not-found]
 )
 
 from groupr2.errors import BODY, invalid
-from groupr2.limits import enforce, enforce_shape
+from groupr2.limits import enforce
 from groupr2.schemas.base import Notice
-from groupr2.settings import Settings
+from groupr2.tables.files.extent import Extent
 
 _READERS: dict[str, Callable[..., Any]] = {
     "sas": pyreadstat.read_sas7bdat,
@@ -45,6 +46,8 @@ _DATES = {"sas": _SAS_DATES, "xport": {}, "spss": _SPSS_DATES, "por": _SPSS_DATE
 _MOST_SECONDS = 3.2e11
 # Where the header does not count the rows, pyreadstat takes 800 kB for each column.
 _COLUMNS_AT_ONCE = 250
+# The blanks that pad a text take time, but far less than a byte of it does.
+_BLANKS_PER_BYTE = 32
 # The place of the encoding in a SAS header, where 0 is none.
 _SAS_ENCODING = 70
 _ASSUMED = (
@@ -54,17 +57,19 @@ _ASSUMED = (
 
 
 def read_frame(
-    content: bytes, kind: str, encoding: str | None, settings: Settings
+    content: bytes, kind: str, encoding: str | None, extent: Extent
 ) -> tuple[pd.DataFrame, dict[str, Any], list[Notice]]:
     """The table, each column's labels, and what was guessed."""
     if kind == "xport":
         _check_transport(content)
+    if content.startswith(b"$FL3"):
+        extent.check_bytes(_inflated(content))
 
     def parse(**how: Any) -> Any:
         return _READERS[kind](io.BytesIO(content), disable_datetime_conversion=True, **how)
 
     def whole(parse: Callable[..., Any], header: Any) -> tuple[pd.DataFrame, dict[str, Any]]:
-        frame = _rows(parse, header, settings)
+        frame = _rows(parse, header, extent, runs=kind == "sas")
         for name, form in header.original_variable_types.items():
             if scale := _DATES[kind].get(re.sub(r"[\d.]*$", "", form or "").upper()):
                 frame[name] = _as_dates(frame[name], *scale)
@@ -90,6 +95,27 @@ def _check_transport(content: bytes) -> None:
         raise invalid(BODY, "The SAS transport file is damaged or cut short. Export it again.")
 
 
+def _inflated(zsav: bytes) -> int:
+    """The file ends with its last block's place and size, once inflated and as it is."""
+    order = "<" if zsav[64] else ">"
+    place, stored_at, size, stored = struct.unpack(order + "qqii", zsav[-24:])
+    return int(place + size) if 0 < stored_at < stored_at + stored < len(zsav) else 0
+
+
+def _check_text(parse: Callable[..., Any], rows: int, width: int, extent: Extent) -> None:
+    """Wide columns are mostly blanks, as a rule. Ever more of the first rows show if these are."""
+    most = extent.settings.max_body_bytes
+    count, expected = most // 16 // width + 1, rows * width
+    while expected > most and count < rows:
+        extent.expect(size=min(count * width, most))
+        texts = parse(row_limit=count)[0].select_dtypes(exclude="number")
+        size = sum(int(cells.str.len().sum()) for _, cells in texts.items())
+        extent.check_bytes(size, "There may be more yet. Leave out long texts.")
+        expected = size * rows // count
+        count = min(4 * count, count * most // max(size, 1) * 11 // 10 + 1)
+    extent.expect(size=min(expected, most))
+
+
 def _header(parse: Callable[..., Any]) -> Any:
     try:
         return parse(metadataonly=True)[1]
@@ -97,19 +123,26 @@ def _header(parse: Callable[..., Any]) -> Any:
         raise ValueError("No sound header needs so much.") from None
 
 
-def _rows(parse: Callable[..., Any], header: Any, settings: Settings) -> pd.DataFrame:
+def _rows(parse: Callable[..., Any], header: Any, extent: Extent, *, runs: bool) -> pd.DataFrame:
+    """`runs` says that the format can hold a long text in a few bytes."""
+    settings = extent.settings
     names, width = header.column_names, max(sum(header.variable_storage_width.values()), 1)
 
     def check(rows: int) -> None:
-        enforce_shape(settings, rows, len(names))
+        extent.check_shape(rows, len(names))
         remedy = "Send fewer rows, or leave out long texts."
         enforce(settings, "intake_max_bytes", rows * width, "bytes once expanded", remedy)
+        extent.expect(size=rows * width // _BLANKS_PER_BYTE)
 
     check(header.number_rows or 1)
     if header.number_rows is not None:
+        if runs:
+            _check_text(parse, header.number_rows, width, extent)
         frame: pd.DataFrame = parse()[0]
     else:
         most, parts = min(settings.max_cells // len(names), settings.intake_max_bytes // width), []
+        # A cell takes a byte at the least.
+        extent.expect(cells=min((most + 1) * len(names), extent.size))
         for start in range(0, len(names), _COLUMNS_AT_ONCE):
             some = names[start : start + _COLUMNS_AT_ONCE]
             parts.append(parse(usecols=some, row_limit=most + 1)[0].copy())

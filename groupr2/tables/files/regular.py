@@ -8,14 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from groupr2.limits import enforce_shape
 from groupr2.schemas.dataset import ReadOptions
-from groupr2.settings import Settings
 from groupr2.tables.files.blocks import split
 from groupr2.tables.files.cells import MISSING_AMONG_NUMBERS
+from groupr2.tables.files.extent import Extent
 from groupr2.tables.files.numbers import NumberColumns
 
-_PLAIN = {mark: re.compile(rf"\s*-?\d*[{mark}]?\d+([eE][-+]?\d+)?\s*") for mark in ".,"}
+_PLAIN = {mark: re.compile(rf"\s*-?(\d*+[{mark}])?\d++([eE][-+]?\d+)?\s*") for mark in ".,"}
 
 
 def split_regular(
@@ -23,7 +22,7 @@ def split_regular(
     delimiter: str,
     sample: list[Sequence[str]],
     options: ReadOptions,
-    limits: Settings,
+    extent: Extent,
     lines: int,
 ) -> list[Any] | None:
     """The columns, as `type_columns` takes them. None if any row needs a closer look.
@@ -32,11 +31,12 @@ def split_regular(
     """
     width = len(sample[0])
     missing = {*MISSING_AMONG_NUMBERS} - {*options.not_missing} | {"", *options.missing}
-    enforce_shape(limits, 1, width)
+    extent.check_shape(1, width)
     guessed: dict[str | None, list[int]] = {}
     for i, first in enumerate(zip(*sample, strict=True)):
         guessed.setdefault(_mark(first, options.decimal, delimiter, missing), []).append(i)
-    words, most = guessed.pop(None, []), min(lines, limits.max_cells // width)
+    words, most = guessed.pop(None, []), min(lines, extent.settings.max_cells // width)
+    extent.expect(size=most * width)
     numbers = [
         (places, NumberColumns(len(places), most, mark or "", missing))
         for mark, places in guessed.items()
@@ -44,8 +44,8 @@ def split_regular(
     texts: dict[int, list[Any]] = {i: [] for i in words}
     try:
         blank, rows = [], 0
-        for count, cells_of in split(body, delimiter, width):
-            enforce_shape(limits, rows := rows + count, width)
+        for count, cells_of in split(body, delimiter, width, extent):
+            extent.check_shape(rows := rows + count, width)
             empty = np.ones(count, bool)
             for places, found in numbers:
                 empty &= found.add(cells_of(places))
@@ -62,7 +62,7 @@ def split_regular(
         for places, found in numbers:
             cells |= zip(places, found.columns(kept, options.decimal is not None), strict=True)
         if again := [i for i, column in cells.items() if column is None]:
-            parts = [[of([i]) for i in again] for _, of in split(body, delimiter, width)]
+            parts = [[of([i]) for i in again] for _, of in split(body, delimiter, width, extent)]
             texts |= zip(again, map(list, zip(*parts, strict=True)), strict=True)
     except pa.ArrowInvalid:
         return None

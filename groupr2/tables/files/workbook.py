@@ -2,35 +2,27 @@
 
 import io
 import math
-import re
-import zipfile
 from datetime import date, time
 from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from groupr2.errors import BODY, invalid, quoted
-from groupr2.limits import enforce
 from groupr2.schemas.base import Notice
 from groupr2.schemas.dataset import FileFormat, Reading, ReadOptions
-from groupr2.settings import Settings
 from groupr2.tables.files.compressed import DAMAGE
 from groupr2.tables.files.decimals import NATIVE
+from groupr2.tables.files.extent import Extent, Padding
 from groupr2.tables.files.grid import read_grid
 from groupr2.tables.files.layout import find_layout, notes_at_the_foot
 from groupr2.tables.files.read import Read
-
-# A cell with content. Excel also writes empty ones, far out, that only carry a style.
-_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
-_FAR_OFF = "Clear any far-off cells."
+from groupr2.tables.files.sheets import check_archive, check_area
 
 
-def read_workbook(
-    content: bytes, kind: FileFormat, options: ReadOptions, settings: Settings
-) -> Read:
+def read_workbook(content: bytes, kind: FileFormat, options: ReadOptions, extent: Extent) -> Read:
     try:
         if kind != "xls":
-            _check_expansion(content, settings)
+            check_archive(content, kind, extent)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [
             sheet.name
@@ -44,18 +36,19 @@ def read_workbook(
         sheet = next((sheet for sheet in sheets if sheet.start), None)
         if sheet is None or sheet.end is None:
             raise invalid(BODY, "The workbook has no sheet with data.")
-        enforce(settings, "max_cells", (sheet.end[0] + 1) * (sheet.end[1] + 1), "cells", _FAR_OFF)
+        check_area(sheet.end[0] + 1, sheet.end[1] + 1, extent)
         grid, merged = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or []
     except (CalamineError, *DAMAGE, RuntimeError, ValueError):
         what = "an encrypted workbook, an old Office document or" if kind == "xls" else "a"
         detail = f"The file is {what} damaged {kind}. Save it again, without a password."
         raise invalid(BODY, detail) from None
-    filled = _fill_merged(grid, merged) if options.merged_cells == "fill" else []
-    rows = [(number, [_cell(value) for value in row]) for number, row in enumerate(grid, 1)]
-    layout = find_layout(rows, options)
+    filled = _fill_merged(grid, merged, extent) if options.merged_cells == "fill" else []
+    blank = [""] * len(grid[0])
+    rows = [(n, blank if row == blank else list(map(_cell, row))) for n, row in enumerate(grid, 1)]
+    layout = find_layout(rows, options, extent)
     notes = [] if options.last_row else notes_at_the_foot((c for _, c in reversed(rows)), layout)
     reading = Reading(format=kind, sheet=sheet.name)
-    read = read_grid(rows[: len(rows) - len(notes)], layout, notes, reading, options, settings)
+    read = read_grid(rows[: len(rows) - len(notes)], layout, notes, reading, options, extent)
     if any(row >= layout.first_row for row in filled):
         message = (
             "Cells that are merged across rows gave their value to each of those rows. To leave "
@@ -68,42 +61,27 @@ def read_workbook(
     return read
 
 
-def _fill_merged(grid: list[list[Any]], merged: list[Any]) -> list[int]:
+def _fill_merged(grid: list[list[Any]], merged: list[Any], extent: Extent) -> set[int]:
     """Downwards only, since a merge across columns is a title. Gives the rows that were filled."""
-    filled = []
+    filled, padding = set[int](), Padding(extent, "merged cells", "Pass merged_cells=blank.")
+    # A note that is merged over a few rows has nothing beside it.
+    beside = [row.count("") < len(row) for row in grid] if merged else []
     for (top, left), (bottom, _) in merged:
-        for row in range(top + 1, min(bottom + 1, len(grid))):
-            # A note that is merged over a few rows has nothing beside it.
-            if left < len(grid[row]) and any(cell != "" for cell in grid[row]):
-                grid[row][left] = grid[top][left]
-                filled.append(row + 1)
+        below = range(top + 1, min(bottom + 1, len(grid)))
+        padding.add(5 * len(below))
+        if left < len(grid[0]) and (rows := [row for row in below if beside[row]]):
+            extent.add_text(len(rows) * len(str(value := grid[top][left])))
+            for row in rows:
+                grid[row][left] = value
+                filled.add(row + 1)
     return filled
 
 
-def _check_expansion(content: bytes, settings: Settings) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        enforce(settings, "max_body_bytes", size, "bytes once expanded", "Send CSV or Parquet.")
-        # Reading each member proves its declared size. The parser lays a sheet out in full, so
-        # one far-off cell costs as much as all those before it.
-        for member in archive.infolist():
-            rows = columns = 0
-            with archive.open(member) as stream:
-                while chunk := stream.read(2**22) + stream.readline(200):
-                    if cells := _CELL.findall(chunk):
-                        letters, numbers = zip(*cells, strict=True)
-                        rows = max(rows, *map(int, set(numbers)))
-                        columns = max(columns, *map(_column_number, set(letters)))
-            enforce(settings, "max_cells", rows * columns, "cells", _FAR_OFF)
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**i for i, letter in enumerate(reversed(letters)))
-
-
 def _cell(value: object) -> str:
+    if isinstance(value, str):
+        return value.replace(NATIVE, "")
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int | float) and math.isfinite(value):
         return NATIVE + repr(value)
-    return value.isoformat() if isinstance(value, date | time) else str(value).replace(NATIVE, "")
+    return value.isoformat() if isinstance(value, date | time) else str(value)
