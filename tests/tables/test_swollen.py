@@ -50,6 +50,13 @@ def test_a_table_may_be_double_spaced_at_any_length(options):
     assert len(read(content, Settings(max_cells=200_000), **options).table["a"].values) == 60_000
 
 
+@pytest.mark.parametrize("options", [{}, {"comment": "#"}], ids=["quick", "careful"])
+def test_quoted_line_ends_survive_the_joins_between_chunks(options):
+    levels = ["x\r\n" * 400 + "é", "y" * 999]
+    rows = "".join(f'"{levels[i % 2]}" ,{i}\r\n' for i in range(2500))
+    assert cells("a,b\r\n" + rows, **options) == {"a": levels * 1250, "b": list(range(2500))}
+
+
 def test_long_strings_in_stata_read_as_short_ones_do(monkeypatch):
     monkeypatch.setattr("groupr2.tables.files.stata._ROWS_AT_ONCE", 2)
     frame = pd.DataFrame({"a": ["b", " z", "", "é", "z", "b", "-9"], "b": list("zzbbccz")})

@@ -44,7 +44,7 @@ def _by_column(body: memoryview, delimiter: str, width: int) -> Iterator[Block]:
 
     names = [str(i) for i in range(width)]
     # Blocks that stay in cache, unless that would leave each only a few rows.
-    size = max(_BLOCK_BYTES, 150 * width)
+    size = _block_size(body, max(_BLOCK_BYTES, 150 * width))
     with pyarrow.csv.open_csv(
         pa.BufferReader(body),
         pyarrow.csv.ReadOptions(use_threads=False, block_size=size, column_names=names),
@@ -61,6 +61,20 @@ def _by_column(body: memoryview, delimiter: str, width: int) -> Iterator[Block]:
         for batch in filter(len, reader):
             skips += len(batch) * width // _CELLS_PER_SKIP
             yield len(batch), partial(_joined, batch.columns)
+
+
+def _block_size(body: memoryview, least: int) -> int:
+    """Arrow drops the LF of a CRLF that two blocks share, even within quotes."""
+    for size in range(least, least + 5):
+        start = quotes = 0
+        joins = range(size, len(body), size)
+        for end in (at for at in joins if bytes(body[at - 1 : at + 1]) == b"\r\n"):
+            start, quotes = end, quotes + bytes(body[start:end]).count(b'"')
+            if quotes % 2:
+                break
+        else:
+            return size
+    raise pa.ArrowInvalid("quoted line ends throughout")
 
 
 def _joined(columns: list[Any], places: list[int]) -> Any:
