@@ -7,25 +7,26 @@ header, and the rest is the body.
 
 import asyncio
 import json
-import resource
-import signal
-from contextlib import suppress
+import os
 from importlib import import_module
 from pkgutil import resolve_name
 from typing import BinaryIO
-
-import psutil
 
 from groupr2.errors import Problem
 from groupr2.logs import describe
 from groupr2.settings import Settings
 from groupr2.store.connection import Store
 from service.caller import Caller
+from service.intake.budget import Budget, hold_to, hold_to_limits
 
-_MOST_SECONDS = 600
 # Loaded once, by the fork server. List here whatever a reader imports only when it is first used,
 # as Arrow does pandas.
-_PRELOADED = ("groupr2.tables.files", "groupr2.tables.files.readstat", "pandas")
+_PRELOADED = (
+    "groupr2.tables.files",
+    "groupr2.tables.files.readstat",
+    "groupr2.tables.files.stata",
+    "pandas",
+)
 
 
 def preload() -> None:
@@ -37,10 +38,7 @@ def preload() -> None:
 def answer(source: BinaryIO) -> bytes:
     """A line of JSON, and what the work gave. A child that runs out of memory gives no answer."""
     settings, said, content = Settings(), dict[str, object](), b""
-    # So that a parser that never ends cannot keep its place.
-    signal.alarm(_MOST_SECONDS)
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_DATA, (settings.intake_max_bytes,) * 2)
+    hold_to_limits(settings, os.fstat(source.fileno()).st_size)
     try:
         content = asyncio.run(_accept(settings, source))
     except Problem as problem:
@@ -56,13 +54,5 @@ async def _accept(settings: Settings, source: BinaryIO) -> bytes:
     header = json.loads(source.readline())
     work, caller = resolve_name(header["work"]), Caller(Store(settings), header["owner"])
     if header["budget"]:
-        _keep_within(*(getattr(settings, name) for name in header["budget"]))
+        hold_to(settings, Budget(*(getattr(settings, name) for name in header["budget"])))
     return bytes(await work(caller, source.read(), **header["arguments"]))
-
-
-def _keep_within(cpu_seconds: float, more_bytes: int) -> None:
-    """The time is the CPU's, so that a busy machine or a slow store does not fail a request."""
-    signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
-    most = getattr(psutil.Process().memory_info(), "data", 0) + more_bytes
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_DATA, (most, most))

@@ -16,6 +16,7 @@ from groupr2.store.connection import new_id
 from groupr2.store.tables import pack_table
 from groupr2.tables.table import row_count
 from service.caller import Caller
+from service.intake.budget import file_budget
 from service.intake.json_body import parse, weigh_fields
 from service.kinds import KINDS
 
@@ -57,7 +58,8 @@ async def accept_dataset(caller: Caller, body: bytes, options: dict[str, object]
     from groupr2.tables.files import read_file
 
     settings, now = caller.store.settings, datetime.now(UTC)
-    read = read_file(body, ReadOptions.model_validate(options), settings)
+    with file_budget(settings) as watch:
+        read = read_file(body, ReadOptions.model_validate(options), settings, watch)
     share = _TEXT_SHOWN / max(1, sum(column.levels is not None for column in read.table.values()))
     columns = [
         ColumnReading(
