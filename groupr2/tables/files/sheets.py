@@ -13,14 +13,17 @@ from collections.abc import Iterator
 from groupr2.limits import enforce
 from groupr2.tables.files.extent import Extent
 
+# The patterns look only so far, which keeps the search linear. The budget ends what they miss.
 # A cell with content. Excel also writes empty ones, far out, that only carry a style.
-_CELL = re.compile(rb"""<(?:\w+:)?c\b[^<>]*?\br=["']([A-Z]{1,3})(\d{1,9})["'][^<>/]*>""")
-_SHARED = re.compile(rb"""t=["']s["'][^<>]*+>\s*+<(?:\w+:)?v>\s*+(\d{1,9})<""")
+_CELL = re.compile(
+    rb"""<(?:\w+:)?c\b[^<>]{0,200}?\br=["']([A-Z]{1,3})(\d{1,9})["'][^<>/]{0,200}+>"""
+)
+_SHARED = re.compile(rb"""t=["']s["'][^<>]{0,200}+>\s*+<(?:\w+:)?v>\s*+(\d{1,9})<""")
 _TEXT_START = re.compile(rb"<(?:\w++:)?si(?=[\s/>])")
 _TAG = re.compile(rb"<[^<>]*+>")
 
 _ROWS_REPEATED = re.compile(rb"""[^<>]*?number-rows-repeated=["'](\d{1,18})""")
-_CELLS_REPEATED = re.compile(rb"""number-columns-repeated=["'](\d{1,18})[^<>]*+>""")
+_CELLS_REPEATED = re.compile(rb"""number-columns-repeated=["'](\d{1,18})[^<>]{0,1000}+>""")
 # A cell's share of the limit on bytes, as a number would have.
 _ROOM = 8
 _SPACES = re.compile(rb"""text:c=["'](\d{1,18})""")
