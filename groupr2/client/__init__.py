@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from groupr2.client.model import Model
 
 _Result = TypeVar("_Result")
-_FOLDS = ("folds", "cluster", "time", "max_groups", "labels")
+_FOLDS = ("folds", "cluster", "time", "max_groups", "labels", "keep")
 # The service predicts so many rows at once, without a job.
 _MOST_SERVED_ROWS = 1000
 
@@ -142,8 +142,8 @@ class Client:
     def predict(self, fit: Any, data: Data, *, wait: bool = True, **fields: Any) -> Any:
         """Predict from a fit or its id. The frame's `attrs` has the `elpd`, if it can be scored."""
         with with_new_rows(self.session, data, fields) as (body, dataset):
-            job = None
-            if wait and dataset.document["rows"] <= _MOST_SERVED_ROWS and "labels" not in body:
+            job, as_job = None, not wait or body.keys() & {"labels", "keep"}
+            if not as_job and dataset.document["rows"] <= _MOST_SERVED_ROWS:
                 result = self.session.call("POST", f"/v1/fits/{_id(fit)}/predict", json=body)
             else:
                 job = self.submit("predictions", body | {"fit": _id(fit)}, dataset)

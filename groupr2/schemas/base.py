@@ -57,6 +57,8 @@ Labels = Annotated[
 class JobRequest(Request):
     labels: Labels = Field(default_factory=dict)
     """Your own notes on the job, by name. The list of jobs shows them, and filters by them."""
+    keep: bool = False
+    """Keep the job, and a fit's draws, until they are deleted."""
 
 
 def seed_or_new(seed: int | None) -> int:

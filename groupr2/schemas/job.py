@@ -71,7 +71,7 @@ class Job(Reply):
     keep: bool = False
     labels: dict[str, str] = Field(default_factory=dict)
     warnings: list[Notice] = Field(default_factory=list)
-    """What was worth saying as soon as the job was accepted. The result has its own."""
+    """What was worth saying when the job was accepted, and `not_converged`. The result has more."""
     error: ProblemDocument | None
     result: Result | None = None
     """Of the job's kind, once it has succeeded. Always null in a list."""

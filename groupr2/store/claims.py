@@ -84,7 +84,9 @@ async def renew(store: Store, claim: Claim, progress: tuple[str, float] | None) 
 
 @guarded
 async def commit(store: Store, claim: Claim, result: bytes, outputs: Mapping[str, bytes]) -> bool:
-    """Safe to repeat. False if the claim is void."""
+    """Safe to repeat. False if the claim is void. The output `warnings` joins the job's own."""
+    outputs = dict(outputs)
+    warnings = outputs.pop("warnings", b"[]").decode()
     if len(result) > SHORT_RESULT and claim.part == claim.parts:
         result, outputs = b"", {**outputs, "result": result}
     named = {name: new_id() for name in outputs}
@@ -95,7 +97,9 @@ async def commit(store: Store, claim: Claim, result: bytes, outputs: Mapping[str
             if not await store.run("announce_outputs", b"", **about, **claim.proof):
                 return False
             await stack.enter_async_context(blobs.writing(store, claim.token, named, outputs))
-        answer = await store.run("commit", result, crc=crc(result), blobs=named, **claim.proof)
+        answer = await store.run(
+            "commit", result, crc=crc(result), blobs=named, warnings=warnings, **claim.proof
+        )
     if answer == b"lost":
         raise Unavailable("Redis was away for too long while the outputs were written.")
     return bool(answer == b"committed")

@@ -14,6 +14,7 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.job_record import Kind
 from groupr2.store import capacity
 from groupr2.store.blobs import PATIENCE, Blob
+from groupr2.store.blobs.checksums import crc
 from groupr2.store.connection import FORMAT, PREFIX, Store, guarded, new_id
 
 # How long a send waits for another of its key. A dead one has lapsed by then.
@@ -35,6 +36,9 @@ class Submission:
     labels: Mapping[str, str] = field(default_factory=dict)
     # For the reply to the submission: what the caller should know before waiting.
     warnings: Sequence[Notice] = ()
+    keep: bool = False
+    # Of a job that was done elsewhere, and so needs no worker: its result and other outputs.
+    outputs: Mapping[str, bytes] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -63,10 +67,12 @@ async def _store(
     store: Store, owner: str, kind: Kind, submission: Submission, idempotency: Idempotency | None
 ) -> str:
     key = _idempotency_key(owner, idempotency) if idempotency else ""
-    inputs = {"order": submission.order, **submission.inputs}
+    contents = dict(submission.outputs or {"order": submission.order, **submission.inputs})
+    short = 0 < len(submission.outputs.get("result", b"")) <= capacity.SHORT_RESULT
+    result = contents.pop("result") if short else b""
     job_id, settings = new_id(), store.settings
     needs = capacity.Needs(capacity.JOB_BYTES, submission.reserve, submission.parts > 0)
-    async with capacity.admitted(store, owner, job_id, inputs, needs, key) as named:
+    async with capacity.admitted(store, owner, job_id, contents, needs, key) as named:
         answer = await store.run(
             "submit",
             to_json(submission.labels),
@@ -77,6 +83,10 @@ async def _store(
             queue=submission.queue,
             parts=submission.parts,
             warnings=to_json(submission.warnings).decode(),
+            keep=str(int(submission.keep)),
+            done=bool(submission.outputs),
+            result=result.decode(),
+            crc=crc(result),
             blobs=named,
             borrowed={name: blob.id for name, blob in submission.borrowed.items()},
             reserve=submission.reserve,

@@ -37,7 +37,9 @@ async def accept_job(caller: Caller, body: bytes, kind: str, key: str | None) ->
             if earlier := await submissions.earlier(store, owner, idempotency):
                 return earlier.encode()
         request = await caller.compute(checked, caller, KINDS[kind].request, document)
-        submission = replace(await KINDS[kind].prepare(caller, request), labels=request.labels)
+        keep = request.keep or getattr(getattr(request, "fit", None), "keep", False)
+        submission = await KINDS[kind].prepare(caller, request)
+        submission = replace(submission, labels=request.labels, keep=keep)
         del document, request
     job_id = await submissions.submit(store, owner, KINDS[kind].name, submission, idempotency)
     return job_id.encode()

@@ -4,12 +4,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from pydantic import BaseModel
+from pydantic_core import to_json
 
 from groupr2.engines.base import Runtime
 from groupr2.fitting.sampling import Budget
+from groupr2.schemas.base import Notice
 from groupr2.schemas.job_record import Kind
+from groupr2.schemas.unconverged import job_warnings
 
-# `result` is the job's JSON result. The rest is stored beside it.
+# `result` is the job's JSON result. The rest is stored beside it, but for the job's `warnings`.
 Outputs = dict[str, bytes]
 
 
@@ -32,4 +35,10 @@ class Task:
 
 
 def outputs(result: BaseModel, **others: bytes) -> Outputs:
-    return {"result": result.model_dump_json().encode(), **others}
+    text = result.model_dump_json().encode()
+    return {"result": text, **others} | for_the_job(getattr(result, "warnings", []))
+
+
+def for_the_job(warnings: list[Notice]) -> Outputs:
+    """What the job itself should say, given its result's warnings."""
+    return {"warnings": to_json(own)} if (own := job_warnings(warnings)) else {}

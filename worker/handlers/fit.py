@@ -6,7 +6,7 @@ from groupr2.fitting.fit import fit_prepared
 from groupr2.saving.outputs import outputs_of
 from groupr2.schemas.fit import FitOrder
 from groupr2.store.tables import unpack_table
-from worker.handlers.base import Outputs, Task
+from worker.handlers.base import Outputs, Task, for_the_job
 
 
 def run(task: Task) -> Outputs:
@@ -15,4 +15,4 @@ def run(task: Task) -> Outputs:
     finished = fit_prepared(order, tables["data"], tables.get("test_data"), task.budget)
     timing = finished.result.timing
     timing.queued, timing.total = task.queued, time.time() - task.submitted_at
-    return outputs_of(finished)
+    return outputs_of(finished) | for_the_job(finished.result.warnings)

@@ -7,7 +7,7 @@ from groupr2.store.open_draws import open_draws
 from groupr2.store.packing import pack
 from groupr2.store.tables import unpack_table
 from groupr2.tables.table import row_count
-from worker.handlers.base import Outputs, Task
+from worker.handlers.base import Outputs, Task, for_the_job
 
 # Up to here, a page of rows is as quickly cut from the result itself.
 _FEW_ROWS = 1000
@@ -21,4 +21,4 @@ def run(task: Task) -> Outputs:
     task.report("predicting", 0.1)
     predicted = predict_table(model, table, order, task.cores)
     rows = {"rows": pack({}, predicted.columns)} if row_count(table) > _FEW_ROWS else {}
-    return {"result": predicted.json(), **rows}
+    return {"result": predicted.json(), **rows} | for_the_job(order.warnings)

@@ -15,13 +15,11 @@ if args.part < parts then
   return "committed"
 end
 
-local outputs = {}
-for name, id in pairs(args.blobs) do
-  settle(id)
-  redis.call("HSET", k, "out:" .. name, id)
-  table.insert(outputs, name)
+-- Both are JSON arrays.
+if args.warnings ~= "[]" then
+  local earlier = string.sub(redis.call("HGET", k, "warnings") or "[]", 2, -2)
+  local later = string.sub(args.warnings, 2)
+  redis.call("HSET", k, "warnings", "[" .. earlier .. (earlier == "" and "" or ",") .. later)
 end
-job.outputs = table.concat(outputs, " ")
-redis.call("HSET", k, "result", ARGV[2], "result_crc", args.crc, "fraction", 1, "outputs", job.outputs)
-finish(job, "succeeded")
+succeed(job, ARGV[2])
 return "committed"

@@ -79,6 +79,19 @@ local function finish(job, status)
   if job.started_at then observe("run", job.kind, now - job.started_at) end
 end
 
+-- Its outputs are `args.blobs`. A long result is among them, and is empty here.
+local function succeed(job, result)
+  local k, outputs = key(job.id), {}
+  for name, id in pairs(args.blobs) do
+    settle(id)
+    redis.call("HSET", k, "out:" .. name, id)
+    table.insert(outputs, name)
+  end
+  job.outputs = table.concat(outputs, " ")
+  redis.call("HSET", k, "result", result, "result_crc", args.crc, "fraction", 1, "outputs", job.outputs)
+  finish(job, "succeeded")
+end
+
 local function fail(job, problem)
   redis.call("HSET", key(job.id), "error", problem)
   finish(job, "failed")
