@@ -117,10 +117,12 @@ def test_every_route_has_a_summary_its_errors_and_an_example_that_works(api):
         (body,) = operation.get("requestBody", {"content": {"": {"example": ""}}})[
             "content"
         ].values()
-        text = body["example"] if isinstance(body["example"], str) else json.dumps(body["example"])
-        reply = api.request(
-            method, filled(path), content=filled(text), headers={"Prefer": "wait=60"}
-        )
+        if path == "/v1/models":
+            content = api.get(f"/v1/fits/{fits[1]}/model").content
+        else:
+            given = body["example"]
+            content = filled(given if isinstance(given, str) else json.dumps(given))
+        reply = api.request(method, filled(path), content=content, headers={"Prefer": "wait=60"})
         assert reply.is_success, reply.text
         assert reply.status_code != 202 or reply.json()["status"] == "succeeded"
         if (
@@ -149,10 +151,8 @@ def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(deployment):
         "--suppress-health-check=all",
     ]
     # Each upload starts a process, so uploads get fewer examples.
-    for only in (
-        ["--exclude-operation-id=upload_dataset", "-n30"],
-        ["--include-operation-id=upload_dataset", "-n5"],
-    ):
+    uploads = "operation-id-regex=upload_dataset|import_model"
+    for only in ([f"--exclude-{uploads}", "-n30"], [f"--include-{uploads}", "-n5"]):
         done = subprocess.run(
             [*map(str, command), *only], cwd=deployment.directory, capture_output=True, text=True
         )

@@ -38,6 +38,7 @@ def _header(name: str, description: str, example: str) -> dict[str, Any]:
     }
 
 
+BINARY = {"schema": {"type": "string", "format": "binary"}}
 PREFER = _header("Prefer", "`wait=N` holds the reply until the job ends, up to a cap.", "wait=30")
 IDEMPOTENCY_KEY = _header("Idempotency-Key", "The same key and body give the same job.", "order-1")
 

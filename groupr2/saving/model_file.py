@@ -21,7 +21,6 @@ from groupr2.store.archive import Read, StoredArray, open_archive
 from groupr2.store.open_draws import open_draws
 
 FORMAT = 1
-MEDIA_TYPE, SUFFIX = "application/vnd.groupr2.model+zip", "groupr2"
 
 _ABOUT, _CODING, _RESULT, _CHECKSUMS = "groupr2.json", "coding.json", "result.json", "sha256.json"
 _FOLDERS = "posterior", "sample_stats", "rows", "scores"

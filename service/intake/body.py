@@ -16,7 +16,7 @@ from service.intake.dispatch import dispatch
 from service.intake.json_body import Census, parse
 from service.intake.lanes import READING
 from service.intake.spool import Spool
-from service.intake.submission import accept_dataset, accept_job
+from service.intake.submission import accept_dataset, accept_job, accept_model
 
 _Model = TypeVar("_Model", bound=BaseModel)
 # Parsing holds the GIL, for some 30 ms at this many values.
@@ -37,6 +37,13 @@ async def receive_dataset(request: Request, options: dict[str, Any]) -> str:
     receive = partial(_file, check=_within_settings(request))
     arguments = {"options": options}
     said = await dispatch(request, READING, accept_dataset, arguments, receive, is_file=True)
+    return said.decode()
+
+
+async def receive_model(request: Request) -> str:
+    receive = partial(_file, check=_within_settings(request))
+    arguments = {"key": request.headers.get("idempotency-key") or None}
+    said = await dispatch(request, READING, accept_model, arguments, receive, is_file=True)
     return said.decode()
 
 

@@ -1,4 +1,4 @@
-"""From a whole body to a stored job or dataset, in the API's process or in a child."""
+"""From a whole body to a stored job, model or dataset, in the API's process or in a child."""
 
 import hashlib
 import json
@@ -10,7 +10,10 @@ from typing import TypeVar
 from pydantic import BaseModel
 
 from groupr2.preparation.validation import validate
+from groupr2.saving.model_file import read_model
 from groupr2.schemas.dataset import ColumnReading, Dataset, ReadOptions
+from groupr2.schemas.fit import FitResult
+from groupr2.schemas.unconverged import job_warnings
 from groupr2.store import datasets, submissions
 from groupr2.store.connection import new_id
 from groupr2.store.tables import pack_table
@@ -53,6 +56,17 @@ def checked(caller: Caller, model: type[_Model], document: object) -> _Model:
 
 def _digest(kind: str, document: object) -> str:
     return hashlib.sha256(json.dumps([kind, document], sort_keys=True).encode()).hexdigest()
+
+
+async def accept_model(caller: Caller, body: bytes, key: str | None) -> bytes:
+    """The id of the fit that a model file becomes."""
+    idempotency = submissions.Idempotency(key, hashlib.sha256(body).hexdigest()) if key else None
+    outputs = read_model(body, caller.store.settings)
+    warnings = job_warnings(FitResult.model_validate_json(outputs["result"]).warnings)
+    done = submissions.Submission(
+        "sampling", b"", reserve=0, warnings=warnings, keep=True, outputs=outputs
+    )
+    return (await submissions.submit(caller.store, caller.owner, "fit", done, idempotency)).encode()
 
 
 async def accept_dataset(caller: Caller, body: bytes, options: dict[str, object]) -> bytes:

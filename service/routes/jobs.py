@@ -21,11 +21,11 @@ from groupr2.schemas.job_record import JobChange, Kind, Status
 from groupr2.store import jobs
 from groupr2.store.blobs import Blob
 from service.caller import Caller
-from service.intake.body import receive_job, small_request
+from service.intake.body import receive_job, receive_model, small_request
 from service.intake.lanes import REPORTING
 from service.kinds import KINDS
 from service.kinds.base import JobKind
-from service.openapi import IDEMPOTENCY_KEY, PREFER, errors, new_router, reference
+from service.openapi import BINARY, IDEMPOTENCY_KEY, PREFER, errors, new_router, reference
 
 router = new_router("jobs")
 
@@ -43,6 +43,33 @@ _WAIT = re.compile(r'(?:^|[,;\s])wait\s*=\s*"?([0-9]{1,30})', re.IGNORECASE)
 )
 async def get_job(request: Request, job_id: JobId) -> Response:
     return await _reply(request, job_id, 200, {})
+
+
+@router.get(
+    "/v1/fits/{job_id}",
+    summary="Poll a fit, as any job",
+    response_model=Job,
+    responses=errors(401, 404, 410, 422, 503),
+    openapi_extra={"parameters": [PREFER]},
+)
+async def get_fit(request: Request, job_id: JobId) -> Response:
+    return await get_job(request, job_id)
+
+
+@router.post(
+    "/v1/models",
+    summary="Import a model file, sent as the raw body, as a fit that is kept",
+    status_code=201,
+    response_model=Job,
+    responses=errors(401, 410, 413, 415, 422, 503),
+    openapi_extra={
+        "parameters": [IDEMPOTENCY_KEY],
+        "requestBody": {"required": True, "content": {"application/octet-stream": BINARY}},
+    },
+)
+async def import_model(request: Request) -> Response:
+    request.state.job_id = job_id = await receive_model(request)
+    return await _reply(request, job_id, 201, {"Location": f"/v1/jobs/{job_id}"})
 
 
 class Listing(BaseModel):

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from groupr2.report import PAGES, render
 from groupr2.report.residuals import drawn_columns
-from groupr2.saving import netcdf
+from groupr2.saving import model_file, netcdf
 from groupr2.schemas.cross_validation import HeldOutPage
 from groupr2.schemas.rows import RowPage
 from groupr2.store import fit_outputs, jobs
@@ -21,7 +21,7 @@ from service.caller import Caller
 from service.exports import draws, files, rows, tabular
 from service.intake.dispatch import dispatch
 from service.intake.lanes import REPORTING
-from service.openapi import errors, new_router
+from service.openapi import BINARY, errors, new_router
 from service.routes import serving
 from service.routes.jobs import JobId
 from service.threads import EXPORTS, on
@@ -29,10 +29,10 @@ from service.threads import EXPORTS, on
 router = new_router("results")
 router.routes.extend(serving.router.routes)
 
-_BINARY = {"schema": {"type": "string", "format": "binary"}}
 _NOTHING_OUTSIDE = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-_TABULAR = dict.fromkeys(tabular.MEDIA_TYPES.values(), _BINARY)
-_MEDIA_TYPES = tabular.MEDIA_TYPES | {"nc": netcdf.MEDIA_TYPE}
+_OCTETS = "application/octet-stream"
+_TABULAR = dict.fromkeys(tabular.MEDIA_TYPES.values(), BINARY)
+_MEDIA_TYPES = tabular.MEDIA_TYPES | {"nc": netcdf.MEDIA_TYPE, "groupr2": _OCTETS}
 _PAGE_ROWS, _ALL_ROWS = 50, 2**60
 # About what is stored of a fitted row, which is a cell's work to draw.
 _ROW_BYTES = 64
@@ -42,7 +42,7 @@ _ROW_BYTES = 64
     "/v1/jobs/{job_id}/draws",
     summary="Download a fit's posterior draws",
     response_class=Response,
-    responses={200: {"content": _TABULAR | {netcdf.MEDIA_TYPE: _BINARY}}}
+    responses={200: {"content": _TABULAR | {netcdf.MEDIA_TYPE: BINARY}}}
     | errors(401, 404, 409, 410, 422, 503),
 )
 async def get_draws(
@@ -58,6 +58,23 @@ async def get_draws(
             built = await files.built(partial(netcdf.write, stored), request.is_disconnected)
             return _download(job_id, "nc", *built)
         return await _table(request, job_id, format, draws.as_sheet(stored), cleanup)
+
+
+@router.get(
+    "/v1/fits/{job_id}/model",
+    summary="Download a fit as one model file",
+    response_class=Response,
+    responses={200: {"content": {_OCTETS: BINARY}}} | errors(401, 404, 409, 410, 422, 503),
+)
+async def export_model(request: Request, job_id: JobId) -> Response:
+    store, (_, result) = request.state.store, await _succeeded(request, job_id, ["fit"])
+    blobs = {name: await jobs.output(store, job_id, name) for name in ("rows", "scores")}
+    # Last, since the draws never outlast the others.
+    blobs["draws"] = await fit_outputs.draws(store, job_id)
+    with ExitStack() as cleanup:
+        outputs = {name: await files.local(blob, cleanup) for name, blob in blobs.items() if blob}
+        write = partial(model_file.write_model, await jobs.whole(result), outputs)
+        return _download(job_id, "groupr2", *await files.built(write, request.is_disconnected))
 
 
 class RowListing(BaseModel):
