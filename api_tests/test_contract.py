@@ -161,18 +161,21 @@ def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(deployment):
     assert {job["error"]["code"] for job in failed} <= {"time_limit"}
 
 
-def test_a_generated_client_runs_a_fit(api, tmp_path):
+@pytest.mark.parametrize(
+    ("document", "job_type"),
+    [
+        (ROOT / "docs" / "openapi.json", "FitJob"),
+        pytest.param(RELEASED[1], "Job", marks=pytest.mark.extended),
+    ],
+    ids=["today's", "released"],
+)
+def test_a_generated_client_runs_a_fit(api, tmp_path, document, job_type):
     generate = [BIN / "openapi-python-client", "generate", "--meta=none", "--fail-on-warning"]
     binary = {"application/vnd.apache.parquet": "application/octet-stream"}
     (tmp_path / "config.json").write_text(
         json.dumps({"post_hooks": [], "content_type_overrides": binary})
     )
-    flags = (
-        "--path",
-        ROOT / "docs" / "openapi.json",
-        "--output-path=generated",
-        "--config=config.json",
-    )
+    flags = "--path", document, "--output-path=generated", "--config=config.json"
     done = subprocess.run([*generate, *flags], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     script = f"""
@@ -183,10 +186,10 @@ from generated.models import FitRequest
 client = Client("{api.base_url}")
 job = submit_fit.sync(client=client, body=FitRequest.from_dict({fit_request()!r}))
 result = get_job.sync(job.id, client=client, prefer="wait=60").result
-print(type(result).__name__, result.coefficients[0].name, result.coefficients[0].lower > 0)
+print(type(job).__name__, type(result).__name__, result.coefficients[0].name, result.coefficients[0].lower > 0)
 """
     env = os.environ | {"NO_PROXY": "*"}
     assert (
         subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=env)
-        == b"FitResult a True\n"
+        == f"{job_type} FitResult a True\n".encode()
     )

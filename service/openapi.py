@@ -9,6 +9,7 @@ from pydantic.json_schema import models_json_schema
 from groupr2.schemas.job import ProblemDocument
 from groupr2.schemas.job_record import JobChange
 from groupr2.schemas.prediction import PredictRequest
+from groupr2.schemas.problem_codes import ALL_CODES, CODES, IN_FAILED_JOBS
 from service.kinds import KINDS
 from service.problems import MEDIA_TYPE
 
@@ -66,9 +67,37 @@ def document(app: FastAPI) -> dict[str, Any]:
     models = [(model, "validation") for model in bodies]
     _, requests = models_json_schema(models, ref_template=_REFERENCE)  # type: ignore[arg-type]
     schema["components"]["schemas"] |= requests["$defs"]
+    _tell_jobs_apart(schema["components"]["schemas"])
+    _list_codes(schema["components"]["schemas"])
     schema["components"]["securitySchemes"] = {"bearer": {"type": "http", "scheme": "bearer"}}
     for path, operations in schema["paths"].items():
         for operation in operations.values():
             if path.startswith("/v1/"):
                 operation["security"] = [{}, {"bearer": []}]
     return schema
+
+
+def _tell_jobs_apart(schemas: dict[str, Any]) -> None:
+    """`Job` stays as it was, and is also one of a schema for each kind, whose result is typed."""
+    job, mapping = schemas["Job"], {}
+    for kind in KINDS:
+        stem = kind.title().replace("_", "")
+        result = {"anyOf": [{"$ref": _REFERENCE.format(model=f"{stem}Result")}, {"type": "null"}]}
+        own = {
+            "kind": {"type": "string", "const": kind},
+            "result": job["properties"]["result"] | result,
+        }
+        schemas[f"{stem}Job"] = job | {"title": f"{stem}Job", "properties": job["properties"] | own}
+        mapping[kind] = _REFERENCE.format(model=f"{stem}Job")
+    job["oneOf"] = [{"$ref": each} for each in mapping.values()]
+    job["discriminator"] = {"propertyName": "kind", "mapping": mapping}
+
+
+def _list_codes(schemas: dict[str, Any]) -> None:
+    """`code` itself stays any text, or a generated client would fail on one that is added later."""
+    schemas["ProblemCode"] = {"title": "ProblemCode", "type": "string", "enum": ALL_CODES}
+    by_status = [*CODES.items(), ("In a failed job", IN_FAILED_JOBS)]
+    lines = [f"- {status}: {', '.join(codes.split())}" for status, codes in by_status]
+    head = "One of `ProblemCode`, or a code that a later release adds."
+    about = {"description": "\n".join([head, "", *lines]), "examples": ALL_CODES}
+    schemas["ProblemDocument"]["properties"]["code"] |= about
