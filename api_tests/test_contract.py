@@ -186,7 +186,8 @@ from generated.models import FitRequest
 client = Client("{api.base_url}")
 job = submit_fit.sync(client=client, body=FitRequest.from_dict({fit_request()!r}))
 result = get_job.sync(job.id, client=client, prefer="wait=60").result
-print(type(job).__name__, type(result).__name__, result.coefficients[0].name, result.coefficients[0].lower > 0)
+first = result.coefficients[0]
+print(type(job).__name__, type(result).__name__, first.name, first.lower > 0)
 """
     env = os.environ | {"NO_PROXY": "*"}
     assert (

@@ -8,11 +8,19 @@ import click
 from groupr2.cli import display, display_folds, options
 from groupr2.cli.columns import roles
 from groupr2.cli.connection import connect
-from groupr2.cli.submit import finish, fit_request, given, run_job, shared_fields, uploaded
+from groupr2.cli.submit import (
+    check_can_keep,
+    finish,
+    fit_request,
+    given,
+    run_job,
+    shared_fields,
+    uploaded,
+)
 
 
 @click.command()
-@options.apply(*options.MODEL, *options.ONE_FIT, *options.SHARED, options.REPORT)
+@options.apply(*options.MODEL, *options.ONE_FIT, *options.SHARED, options.REPORT, options.SAVE)
 def fit(**flags: Any) -> None:
     """Fit FILE, which is CSV, a workbook, Parquet or any other table that the service reads.
 
@@ -20,7 +28,7 @@ def fit(**flags: Any) -> None:
     Ctrl-C, which cancels the job.
     """
     with fit_request(flags) as (client, body):
-        finish(client, run_job(client, "fits", body), flags, display.show_fit)
+        finish(client, run_job(client, "fits", body, flags), flags, display.show_fit)
 
 
 @click.command()
@@ -31,7 +39,7 @@ def cross_validate(**flags: Any) -> None:
     Exit codes are those of fit.
     """
     with fit_request(flags) as (client, body):
-        job = run_job(client, "cross-validations", _in_folds(body, flags))
+        job = run_job(client, "cross-validations", _in_folds(body, flags), flags)
         finish(client, job, flags, display_folds.show_cross_validation)
 
 
@@ -43,7 +51,7 @@ def select(**flags: Any) -> None:
     Exit codes are those of fit.
     """
     with fit_request(flags) as (client, body):
-        job = run_job(client, "selections", _in_folds(body, flags))
+        job = run_job(client, "selections", _in_folds(body, flags), flags)
         finish(client, job, flags, display_folds.show_selection)
 
 
@@ -69,6 +77,7 @@ def prior_check(file: IO[bytes] | None, **flags: Any) -> None:
     body = shared_fields(flags) | {
         name: flags[name] for name in ("draws", "seed") if flags[name] is not None
     }
+    check_can_keep(flags)
     with connect(flags["url"], flags["api_key"]) as client, ExitStack() as uploads:
         if file is None:
             body["groups"] = {name: int(size) for name, size in flags["groups"]}
@@ -77,4 +86,6 @@ def prior_check(file: IO[bytes] | None, **flags: Any) -> None:
         else:
             body["data"], names = uploads.enter_context(uploaded(client, file, flags))
             body |= roles(flags, names)
-        finish(client, run_job(client, "prior-checks", body), flags, display.show_prior_check)
+        finish(
+            client, run_job(client, "prior-checks", body, flags), flags, display.show_prior_check
+        )

@@ -28,10 +28,15 @@ def connect(
 
     `by_id` says that the command names jobs, so that one not found is the user's fault.
     """
+    with exit_codes(by_id=by_id), Client(url, api_key, queues=queues) as client:
+        yield client
+
+
+@contextmanager
+def exit_codes(*, by_id: bool = False) -> Iterator[None]:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with Client(url, api_key, queues=queues) as client:
-            yield client
+        yield
     except KeyboardInterrupt as interrupt:
         raise Failure(INTERRUPTED, getattr(interrupt, "__notes__", ["Interrupted."])[0]) from None
     except ServiceError as error:

@@ -128,6 +128,9 @@ FOLDS = [
 MAX_GROUPS = click.option(
     "--max-groups", type=click.IntRange(min=1), help="Where the search stops.  [default: 20]"
 )
+ANY_SERVICE = [_JSON, click.option("--url", envvar="GROUPR2_URL"), _API_KEY]
+LABELS = click.option("--label", "labels", multiple=True, callback=_pairs, metavar="NAME=VALUE")
+FOR_THE_JOB = [click.option("--keep", is_flag=True, help="Keep the job from expiring."), LABELS]
 SHARED = [
     click.option("--group", "groups", multiple=True, callback=_pairs,
                  metavar="NAME=COLUMNS", help="Names or patterns such as g_*, with commas."),
@@ -144,12 +147,13 @@ SHARED = [
     click.option("--seed", type=int),
     INTERVAL,
     *READING,
+    *FOR_THE_JOB,
     _JSON,
     click.option("--url", envvar="GROUPR2_URL", help="Without it, a temporary service starts."),
     _API_KEY,
 ]  # fmt: skip
 RUNNING_SERVICE = [_JSON, click.option("--url", envvar="GROUPR2_URL", required=True), _API_KEY]
-LABELS = click.option("--label", "labels", multiple=True, callback=_pairs, metavar="NAME=VALUE")
 _TO_WRITE = click.Path(dir_okay=False, writable=True, path_type=Path)
 REPORT = click.option("--report", type=_TO_WRITE, callback=_writable, help="Save the HTML report.")
+SAVE = click.option("--save", type=_TO_WRITE, callback=_writable, help="Save the model file.")
 OUTPUT = click.option("--output", type=_TO_WRITE, callback=_writable, help="Save the CSV here.")

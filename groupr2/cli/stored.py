@@ -1,6 +1,7 @@
 """The commands that work with the jobs that a service already holds."""
 
 import json
+import os
 from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
@@ -11,6 +12,7 @@ from groupr2.cli import options
 from groupr2.cli.connection import connect
 from groupr2.cli.submit import finish, given, run_job, save, uploaded
 from groupr2.cli.terminal import console, number, print_table, printable
+from groupr2.errors import quoted
 
 
 @click.command()
@@ -18,18 +20,26 @@ from groupr2.cli.terminal import console, number, print_table, printable
 @click.argument("file", type=options.FILE)
 @click.option("--history", type=options.FILE, help="For a fit with lags: a file of earlier rows.")
 @options.apply(options.UNSEEN_LEVELS, options.INTERVAL, options.OUTPUT, *options.READING)
-@options.apply(*options.RUNNING_SERVICE)
+@options.apply(*options.FOR_THE_JOB, *options.ANY_SERVICE)
 def predict(**flags: Any) -> None:
-    """Predict the rows of FILE from the fit whose id is FIT, as CSV.
+    """Predict the rows of FILE as CSV. FIT is a model file, or with --url a fit's id.
 
     Exit codes are those of fit.
     """
+    if os.path.exists(flags["fit"]):  # noqa: PTH110 (Path raises on a name that is too long)
+        from groupr2.cli.from_file import predict_from_file
+
+        predict_from_file(flags)
+        return
+    if not flags["url"]:
+        detail = f"There is no model file {quoted(flags['fit'])}. For a fit's id, give --url."
+        raise click.UsageError(detail)
     with connect(flags["url"], flags["api_key"], by_id=True) as client, ExitStack() as uploads:
         body = given(flags, "fit", "unseen_levels") | {"interval": flags["interval"]}
         for field, flag in (("data", "file"), ("history", "history")):
             if flags[flag]:
                 body[field] = uploads.enter_context(uploaded(client, flags[flag], flags))[0]
-        job = run_job(client, "predictions", body)
+        job = run_job(client, "predictions", body, flags)
         rows = client.session.send("GET", f"/v1/jobs/{job['id']}/rows", params={"format": "csv"})
         if flags["output"]:
             save(flags["output"], rows.content)
@@ -40,14 +50,14 @@ def predict(**flags: Any) -> None:
 @click.command()
 @click.argument("fits", nargs=-1, required=True)
 @click.option("--criterion", type=click.Choice(["test", "loo", "cross_validation"]))
-@options.apply(*options.RUNNING_SERVICE)
+@options.apply(*options.FOR_THE_JOB, *options.RUNNING_SERVICE)
 def compare(**flags: Any) -> None:
     """Rank the fits, or the cross-validations, whose ids are FITS.
 
     Exit codes are those of fit.
     """
     with connect(flags["url"], flags["api_key"], by_id=True) as client:
-        job = run_job(client, "comparisons", given(flags, "fits", "criterion"))
+        job = run_job(client, "comparisons", given(flags, "fits", "criterion"), flags)
         finish(client, job, flags, _show_ranking)
 
 

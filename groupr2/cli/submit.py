@@ -26,6 +26,7 @@ def fit_request(flags: dict[str, Any]) -> Iterator[tuple[Client, dict[str, Any]]
         raise click.UsageError("--auto-groups-by needs --auto-groups to name the columns.")
     if not (flags["groups"] or flags["auto_groups"]):
         raise click.UsageError("Give --group NAME=COLUMNS, or --auto-groups '*' to have them made.")
+    check_can_keep(flags)
     with connect(flags["url"], flags["api_key"], ["sampling"]) as client, ExitStack() as uploads:
         data, names = uploads.enter_context(uploaded(client, flags["file"], flags))
         body = shared_fields(flags) | roles(flags, names) | {"data": data}
@@ -35,6 +36,11 @@ def fit_request(flags: dict[str, Any]) -> Iterator[tuple[Client, dict[str, Any]]
         if test := flags.get("test"):
             body["test_data"] = uploads.enter_context(uploaded(client, test, flags))[0]
         yield client, body | given(flags, "unseen_levels", "keep_data", "event", "overlap")
+
+
+def check_can_keep(flags: dict[str, Any]) -> None:
+    if flags["keep"] and not flags["url"]:
+        raise click.UsageError("A temporary service keeps nothing. Give --url, or --save a fit.")
 
 
 def shared_fields(flags: dict[str, Any]) -> dict[str, Any]:
@@ -57,10 +63,7 @@ def uploaded(
     client: Client, file: IO[bytes], flags: dict[str, Any]
 ) -> Iterator[tuple[dict[str, str], list[str]]]:
     """The table to name in a request, and its columns. It is deleted afterwards."""
-    for flag in ("report", "output"):
-        path = flags.get(flag)
-        if path and path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno())):
-            raise click.UsageError(f"--{flag} names a file of data. Give it another name.")
+    check_not_overwritten(os.fstat(file.fileno()), flags)
     options = {name: flags[name] for name in READING_NAMES}
     with tables.uploaded(client.session, file, options) as dataset:
         # At once, since they may be why the request is refused.
@@ -69,9 +72,18 @@ def uploaded(
         yield {"dataset": dataset.id}, dataset.columns
 
 
-def run_job(client: Client, route: str, body: dict[str, Any]) -> dict[str, Any]:
+def check_not_overwritten(read: os.stat_result, flags: dict[str, Any]) -> None:
+    for flag in ("report", "output", "save"):
+        if (path := flags.get(flag)) and path.exists() and os.path.samestat(path.stat(), read):
+            raise click.UsageError(f"--{flag} names a file of data. Give it another name.")
+
+
+def run_job(
+    client: Client, route: str, body: dict[str, Any], flags: dict[str, Any]
+) -> dict[str, Any]:
     """Submit, show progress until the job ends, and return it. Ctrl-C cancels it."""
-    job = client.submit(route, body)
+    labels = {"labels": dict(flags["labels"])} if flags["labels"] else {}
+    job = client.submit(route, body | labels | given(flags, "keep"))
     display.show_warnings(job.document.get("warnings", []))
     return job.wait()
 
@@ -79,7 +91,7 @@ def run_job(client: Client, route: str, body: dict[str, Any]) -> dict[str, Any]:
 def finish(
     client: Client, job: dict[str, Any], flags: dict[str, Any], show: Callable[[Any], None]
 ) -> None:
-    # A closed pipe must not cost the report, nor a full disk the printed result.
+    # A closed pipe must not cost the files, nor a full disk the printed result.
     try:
         if flags["as_json"]:
             click.echo(json.dumps(job["result"], indent=2))
@@ -92,14 +104,13 @@ def finish(
         if flags["url"]:
             click.echo(f"Job {job['id']}", err=True)
     finally:
-        if flags.get("report"):
-            save(
-                flags["report"], client.session.send("GET", f"/v1/jobs/{job['id']}/report").content
-            )
+        for flag, route in (("save", "/v1/fits/{}/model"), ("report", "/v1/jobs/{}/report")):
+            if flags.get(flag):
+                save(flags[flag], client.session.send("GET", route.format(job["id"])).content)
 
 
 def save(path: Path, content: bytes) -> None:
     try:
-        path.write_bytes(content)
+        tables.write_whole(path, content)
     except OSError as error:
         raise Failure(BAD_INPUT, f"Cannot write {quoted(str(path))}: {error.strerror}.") from None
