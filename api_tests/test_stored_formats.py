@@ -7,9 +7,11 @@ import json
 import tarfile
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import redis
 
+import groupr2
 from api_tests.harness import problem
 from api_tests.requests import fit_request
 from api_tests.stores import assert_empties, delete_everything, in_folder
@@ -17,6 +19,7 @@ from groupr2.cli.embedded import socket_path
 from groupr2.report import PAGES
 from groupr2.schemas.job import Job
 from service.kinds import KINDS
+from tests.models.tables import quietly
 
 RELEASED = sorted((Path(__file__).parent / "released").glob("*/store.json"))
 
@@ -31,6 +34,14 @@ def restore(store, keys):
             store.set(key, value["string"])
 
 
+def as_frame(table):
+    return pd.DataFrame(table.get("columns") or table["rows"])
+
+
+def exported(api, fit_id):
+    return groupr2.load(io.BytesIO(api.get(f"/v1/fits/{fit_id}/model").content))
+
+
 def assert_opens_whole(api, recorded):
     for path, reply in recorded["replies"].items():
         assert reply.items() <= api.get(path).json().items()
@@ -43,6 +54,8 @@ def assert_opens_whole(api, recorded):
         rows = api.get(f"/v1/jobs/{job_id}/rows?limit=1000").json()["rows"]
         assert [row["row"] for row in rows] == list(range(result["n"]))
         assert sum(row["elpd"] for row in rows) == pytest.approx(result["elpd"]["loo"]["estimate"])
+        model = exported(api, job_id)
+        assert model.rows["elpd"].tolist() == [row["elpd"] for row in rows] and model.report()
     kinds = {kind.path: name for name, kind in KINDS.items()}
     for job_id, (path, body) in zip(recorded["queued"], recorded["requests"].items(), strict=True):
         assert api.finished(job_id)["kind"] == kinds[f"/{path}"]
@@ -92,6 +105,14 @@ def test_a_data_directory_of_every_family_opens_whole_and_predicts_as_it_did(dep
         for row, old_row in zip(now["predictions"], then["predictions"], strict=True):
             assert all(row[part] == pytest.approx(old_row[part]) for part in old_row)
         assert api.get(f"/v1/jobs/{request['fit']}/draws?format=netcdf").status_code == 200
+        if "dataset" not in request["data"]:
+            fields = {name: request[name] for name in request.keys() - {"fit", "data", "history"}}
+            fields |= {"history": as_frame(request["history"])} if "history" in request else {}
+            here = quietly(
+                exported(api, request["fit"]).predict, as_frame(request["data"]), **fields
+            )
+            means = [row["predictive"]["mean"] for row in then["predictions"]]
+            assert here["predictive_mean"].tolist() == pytest.approx(means)
         families.add(api.result(request["fit"])["family"])
     assert len(families) == 5
 

@@ -6,6 +6,7 @@ import json
 import pickle
 import zipfile
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import pytest
 
 import groupr2
 from groupr2.stats.families import FAMILIES
-from tests.models.tables import FITS, fitted, frame, model_of, predicted
+from tests.models.tables import FITS, fitted, frame, model_of, predicted, quietly
 
 
 def load(content):
@@ -210,3 +211,25 @@ def test_an_edited_file_is_refused_or_works(family, count):
             assert "<i>x" not in model.report() and repr(model) and len(model.ranking)
             assert np.isfinite(predicted(model).to_numpy()).all()
     assert 0 < opened < count
+
+
+RELEASED = sorted((Path(__file__).parents[2] / "api_tests" / "released").glob("models_*/*.groupr2"))
+
+
+def test_each_family_has_a_recorded_file():
+    assert {path.stem for path in RELEASED} == FAMILIES.keys()
+
+
+@pytest.mark.parametrize("path", RELEASED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_released_file_opens_whole_and_predicts_as_it_did(path):
+    model, table = groupr2.load(path), pd.read_csv(path.with_name("table.csv"), index_col=0)
+    with zipfile.ZipFile(path) as file:
+        then = json.loads(file.read("result.json"))
+    assert [(each.name, each.mean) for each in model.result.coefficients] == [
+        (each["name"], each["mean"]) for each in then["coefficients"]
+    ]
+    history = {"history": table[:60]} if model.rows_without_history else {}
+    expected = pd.read_csv(path.with_suffix(".csv"), index_col=0)
+    found = quietly(model.predict, table[60:], **history)
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-9)
+    assert "<svg" in model.report() and len(model.rows) == then["n"]
