@@ -1,7 +1,13 @@
-"""Which families' ELPDs compare."""
+"""What comparisons of fits and of cross-validations share."""
+
+import numpy as np
 
 from groupr2.errors import InvalidInput, invalid, pointer
+from groupr2.schemas.comparison import ComparisonOrder
+from groupr2.stats.arrays import Floats
 from groupr2.stats.families import FAMILIES, FamilyName
+from groupr2.store.packing import pack
+from groupr2.store.submissions import Submission
 
 
 def check_families(families: dict[str, FamilyName], noun: str) -> None:
@@ -20,3 +26,10 @@ def check_families(families: dict[str, FamilyName], noun: str) -> None:
 
 def not_comparable(i: int, detail: str) -> InvalidInput:
     return invalid(pointer("fits", i), detail, code="fits_not_comparable")
+
+
+def submission(
+    order: ComparisonOrder, pointwise: list[Floats], pairing: dict[str, np.ndarray]
+) -> Submission:
+    scores = pack({}, {"pointwise": np.array(pointwise), **pairing})
+    return Submission("quick", order.model_dump_json().encode(), {"scores": scores})

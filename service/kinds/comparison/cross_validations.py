@@ -7,10 +7,10 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.comparison import ComparisonOrder, ComparisonRequest
 from groupr2.schemas.cross_validation import CrossValidationResult
 from groupr2.store.folds import HeldOutScores
-from groupr2.store.packing import pack, unpack
+from groupr2.store.packing import unpack
 from groupr2.store.submissions import Submission
 from service.caller import Caller
-from service.kinds.comparison.comparable import check_families, not_comparable
+from service.kinds.comparison.comparable import check_families, not_comparable, submission
 
 
 async def prepare_cross_validations(caller: Caller, request: ComparisonRequest) -> Submission:
@@ -19,11 +19,11 @@ async def prepare_cross_validations(caller: Caller, request: ComparisonRequest) 
         results[job_id] = await _result(caller, job_id, i)
         caller.weigh(sum(result.elpd.n for result in results.values()))
         stored = await caller.output(job_id, "scores", pointer("fits", i))
-        scores.append(HeldOutScores.unpack(await stored.read()))
+        scores.append(await caller.compute(HeldOutScores.unpack, await caller.read(stored)))
     if request.criterion not in (None, "cross_validation"):
         raise invalid("/criterion", "Cross-validations compare by their folds. Remove criterion.")
     check_families({job_id: r.family for job_id, r in results.items()}, "cross-validation")
-    _check_same_rows(request.fits, scores)
+    await caller.compute(_check_same_rows, request.fits, scores)
     warnings = [
         Notice(
             code="fit_not_converged",
@@ -36,8 +36,7 @@ async def prepare_cross_validations(caller: Caller, request: ComparisonRequest) 
     pairing, notices = await _pairing(caller, results, scores)
     warnings += notices
     order = ComparisonOrder(fits=request.fits, criterion="cross_validation", warnings=warnings)
-    arrays = {"pointwise": np.array([each.elpd for each in scores]), **pairing}
-    return Submission("quick", order.model_dump_json().encode(), {"scores": pack({}, arrays)})
+    return await caller.compute(submission, order, [each.elpd for each in scores], pairing)
 
 
 async def _pairing(
@@ -49,7 +48,7 @@ async def _pairing(
     if not results[ids[0]].time:
         return {"clusters": scores[0].clusters}, few[0]
     rows = await caller.output(ids[0], "rows", pointer("fits", 0))
-    folds = unpack(await rows.read())[1]["fold"]
+    folds = (await caller.compute(unpack, await caller.read(rows)))[1]["fold"]
     if dated := {i: each.periods for i, each in enumerate(scores) if each.periods is not None}:
         # Two columns of times can cut the same folds, and the coarser is the safer.
         chosen = min(dated, key=lambda i: dated[i].max())
@@ -72,7 +71,7 @@ async def _result(caller: Caller, job_id: str, i: int) -> CrossValidationResult:
             "fits alone, or cross-validations alone.",
         )
     text = await caller.result(record, at, "cross-validation")
-    return CrossValidationResult.model_validate_json(text)
+    return await caller.compute(CrossValidationResult.model_validate_json, text)
 
 
 def _check_same_rows(ids: list[str], scores: list[HeldOutScores]) -> None:

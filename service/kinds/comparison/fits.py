@@ -7,13 +7,11 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.comparison import ComparisonOrder, ComparisonRequest, Criterion
 from groupr2.schemas.fit import FitResult
 from groupr2.stats.families import FAMILIES
-from groupr2.store import fit_outputs, jobs
+from groupr2.store import jobs
 from groupr2.store.fits import Scores
-from groupr2.store.open_draws import open_draws
-from groupr2.store.packing import pack
 from groupr2.store.submissions import Submission
-from service.caller import Caller
-from service.kinds.comparison.comparable import check_families, not_comparable
+from service.caller import BYTES_PER_CELL, Caller
+from service.kinds.comparison.comparable import check_families, not_comparable, submission
 
 
 async def prepare_fits(caller: Caller, request: ComparisonRequest) -> Submission:
@@ -22,7 +20,9 @@ async def prepare_fits(caller: Caller, request: ComparisonRequest) -> Submission
         fits[fit_id] = await caller.fit(fit_id, pointer("fits", i))
         caller.weigh(sum(fit.n + fit.p * 30 for fit in fits.values()))
         stored = await caller.output(fit_id, "scores", pointer("fits", i))
-        scores.append(Scores.unpack(await stored.read()))
+        # Its test rows may be many more.
+        caller.weigh(len(fits) * stored.size / BYTES_PER_CELL)
+        scores.append(await caller.compute(Scores.unpack, await caller.read(stored)))
 
     check_families({fit_id: fit.family for fit_id, fit in fits.items()}, "fit")
     all_tested = all("test" in each.digests for each in scores)
@@ -52,9 +52,8 @@ async def prepare_fits(caller: Caller, request: ComparisonRequest) -> Submission
     order = ComparisonOrder(
         fits=request.fits, criterion=criterion, warnings=_warnings(fits, criterion)
     )
-    pointwise = np.array([each.pointwise[criterion] for each in scores])
-    inputs = {"scores": pack({}, {"pointwise": pointwise})}
-    return Submission("quick", order.model_dump_json().encode(), inputs)
+    pointwise = [each.pointwise[criterion] for each in scores]
+    return await caller.compute(submission, order, pointwise, {})
 
 
 def _has_event(fit: FitResult) -> bool:
@@ -67,7 +66,7 @@ async def _mirrors(
     """Whether the fit's responses would have this digest with the other outcome as the event."""
     if not _has_event(fit) or not (draws := await jobs.output(caller.store, fit_id, "draws")):
         return False
-    return (await fit_outputs.reading(draws, open_draws)).coding.mirrored.get(criterion) == digest
+    return (await caller.coding(draws)).mirrored.get(criterion) == digest
 
 
 def _warnings(fits: dict[str, FitResult], criterion: Criterion) -> list[Notice]:
