@@ -49,6 +49,7 @@ def create_app(
     )
     app.add_middleware(Gate, settings=settings)
     app.openapi = cache(lambda: openapi.document(app))  # type: ignore[method-assign]
+    openapi.build_off_the_loop(app)
     return app
 
 

@@ -5,6 +5,8 @@ from typing import Any
 from fastapi import APIRouter, FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
+from starlette.routing import Route
+from starlette.types import Receive, Scope, Send
 
 from groupr2.schemas.job import ProblemDocument
 from groupr2.schemas.job_record import JobChange
@@ -12,6 +14,7 @@ from groupr2.schemas.prediction import PredictRequest
 from groupr2.schemas.problem_codes import ALL_CODES, CODES, IN_FAILED_JOBS
 from service.kinds import KINDS
 from service.problems import MEDIA_TYPE
+from service.threads import DOCUMENT, on
 
 _REFERENCE = "#/components/schemas/{model}"
 _ERRORS = {
@@ -101,3 +104,15 @@ def _list_codes(schemas: dict[str, Any]) -> None:
     head = "One of `ProblemCode`, or a code that a later release adds."
     about = {"description": "\n".join([head, "", *lines]), "examples": ALL_CODES}
     schemas["ProblemDocument"]["properties"]["code"] |= about
+
+
+def build_off_the_loop(app: FastAPI) -> None:
+    """FastAPI's route would build the document on the event loop, which takes half a second."""
+    (route,) = (r for r in app.routes if isinstance(r, Route) and r.path == app.openapi_url)
+    serve = route.app
+
+    async def built_first(scope: Scope, receive: Receive, send: Send) -> None:
+        await on(DOCUMENT, app.openapi)
+        await serve(scope, receive, send)
+
+    route.app = built_first

@@ -10,6 +10,7 @@ _T = TypeVar("_T")
 # Few threads, since each one competes with the loop for the GIL and holds its own working memory.
 # A download takes one for a block at a time, and so never waits for another download's end.
 EXPORTS = ThreadPoolExecutor(2, "export")
+DOCUMENT = ThreadPoolExecutor(1, "openapi")
 # Requests take turns before they come here, so that there is always a thread for one that does.
 REQUESTS = ThreadPoolExecutor(16, "request")
 
