@@ -67,7 +67,10 @@ class ColumnReading(Reply):
     missing: int
     level_count: int | None
     levels: list[str] | None
-    """The first 100, sorted, or in the order that a Feather, Stata or SPSS file gives them."""
+    """The first 100, sorted, or in the order that a Feather, Stata or SPSS file gives them.
+
+    Fewer if they are longer than the column's share of 16 million characters.
+    """
 
 
 # So that a dataset that was stored without these is listed as it was stored.
