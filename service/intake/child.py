@@ -40,12 +40,15 @@ def answer(source: BinaryIO) -> bytes:
     settings, said, content = Settings(), dict[str, object](), b""
     hold_to_limits(settings, os.fstat(source.fileno()).st_size)
     try:
-        content = asyncio.run(_accept(settings, source))
+        # Not `asyncio.run`, whose tidying up needs a thread, for which there may be no memory left.
+        content = asyncio.new_event_loop().run_until_complete(_accept(settings, source))
     except Problem as problem:
         said["problem"] = problem.document()
     except MemoryError:
         raise
     except Exception as error:
+        if str(error) == "can't start new thread":
+            raise MemoryError from error
         said["log"] = describe(error)
     return json.dumps(said).encode() + b"\n" + content
 
