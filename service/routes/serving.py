@@ -1,5 +1,6 @@
 """Predicting from a fit at once, without a job."""
 
+from dataclasses import dataclass
 from functools import lru_cache, partial
 
 from fastapi import Request, Response
@@ -9,7 +10,8 @@ from groupr2.fitting.prediction import predict_table, summary_effort
 from groupr2.preparation.given import Given
 from groupr2.preparation.new_rows import read_new_rows
 from groupr2.schemas.prediction import PredictionOrder, PredictionResult, PredictRequest
-from groupr2.tables.table import Table
+from groupr2.tables.place import Place
+from groupr2.tables.table import Table, row_count
 from service.caller import Caller, TooHeavy
 from service.fit_cache import FitCache, ServedFit, load_fit
 from service.intake.body import short_json
@@ -56,9 +58,6 @@ async def predict(request: Request, job_id: JobId) -> Response:
 
 
 async def answer(caller: Caller, body: bytes, fit_id: str) -> bytes:
-    def read() -> PredictRequest:
-        return checked(caller, PredictRequest, parse(body))
-
     # Fetched first, so that no turn is spent in waiting for the draws.
     fetch = partial(load_fit, caller.store) if caller.isolated else _cache_of(caller.store).get
     try:
@@ -66,49 +65,71 @@ async def answer(caller: Caller, body: bytes, fit_id: str) -> bytes:
     except Problem:
         # A fault of the body comes before one of the fit.
         async with caller.turn():
-            await caller.compute(read)
+            await caller.compute(_request, caller, body)
         raise
+    # Each step goes on to the next if it can, which spares a row a second trip to a thread.
+    steps = _Steps(caller, fit_id, fit)
     async with caller.turn():
-        asked = await caller.compute(read)
-        most_rows = min(_MOST_ROWS, caller.store.settings.max_prediction_rows)
-        if (rows := await caller.count_rows("data", asked.data)) > most_rows:
-            raise TooLarge(f"This route takes at most {most_rows:,} rows, not {rows:,}. {_REMEDY}")
-        if (work := _work(fit, rows, asked)) > _MOST_WORK and not caller.isolated:
+        reached = await caller.compute(steps.from_body, body)
+        if isinstance(asked := reached, PredictRequest):
+            steps.check_size(asked, await caller.count_rows("data", asked.data))
+            data = await caller.table("data", asked.data)
+            history = await caller.history(asked.history, fit.model.coding)
+            reached = await caller.compute(steps.from_tables, asked, data, history)
+    if isinstance(reached, tuple):
+        async with caller.turn(PREDICTING.heavy):
+            return await caller.compute(steps.from_rows, *reached)
+    assert isinstance(reached, bytes)
+    return reached
+
+
+def _request(caller: Caller, body: bytes) -> PredictRequest:
+    return checked(caller, PredictRequest, parse(body))
+
+
+@dataclass(frozen=True)
+class _Steps:
+    caller: Caller
+    fit_id: str
+    fit: ServedFit
+
+    def from_body(self, body: bytes) -> PredictRequest | tuple[Table, PredictionOrder] | bytes:
+        """Stops at the request if that names a dataset."""
+        asked = _request(self.caller, body)
+        if asked.data.dataset or (asked.history and asked.history.dataset):
+            return asked
+        data = Given(Place("data", asked.data))
+        self.check_size(asked, data.row_count)
+        history = Given(Place("history", asked.history)) if asked.history else None
+        return self.from_tables(asked, data, history)
+
+    def from_tables(
+        self, asked: PredictRequest, data: Given, history: Given | None
+    ) -> tuple[Table, PredictionOrder] | bytes:
+        """Stops at the rows if they are not light to predict."""
+        coding, unseen = self.fit.model.coding, asked.unseen_levels
+        table, notices = read_new_rows(
+            self.caller.limits, data, coding, scored=False, unseen=unseen, history=history
+        )
+        warnings = notices + self.fit.warnings
+        order = PredictionOrder(fit=self.fit_id, interval=asked.interval, warnings=warnings)
+        light = self._work(asked, row_count(table)) <= _LIGHT_WORK
+        return self.from_rows(table, order) if light else (table, order)
+
+    def from_rows(self, table: Table, order: PredictionOrder) -> bytes:
+        return predict_table(self.fit.model, table, order, 1).json()
+
+    def check_size(self, asked: PredictRequest, rows: int) -> None:
+        most = min(_MOST_ROWS, self.caller.store.settings.max_prediction_rows)
+        if rows > most:
+            raise TooLarge(f"This route takes at most {most:,} rows, not {rows:,}. {_REMEDY}")
+        if self._work(asked, rows) > _MOST_WORK and not self.caller.isolated:
             raise TooHeavy
-        data = await caller.table("data", asked.data)
-        history = await caller.history(asked.history, fit.model.coding)
-        prepare = partial(_prepared, caller, fit_id, fit, asked, data, history)
-        if work <= _LIGHT_WORK:
-            return await caller.compute(lambda: _predicted(fit, *prepare()))
-        table, order = await caller.compute(prepare)
-    async with caller.turn(PREDICTING.heavy):
-        return await caller.compute(_predicted, fit, table, order)
 
-
-def _work(fit: ServedFit, rows: int, asked: PredictRequest) -> int:
-    coding = fit.model.coding
-    # However few the draws, each cell must be read and each row written.
-    draws = max(1000, fit.model.draws["intercept"].size)
-    # A row with an unseen level is summarised again, on twice the draws.
-    summaries = summary_effort(coding) * (3 if asked.unseen_levels == "average" else 1)
-    return rows * draws * (len(coding.terms) + _SUMMARY_COLUMNS * summaries)
-
-
-def _prepared(
-    caller: Caller,
-    fit_id: str,
-    fit: ServedFit,
-    asked: PredictRequest,
-    data: Given,
-    history: Given | None,
-) -> tuple[Table, PredictionOrder]:
-    coding, unseen = fit.model.coding, asked.unseen_levels
-    table, notices = read_new_rows(
-        caller.limits, data, coding, scored=False, unseen=unseen, history=history
-    )
-    warnings = notices + fit.warnings
-    return table, PredictionOrder(fit=fit_id, interval=asked.interval, warnings=warnings)
-
-
-def _predicted(fit: ServedFit, table: Table, order: PredictionOrder) -> bytes:
-    return predict_table(fit.model, table, order, 1).json()
+    def _work(self, asked: PredictRequest, rows: int) -> int:
+        model = self.fit.model
+        # However few the draws, each cell must be read and each row written.
+        draws = max(1000, model.draws["intercept"].size)
+        # A row with an unseen level is summarised again, on twice the draws.
+        summaries = summary_effort(model.coding) * (3 if asked.unseen_levels == "average" else 1)
+        return rows * draws * (len(model.coding.terms) + _SUMMARY_COLUMNS * summaries)
