@@ -37,6 +37,13 @@ def with_table(
     if not isinstance(fields.get("groups", {}), Mapping):
         raise invalid('The groups have no names. Give a dict, such as {"genes": ["g_1", "g_2"]}.')
     if "terms" in fields:
+        terms = fields["terms"]
+        if not isinstance(terms, Mapping) or not all(
+            isinstance(t, Mapping) for t in terms.values()
+        ):
+            raise invalid(
+                'The terms are no dict of dicts. Give, say, {"age_s": {"spline": "age"}}.'
+            )
         fields["terms"] = {name: _with_text_names(term) for name, term in fields["terms"].items()}
     with ExitStack() as uploads:
         only = None

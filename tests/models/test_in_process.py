@@ -157,3 +157,9 @@ def test_no_family_makes_the_samplers_compile_again():
     for family in FITS:
         model_of(family)
     assert len(chain.advance.signatures) == len(in_families._iterate.signatures) == 1
+
+
+@pytest.mark.parametrize("terms", [[{"spline": "a"}], {"spline": "a"}])
+def test_terms_that_are_no_dict_of_dicts_are_refused(terms):
+    with pytest.raises(groupr2.InvalidRequest, match="no dict of dicts"):
+        groupr2.fit(frame(), "y", **PLAIN, terms=terms)
