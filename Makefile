@@ -53,11 +53,12 @@ modes: $(VENV)/dev $(VENV)/compiled
 lower-bounds: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/numba
 lower-bounds:
 	$(UV) venv --quiet --clear --python $(PYTHON) $(LOWEST)
-	$(UV) pip install --quiet --python $(LOWEST) --resolution lowest-direct -r pyproject.toml
+	$(UV) pip install --quiet --python $(LOWEST) --resolution lowest-direct -r pyproject.toml --extra sklearn
 	$(UV) pip install --quiet --python $(LOWEST) -c requirements/dev.txt hypothesis openpyxl pytest
 	$(UV) pip install --quiet --python $(LOWEST) --no-deps -e .
 	$(LOWEST)/bin/python -m worker.warm
-	$(LOWEST)/bin/pytest -q tests/test_imports.py tests/tables/test_files.py api_tests/test_smoke.py
+	$(LOWEST)/bin/pytest -q tests/test_imports.py tests/tables/test_files.py api_tests/test_smoke.py \
+		tests/models/test_estimators.py
 
 # Checks a running deployment. Its key, if it needs one, is in GROUPR2_API_KEY.
 smoke:
