@@ -13,12 +13,13 @@ import pyarrow.parquet
 import pytest
 
 from groupr2.fitting.prediction import Predicted
+from groupr2.saving import netcdf
 from groupr2.schemas.base import Notice, Summary
 from groupr2.schemas.coding import Coding, Variable
 from groupr2.schemas.prediction import PredictionResult
 from groupr2.store.fits import StoredDraws
 from groupr2.store.open_draws import open_draws
-from service.exports import draws, netcdf, rows, tabular
+from service.exports import draws, files, rows, tabular
 
 
 def whole(export, source):
@@ -51,7 +52,7 @@ def test_draws_of_many_batches_are_the_same_in_every_format(order):
     pa.csv.write_csv(expected, text := io.BytesIO())
     assert b"".join(tabular.csv(draws.as_sheet(stored))) == text.getvalue()
     assert pa.parquet.read_table(whole(tabular.parquet, draws.as_sheet(stored))).equals(expected)
-    with h5netcdf.File(whole(netcdf.export, stored)) as file:
+    with h5netcdf.File(whole(files.built, partial(netcdf.write, stored))) as file:
         assert np.array_equal(file["posterior/b"][:], b)
         assert np.array_equal(file["sample_stats/diverging"][:], stats["diverging"])
 

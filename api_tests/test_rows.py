@@ -3,6 +3,7 @@
 import asyncio
 import io
 import warnings
+from functools import partial
 
 import numpy as np
 import pyarrow.csv
@@ -13,10 +14,11 @@ from scipy import stats
 from api_tests.harness import problem
 from api_tests.requests import QUICK, fit_request
 from groupr2.errors import Unavailable
+from groupr2.saving.netcdf import write
 from groupr2.schemas.coding import Coding, Variable
 from groupr2.store.fits import KeptData, StoredDraws
 from groupr2.tables.table import Column
-from service.exports.netcdf import export
+from service.exports.files import built
 
 N, DROPPED = 150, [0, 7]
 # What each major version of ArviZ calls the estimate.
@@ -154,4 +156,4 @@ def test_a_netcdf_that_no_disk_could_hold_is_refused_before_it_is_written():
     posterior = {"coefficients": draws[..., None], "intercept": draws, "sigma": draws}
     data = KeptData({"x": cells, "y": cells}, np.arange(500_000))
     with pytest.raises(Unavailable, match="lacks the 16,000,000 MB"):
-        asyncio.run(export(StoredDraws(coding, 1, posterior, {}, data), abandoned))
+        asyncio.run(built(partial(write, StoredDraws(coding, 1, posterior, {}, data)), abandoned))
