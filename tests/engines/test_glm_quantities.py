@@ -55,7 +55,9 @@ def weights_ess(density):
 def test_loo_matches_exact_refits(name):
     glm, prior = defined.make_glm(name, 30, 4, intercept_mean=0.0), make_prior([1, 3])
     found, densities = scored(glm, prior)
-    for row in np.flatnonzero(found.pareto_k < 0.5)[:3]:
+    reliable = np.flatnonzero(found.pareto_k < 0.5)
+    assert len(reliable) >= 3
+    for row in reliable[:3]:
         # Halved for the chain's autocorrelation.
         assert_matches_refit(glm, prior, found, row, weights_ess(densities[row]) / 2)
 
