@@ -27,8 +27,8 @@ def enforce_shape(settings: Settings, rows: int, columns: int) -> None:
     enforce(settings, "max_columns", columns - 100, "columns", "Send only the columns in use.")
 
 
-def enforce_design(settings: Settings, rows: int, columns: int) -> None:
-    remedy = "Use fewer columns, or merge the rare levels of text columns."
+def enforce_design(settings: Settings, rows: int, columns: int, more: str = "") -> None:
+    remedy = f"{more}Use fewer columns, or merge the rare levels of text columns."
     enforce(settings, "max_columns", columns, "coded columns", remedy)
     enforce(settings, "max_coded_cells", rows * columns, "cells once coded", remedy)
 
@@ -87,7 +87,9 @@ class Limits:
 
     def check_coding(self, rows: int, columns: int) -> None:
         """Of a design that is yet to be learnt, whose columns cost much however few the rows."""
-        enforce_design(self.settings, rows, columns)
+        enforce_design(
+            self.settings, rows, columns, "Counting stopped there, so there may be more. "
+        )
         self.weigh((rows + COLUMN_CELLS) * columns)
 
     def check_cells(self, cells: int) -> None:
