@@ -65,10 +65,10 @@ smoke:
 	@$(PYTHON) scripts/smoke.py '$(URL)'
 
 # `make bench-engines` runs benchmarks/engines.py, and so on.
-bench: bench-adaptive bench-evidence bench-coverage bench-engines bench-large bench-start bench-reading bench-convergence bench-scaling bench-service bench-serving
+bench: bench-adaptive bench-evidence bench-coverage bench-engines bench-large bench-start bench-reading bench-convergence bench-scaling bench-service bench-serving bench-small_requests
 bench-engines: $(VENV)/bench
 bench-%: $(VENV)/dev $(VENV)/compiled
-	$(BIN)/python -m benchmarks.$*
+	$(BIN)/python -m benchmarks.$* $(ARGS)
 
 study: bench-study
 

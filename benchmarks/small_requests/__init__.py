@@ -1,0 +1,1 @@
+"""Whether small requests can stall the API or swell it."""
