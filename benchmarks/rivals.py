@@ -49,9 +49,11 @@ LOSSES = {
 
 def one_split(name, split, rivals):
     about = shared_json(f"data/{name}.json")
+    grouped = {column for group in about["groups"].values() for column in group}
     request = FitRequest(
         **shared_request(name),
-        **{key: about[key] for key in ("family", "exposure", "categorical") if key in about},
+        **{key: about[key] for key in ("family", "exposure") if key in about},
+        categorical=[column for column in about.get("categorical", []) if column in grouped],
         level_coding="symmetric",
         drop_constant=True,
         sampler={"engine": "gibbs", "chains": 2, "warmup": 150, "draws": 300, "seed": split},
