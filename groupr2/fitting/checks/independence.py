@@ -120,4 +120,6 @@ def _sorted_by_response(inspection: Inspection) -> bool:
     # Columns that are like such a one move smoothly too.
     if sortedness >= 0.75 or (moving & in_order).any():
         return True
-    return not (moving & (smoothness_within_runs(x, design.y.values) > 0.5)).any()
+    # Beyond what the smoothest of thousands of columns has by chance.
+    least = max(0.5, 5 / np.sqrt(design.n))
+    return not (moving & (smoothness_within_runs(x, design.y.values) > least)).any()
