@@ -275,5 +275,5 @@ def problem(reply, status):
 
 
 def numbers(result):
-    """A result without what differs between two runs of one request."""
-    return {name: value for name, value in result.items() if name != "timing"}
+    """A result without what differs between two runs of one fit, however it was asked for."""
+    return {name: value for name, value in result.items() if name not in ("timing", "request")}
