@@ -54,3 +54,13 @@ def test_sound_far_values_pass(seed):
     x = rng.lognormal(0, 1.5, 150)
     checks = {each.code: each.passed for each in result_of(x, x + rng.standard_t(4, 150)).checks}
     assert checks["far_values_decide"]
+
+
+def test_outliers_that_no_one_column_shows_are_not_a_lost_signal():
+    rng = np.random.default_rng(3)
+    x = rng.normal(size=(100, 2)) @ [[1, 0.95], [0, 0.3]]
+    y = x @ [-0.6, 0.9] + 0.1 * rng.normal(size=100)
+    x[:10, 1] *= -1
+    result = whole_fit(request(y, x) | {"family": "student_t"}, "uniform", draws=200)
+    assert [each.mean for each in result.coefficients] == pytest.approx([-0.6, 0.9], abs=0.15)
+    assert {each.code: each.passed for each in result.checks}["signal_shrunk_away"]

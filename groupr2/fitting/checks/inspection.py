@@ -131,12 +131,12 @@ class Inspection:
 
     @cached_property
     def linear(self) -> Design:
-        """A design that least squares suits: its response is the residual. Outliers with much
-        leverage are moved to the centre, or they would undo what the fit has resisted."""
+        """A design that least squares suits: its response is the residual. Outliers are moved
+        to the centre, or those with leverage would undo what the fit has resisted."""
         design = self.fit.design
         if not np.ptp(self.residual_by_row):
             return design
-        x, controls, moved = design.x.values, design.controls.values, self.far_and_aside[:, None]
+        x, controls, moved = design.x.values, design.controls.values, self.set_aside[:, None]
         if moved.any():
             x, controls = (np.where(moved, np.median(each, axis=0), each) for each in (x, controls))
         return Design(x, controls, self.residual_by_row)
