@@ -8,13 +8,17 @@ from groupr2.coding.roles import Roles
 from groupr2.coding.rows import Rows
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.schemas.base import Notice
-from groupr2.schemas.coding import Coding
-from groupr2.stats.design import EXACT, Design
+from groupr2.stats.design import EXACT, shortest_half
 from groupr2.stats.families import FAMILIES
+from groupr2.tables.place import row_name
+
+# In sds of the response: floating point has about three digits left for values this close.
+_FINEST = 1e-13
 
 
-def check_identified(design: Design, coding: Coding, roles: Roles) -> list[Notice]:
+def check_identified(rows: Rows, roles: Roles) -> list[Notice]:
     """A family with a link has no σ and no flat prior, so its posterior is always proper."""
+    design, coding = rows.design, rows.coding
     family, notices = FAMILIES[coding.family], []
     if (redundant := design.redundant_control()) is not None:
         owners = [(v, t) for v in coding.variables if v.group is None for t in v.terms]
@@ -36,7 +40,8 @@ def check_identified(design: Design, coding: Coding, roles: Roles) -> list[Notic
             "it follows.",
         )
     if "nu" in family.parameters:
-        _check_ties(design, coding)
+        _check_ties(rows)
+        _check_told_apart(rows)
     return notices
 
 
@@ -63,13 +68,30 @@ def without_redundant_controls(rows: Rows) -> Rows:
     return replace(rows, coding=coding.model_copy(update=changes))
 
 
-def _check_ties(design: Design, coding: Coding) -> None:
+def _check_ties(rows: Rows) -> None:
     """With k equal responses of n, σ's density goes as σ^(ν(n − k) − k + 1) near 0; ν may be 1."""
-    tied = int(np.unique(design.y.values, return_counts=True)[1].max())
-    if 2 * tied > design.n + 2:
+    # To twelve digits, since arithmetic leaves noise in values that are meant to be equal.
+    fractions, exponents = np.frexp(rows.observed.y)
+    tied = int(np.unique(np.ldexp(fractions.round(12), exponents), return_counts=True)[1].max())
+    if 2 * tied > len(rows) + 2 and shortest_half(rows.design.y.values) < EXACT:
         raise invalid(
             "/response",
-            f"Column {quoted(coding.response)} has the same value in {tied} of its {design.n} "
-            "rows. Student's t would take all the others as outliers and σ as zero. Use "
-            "negative_binomial for counts, binomial for two classes, or gaussian.",
+            f"Column {quoted(rows.coding.response)} has the same value in {tied} of its "
+            f"{len(rows)} rows. Student's t would take all the others as outliers and σ as zero. "
+            "Use negative_binomial for counts, binomial for two classes, or gaussian.",
         )
+
+
+def _check_told_apart(rows: Rows) -> None:
+    y = rows.observed.y
+    # Ties that are too few to send σ to zero may still be just over half.
+    if not 0 < shortest_half(y) < _FINEST * rows.design.y.sd:
+        return
+    farthest = int(np.abs(y - np.median(y)).argmax())
+    raise invalid(
+        "/response",
+        f"Column {quoted(rows.coding.response)} holds {y[farthest]:g} in "
+        f"{row_name(int(rows.positions[farthest]))}, beside which most of its values are too close "
+        "to be told apart. If that is a code for a missing value, empty the cell. Otherwise "
+        "transform the column, or use gaussian.",
+    )

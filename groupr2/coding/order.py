@@ -36,7 +36,7 @@ def roles_of(request: FitRequest) -> Roles:
 
 def fit_order(request: FitRequest, roles: Roles, rows: Rows, notices: list[Notice]) -> FitOrder:
     coding = rows.coding
-    notices = notices + check_identified(rows.design, coding, roles)
+    notices = notices + check_identified(rows, roles)
     spec = for_groups_left(request.prior, coding, roles)
     prior, y_sd = prior_for(spec, rows)
     notices += pasted_scale_warnings(prior, rows)

@@ -65,11 +65,11 @@ def read_groups(
     if data:
         table, coding, notices = read_training(limits, data, roles)
         if request.controls:
-            design = Rows.of(coding, table).design
+            rows = Rows.of(coding, table)
             # Of what a fit refuses, only this does not turn on the response.
-            if design.redundant_control() is not None:
-                notices += check_identified(design, coding, roles)
-            _check_anything_left(design)
+            if rows.design.redundant_control() is not None:
+                notices += check_identified(rows, roles)
+            _check_anything_left(rows.design)
         prior = for_groups_left(request.prior, coding, roles)
         groups = Groups(coding.sizes, prior, coding, table, notices)
     limits.check_sizes(groups.sizes)

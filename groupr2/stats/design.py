@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from groupr2.stats.arrays import Floats, Ints, blocks
 
-_GRID = 2.0**32
+_GRID, _FEWEST_STEPS = 2.0**32, 2.0**20
 # Residuals below this many standard deviations of the response count as none.
 EXACT = 1e-7
 
@@ -48,9 +49,22 @@ def standardise(columns: Floats) -> Scaled:
     # Rounding to 2⁻³² sd removes the last-bit noise of a change of units, which a sampler would
     # amplify into other draws.
     values *= _GRID / sd
-    np.rint(values, out=values)
+    np.rint(values, out=values, where=~_crowded(values))
     values /= _GRID
     return Scaled(values, mean + drift, sd)
+
+
+def _crowded(steps: Floats) -> NDArray[np.bool_]:
+    """The columns whose sd is nearly all a few far values', such as codes for a missing one.
+    Rounding would merge the other values, which are those that a Student-t fit goes by."""
+    width = shortest_half(steps[:: max(1, len(steps) // 32)])
+    return np.asarray((width > 0) & (width < _FEWEST_STEPS))
+
+
+def shortest_half(columns: Floats) -> Floats:
+    """The width of the narrowest range that holds over half of each column's values."""
+    ordered, half = np.sort(columns, axis=0), len(columns) // 2
+    return np.asarray((ordered[half:] - ordered[: len(ordered) - half]).min(axis=0))
 
 
 class Design:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.cases import whole_fit
+from groupr2.errors import InvalidInput
 from tests.checks.tables import request
 from tests.engines.outlier_tables import exact_slopes, mistyped
 from tests.shared import shared_json
@@ -64,3 +65,27 @@ def test_outliers_that_no_one_column_shows_are_not_a_lost_signal():
     result = whole_fit(request(y, x) | {"family": "student_t"}, "uniform", draws=200)
     assert [each.mean for each in result.coefficients] == pytest.approx([-0.6, 0.9], abs=0.15)
     assert {each.code: each.passed for each in result.checks}["signal_shrunk_away"]
+
+
+def with_code(code, column):
+    """A table with the `code` in its first row, and least squares on the other rows."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=400)
+    table = {"x": x, "y": x + 0.2 * rng.normal(size=400)}
+    table[column][0] = code
+    return table, np.polyfit(x[1:], table["y"][1:], 1)[0]
+
+
+@pytest.mark.parametrize(("code", "column"), [(1e12 - 1, "y"), (-1e13, "y"), (1e12 - 1, "x")])
+def test_a_vast_code_does_not_merge_the_other_values(code, column):
+    table, least_squares = with_code(code, column)
+    result = result_of(**table)
+    slope = result.coefficients[0]
+    # The slope's standard error is 0.01, and heavy tails weigh the rows otherwise.
+    assert abs(slope.mean - least_squares) < 0.03 and slope.sd < 0.02
+    assert 0.1 < result.sigma.mean < 0.2
+
+
+def test_a_response_that_floating_point_cannot_hold_beside_the_others_is_named():
+    with pytest.raises(InvalidInput, match=r"9.96921e\+36 in row 0 .* code for a missing value"):
+        result_of(**with_code(9.96921e36, "y")[0])
