@@ -89,3 +89,9 @@ def test_a_vast_code_does_not_merge_the_other_values(code, column):
 def test_a_response_that_floating_point_cannot_hold_beside_the_others_is_named():
     with pytest.raises(InvalidInput, match=r"9.96921e\+36 in row 0 .* code for a missing value"):
         result_of(**with_code(9.96921e36, "y")[0])
+
+
+def test_a_predictor_that_floating_point_cannot_resist_is_named():
+    result = result_of(**with_code(1e20, "x")[0])
+    (message,) = (each.message for each in result.warnings if each.code == "far_values_decide")
+    assert "The farthest is in row 0," in message

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
+from groupr2.coding.encode import encode
 from groupr2.coding.levels import level_positions
 from groupr2.errors import quoted
 from groupr2.fitting.checks.answers import failed, listed, passed
@@ -44,7 +45,8 @@ def far_values(inspection: Inspection) -> Check | None:
     code, fit = "far_values_decide", inspection.fit
     if not fit.family.resists_outliers:
         return None
-    x = np.hstack([fit.design.x.values, fit.design.controls.values])
+    # In their own units: centring on the mean of a column with 1e20 in it merges the other rows.
+    x = encode(fit.order.coding, fit.table)
     far = far_cells(x)
     if not len(columns := np.flatnonzero(far[~inspection.set_aside].any(axis=0))):
         return None
