@@ -5,7 +5,7 @@ from groupr2.schemas.base import Notice
 # Among a result's warnings: the failures of a fit, and of the fits within or behind another job.
 _CODES = {
     *("diagnostics_unavailable", "high_rhat", "low_ess", "missed_mass", "divergences"),
-    *("unconverged_folds", "unconverged_fits", "fit_not_converged"),
+    *("sigma_collapsed", "unconverged_folds", "unconverged_fits", "fit_not_converged"),
 }
 
 

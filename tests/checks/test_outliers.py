@@ -5,7 +5,8 @@ import pytest
 
 from benchmarks.cases import whole_fit
 from groupr2.errors import InvalidInput
-from tests.checks.tables import request
+from groupr2.schemas.unconverged import job_warnings
+from tests.checks.tables import labels, request
 from tests.engines.outlier_tables import exact_slopes, mistyped
 from tests.shared import shared_json
 
@@ -95,3 +96,22 @@ def test_a_predictor_that_floating_point_cannot_resist_is_named():
     result = result_of(**with_code(1e20, "x")[0])
     (message,) = (each.message for each in result.warnings if each.code == "far_values_decide")
     assert "The farthest is in row 0," in message
+
+
+def rounded(rng):
+    x = np.round(2 * rng.normal(size=100))
+    return request(50 + np.round(x + 0.5 * rng.normal(size=100)), x[:, None])
+
+
+def list_prices(rng):
+    tier = rng.integers(3, size=100)
+    y = np.array([10.0, 20.0, 35.0])[tier] + 5 * rng.normal(size=100) * (np.arange(100) < 30)
+    return request(y, rng.normal(size=(100, 1)), tier=labels(tier))
+
+
+@pytest.mark.parametrize("table", [rounded, list_prices])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fit_of_mostly_exact_rows_has_not_converged(table, seed):
+    result = whole_fit(table(np.random.default_rng(seed)) | {"family": "student_t"}, "uniform")
+    assert not result.diagnostics.converged and result.sampler.thin == 1
+    assert "σ as zero" in job_warnings(result.warnings)[0].message

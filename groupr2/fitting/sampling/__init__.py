@@ -90,6 +90,13 @@ def run_once(
         quantities = regression.reported(draws, plan.seed)
         figures = {name: summarise(values, interval, cores) for name, values in quantities.items()}
         found = _diagnose(shorter, draws, figures)
+        if verdict.has_collapsed(draws, regression):
+            found, warnings = (
+                found.model_copy(update={"converged": False}),
+                [verdict.SIGMA_COLLAPSED],
+            )
+            draws = replace(draws, readings=None)
+            return Run(engine, shorter, draws, quantities, figures, found, warnings, seconds)
         if (longer := next_length(plan, length, found)) is not None:
             length = longer
         elif (

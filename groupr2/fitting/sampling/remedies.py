@@ -33,7 +33,7 @@ def remedy_for(
     retried: bool,
 ) -> Remedy | None:
     """What to try next, unless nothing would help."""
-    if not gibbs_can_mend(draws, regression):
+    if verdict.has_collapsed(draws, regression) or not gibbs_can_mend(draws, regression):
         return None
     on_gibbs = Plan(CHAINS, WARMUP["gibbs"], DRAWS, tried.seed)
     if draws.missed or draws.modes > 1:

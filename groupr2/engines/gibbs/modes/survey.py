@@ -99,7 +99,7 @@ def survey(
         return Survey([mode], [near.log_variances], starts.unresolved)
 
     # Each path is known but for a constant, and all pass through the near mode.
-    common = np.searchsorted(TOTALS, np.median(ground))
+    common = np.searchsorted(TOTALS[:-1], np.median(ground))
     paths = [_lead(model, chain, end, rng) for chain, end in apart]
     slopes, points = max(paths, key=lambda path: -log_profile(path[0])[common])
     modes, tilt, thin = _weighty(log_profile(slopes)), np.empty(0), 1
