@@ -28,3 +28,11 @@ def test_they_give_the_fit_of_the_whole_numbers(family):
 def test_a_real_fraction_is_still_refused(count):
     with pytest.raises(InvalidInput, match=r"row 0 .* whole number"):
         fitted(table("poisson", np.append(count, np.arange(11)), np.ones(12)))
+
+
+def test_a_share_in_single_precision_gives_its_count():
+    trials = np.arange(20.0, 60)
+    y = np.arange(40.0) % 19
+    blurred = (y / trials).astype(np.float32) * trials.astype(np.float32)
+    assert (blurred != y).any()
+    np.testing.assert_array_equal(fitted(table("binomial", blurred, trials)).y, y)

@@ -11,8 +11,8 @@ from groupr2.tables.table import number_label
 # From here on a float no longer tells one whole number from the next.
 _TOO_MANY = 2.0**53
 _LEAST_EXPOSURE = 1e-60
-# Of a count, or of 1: what arithmetic in floating point, such as share × trials, can leave.
-_ROUNDING = 1e-9
+# Of a count, or of 1: what arithmetic such as share × trials can leave, in single precision too.
+_ROUNDING = 3e-7
 
 
 def nearest_whole(values: Floats) -> Floats:

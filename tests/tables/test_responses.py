@@ -60,7 +60,7 @@ def test_the_event_is_coded_as_one(pair, given, event, guessed):
     ("y", "n", "fields", "at", "words"),
     [
         (with_cell(COUNTS, -1), SIZES, POISSON, "y/4", "negative"),
-        (with_cell(COUNTS, 1 + 1e-9), SIZES, POISSON, "y/4", "1.000000001"),
+        (with_cell(COUNTS, 1.0000009), SIZES, POISSON, "y/4", "1.0000009"),
         (with_cell(COUNTS, 2**53 + 1), SIZES, POISSON, "y/4", "2⁵³"),
         (with_cell(COUNTS, 0.5), SIZES, TRIALS, "y/4", "share"),
         (with_cell(COUNTS, 9), SIZES, TRIALS, "y/4", "its 8 trials"),
