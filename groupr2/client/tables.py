@@ -76,6 +76,9 @@ def write_whole(file: str | os.PathLike[str] | IO[bytes], content: bytes) -> Non
         try:
             partial.write_bytes(content)
             partial.replace(path)
+        except OSError as error:
+            # The caller knows nothing of the partial file.
+            raise type(error)(error.errno, error.strerror, str(file)) from None
         finally:
             partial.unlink(missing_ok=True)
 

@@ -233,3 +233,9 @@ def test_a_released_file_opens_whole_and_predicts_as_it_did(path):
     found = quietly(model.predict, table[60:], **history)
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-9)
     assert "<svg" in model.report() and len(model.rows) == then["n"]
+
+
+def test_a_failed_save_names_the_path_that_was_given(tmp_path):
+    with pytest.raises(FileNotFoundError) as raised:
+        model_of("gaussian").save(path := tmp_path / "absent" / "model.groupr2")
+    assert raised.value.filename == str(path)
