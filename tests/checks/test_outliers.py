@@ -115,3 +115,13 @@ def test_a_fit_of_mostly_exact_rows_has_not_converged(table, seed):
     result = whole_fit(table(np.random.default_rng(seed)) | {"family": "student_t"}, "uniform")
     assert not result.diagnostics.converged and result.sampler.thin == 1
     assert "σ as zero" in job_warnings(result.warnings)[0].message
+
+
+@pytest.mark.parametrize("seed", [2, 6, 12, 19, 22])
+def test_a_sigma_that_has_fallen_to_nothing_does_not_run_away(seed):
+    rng = np.random.default_rng(seed)
+    x = np.round(2 * rng.normal(size=(40, 28)))
+    y = x[:, 0] + rng.normal(size=40) * (np.arange(40) < 4)
+    result = whole_fit(request(y, x, size=28) | {"family": "student_t"}, "adaptive", draws=50)
+    assert result.coefficients[0].median == pytest.approx(1) and result.sigma.median < 1e-6
+    assert result.warnings[0].code == "sigma_collapsed"

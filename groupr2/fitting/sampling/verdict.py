@@ -2,18 +2,14 @@
 
 from dataclasses import asdict
 
-import numpy as np
-
 from groupr2.engines.base import Draws, MissedMass, Plan
 from groupr2.errors import quoted
 from groupr2.fitting.regression import Regression
 from groupr2.schemas.base import Notice
 from groupr2.schemas.sampler import Diagnostics
-from groupr2.stats.design import shortest_half
+from groupr2.stats.glm.resistant import collapsed
 
 MAX_RHAT, ESS_PER_CHAIN, _DIVERGENT_SHARE, _MIN_EBFMI = 1.01, 100, 0.001, 0.3
-# Over the response's robust spread: a σ below this is only rounding.
-_LEAST_SIGMA = 1e-6
 
 SIGMA_COLLAPSED = Notice(
     code="sigma_collapsed",
@@ -27,12 +23,7 @@ SIGMA_COLLAPSED = Notice(
 
 
 def has_collapsed(draws: Draws, regression: Regression) -> bool:
-    """With over about half of the rows on one plane, σ's density has no finite integral near 0.
-    Chains then settle at the rounding error, where they may well agree."""
-    if "nu" not in draws.aux:
-        return False
-    spread = shortest_half(regression.design.y.values)
-    return bool(np.quantile(draws.sigma, 0.05) < _LEAST_SIGMA * spread)
+    return "nu" in draws.aux and collapsed(regression.design.y.values, draws.sigma)
 
 
 def least_ess(found: Diagnostics) -> float | None:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from groupr2.stats.arrays import Floats
+from groupr2.stats.design import shortest_half
 from groupr2.stats.glm.model import Glm
 
 # The sd of a normal over its median absolute deviation.
@@ -22,11 +23,19 @@ _REFINED, _NU = 10, 1.2
 # A change that costs the log likelihood more than this leads to no mode that matters.
 _HOPELESS = 25.0
 _MOST_OUTLIERS = 50
+# Over the response's robust spread: a σ below this is only rounding.
+_LEAST_SIGMA = 1e-6
 
 
 def spread(errors: Floats) -> Floats:
     """A robust sd about zero, along the last axis."""
     return np.asarray(np.maximum(_MAD_TO_SD * np.median(np.abs(errors), axis=-1), 1e-12))
+
+
+def collapsed(y: Floats, sigma: Floats) -> bool:
+    """With over about half of the rows on one plane, σ's density has no finite integral near 0.
+    Its draws then settle at the rounding error, where chains may well agree."""
+    return bool(np.quantile(sigma, 0.05) < _LEAST_SIGMA * shortest_half(y))
 
 
 def far_cells(x: Floats) -> NDArray[np.bool_]:

@@ -8,8 +8,10 @@ from groupr2.engines.base import Draws
 from groupr2.engines.gibbs.glm.modes.outliers import Rivals, find_rivals
 from groupr2.engines.gibbs.glm.modes.totals import survey_totals
 from groupr2.engines.gibbs.glm.pilot import Pilot, first_pilot
+from groupr2.engines.gibbs.modes.profile import Mode
 from groupr2.engines.gibbs.modes.survey import Survey
 from groupr2.stats.glm.model import Glm
+from groupr2.stats.glm.resistant import collapsed
 from groupr2.stats.prior import Prior
 
 
@@ -39,6 +41,10 @@ def find_modes(glm: Glm, prior: Prior, seed: int) -> Modes:
         return Modes(*survey_totals(glm, first, None, seed, rng))
     rivals = find_rivals(glm, prior, first, seed)
     heaviest, *others = (each.pilot for each in rivals.modes)
+    if collapsed(glm.y, heaviest.aux[:, 0]):
+        # Its mass is infinite, and pilots that start again from its σ can run away.
+        whole = Mode(float(heaviest.totals[-1]), -np.inf, np.inf, 1.0)
+        return Modes([heaviest], Survey([whole], [heaviest.log_variances[-1]], []))
     eta = glm.x @ heaviest.b.mean(axis=0) + glm.flat @ heaviest.flat.mean(axis=0)
     pilots, totals = survey_totals(glm, heaviest, None if heaviest is first else eta, seed, rng)
     return Modes(pilots + others, totals, rivals if others else None)

@@ -139,7 +139,8 @@ def log_mass_bounds(first: Frame, second: Frame) -> tuple[float, float]:
             learnt = learnt_draws(pilot.prior, pilot.concentrations[draw])
             point = Point(z, pilot.flat[draw], logs, aux)
             gains.append(jump(source, goal, point, *pilot.prior.concentrations(*learnt))[1])
-        return float(logsumexp(gains) - np.log(len(gains)))
+        # Finite even if every jump fails, since bounds are averaged and subtracted.
+        return max(float(logsumexp(gains) - np.log(len(gains))), -1e100)
 
     lower, upper = gain(first, second), -gain(second, first)
     return min(lower, upper), max(lower, upper)
