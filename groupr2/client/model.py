@@ -5,6 +5,7 @@ import json
 from collections import deque
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
@@ -12,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from groupr2.client.errors import warn
+from groupr2.client.errors import invalid, warn
 from groupr2.client.fitted import Fitted
 from groupr2.client.frames import by_row
 from groupr2.client.here import Tables, client_errors, validated
@@ -74,6 +75,8 @@ class Model(Fitted):
 
         With no `seed`, the same rows get the same draws. `fields` are those of `predict`.
         """
+        if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
+            raise invalid(f"The seed is {seed!r}. Give a whole number of 0 or more.")
         with client_errors():
             table, order, _ = self._new_rows(data, fields)
             values = row_count(table) * self._predictor.draws["intercept"].size
@@ -153,9 +156,9 @@ class Model(Fitted):
             deque(netcdf.write(self._draws, file), maxlen=0)
 
 
-def load(file: str | PathLike[str] | IO[bytes]) -> Model:
+def load(file: bytes | str | PathLike[str] | IO[bytes]) -> Model:
     """A model file, which is checked whole. It is data only, and nothing in it is run."""
-    return from_bytes(content_of(file))
+    return from_bytes(file if isinstance(file, bytes) else content_of(file))
 
 
 # Pickles name this function, so it stays here.

@@ -163,3 +163,9 @@ def test_no_family_makes_the_samplers_compile_again():
 def test_terms_that_are_no_dict_of_dicts_are_refused(terms):
     with pytest.raises(groupr2.InvalidRequest, match="no dict of dicts"):
         groupr2.fit(frame(), "y", **PLAIN, terms=terms)
+
+
+@pytest.mark.parametrize("seed", [-1, 0.5, "one"])
+def test_a_bad_seed_is_refused(seed):
+    with pytest.raises(groupr2.InvalidRequest, match="whole number"):
+        model_of("binomial").draw(frame(), seed)

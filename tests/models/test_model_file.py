@@ -13,12 +13,9 @@ import pandas as pd
 import pytest
 
 import groupr2
+from groupr2 import load
 from groupr2.stats.families import FAMILIES
 from tests.models.tables import FITS, fitted, frame, model_of, predicted, quietly
-
-
-def load(content):
-    return groupr2.load(io.BytesIO(content))
 
 
 def members_of(family="gaussian"):
