@@ -46,8 +46,17 @@ def ridge(family, x, y, offset, penalties):
 
 def lasso(starts, family, x, y, offset, penalties):
     """Groups begin at `starts`, and are weighted by the roots of their sizes."""
-    state = _grpnet(starts, family, x, y, offset, lmda_path=penalties, early_exit=False)
-    path = np.column_stack([state.intercepts, state.betas.toarray()])
+    groups = np.split(x, starts[1:], axis=1)
+    # A wide group's solution lies in the span of its rows, and the solver is cubic in its width.
+    spans = [np.linalg.qr(g.T)[0] if g.shape[1] > len(x) else np.eye(g.shape[1]) for g in groups]
+    widths = np.array([span.shape[1] for span in spans])
+    narrow = np.hstack([g @ span for g, span in zip(groups, spans, strict=True)])
+    options = {"lmda_path": penalties, "penalty": np.sqrt([len(span) for span in spans])}
+    state = _grpnet(
+        widths.cumsum() - widths, family, narrow, y, offset, early_exit=False, **options
+    )
+    parts = zip(np.split(state.betas.toarray(), widths.cumsum()[:-1], axis=1), spans, strict=True)
+    path = np.column_stack([state.intercepts, *(b @ span.T for b, span in parts)])
     # The solver stops at a penalty that it cannot converge for.
     return np.vstack([path, np.full((len(penalties) - len(path), path.shape[1]), np.nan)])
 
