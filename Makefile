@@ -47,7 +47,7 @@ sbc: $(VENV)/dev $(VENV)/compiled
 
 modes: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_modes.py tests/engines/test_glm_modes.py \
-		tests/engines/test_glm_awkward.py tests/checks/test_auc.py
+		tests/engines/test_glm_awkward.py tests/engines/test_outlier_modes.py tests/checks/test_auc.py
 
 # Needs uv. Every dependency is at the least version that pyproject.toml allows.
 lower-bounds: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/numba
