@@ -13,7 +13,7 @@ KERNELS = $(shell grep -rlE '^from (numba|groupr2\.stats\.compiled)[ .]' --inclu
 # Without bytecode, every process that the tests start spends seconds on compiling its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo serve test extended lint chaos faults sbc modes lower-bounds smoke bench study figures openapi lock
+.PHONY: demo serve test extended lint chaos faults fuzz sbc modes lower-bounds smoke bench study figures openapi lock
 
 demo: $(VENV)/compiled
 	$(BIN)/groupr2 fit examples/harvest.csv --response yield --control year \
@@ -41,6 +41,9 @@ chaos: $(VENV)/dev $(VENV)/compiled
 
 faults: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/pytest -q -m slow api_tests/test_slow_faults.py
+
+fuzz: $(VENV)/dev $(VENV)/compiled
+	$(BIN)/pytest -q -n 2 -m slow tests/models/test_model_file.py
 
 sbc: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_calibration.py tests/engines/test_glm_calibration.py
