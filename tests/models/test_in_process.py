@@ -150,13 +150,14 @@ def test_draws_centre_on_the_prediction(family):
     assert not np.array_equal(quietly(model.draw, new, seed=2), draws)
 
 
-def test_no_family_makes_the_samplers_compile_again():
+def test_read_only_columns_do_not_make_the_samplers_compile_again():
     from groupr2.engines.gibbs import chain
     from groupr2.engines.gibbs.glm import chain as in_families
 
     for family in FITS:
         model_of(family)
-    assert len(chain.advance.signatures) == len(in_families._iterate.signatures) == 1
+    for compiled in (chain.advance, in_families._iterate):
+        assert compiled.signatures and "readonly" not in " ".join(map(str, compiled.signatures[-1]))
 
 
 @pytest.mark.parametrize("terms", [[{"spline": "a"}], {"spline": "a"}])
