@@ -132,7 +132,7 @@ def _ratio(log, error):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--splits", type=int, default=10)
-    parser.add_argument("--wide-splits", type=int, default=4)
+    parser.add_argument("--wide-splits", type=int, default=3)
     parser.add_argument("--log", type=Path, default=Path(os.devnull))
     arguments = parser.parse_args()
     python = os.environ.get("RIVALS_PYTHON", ".venv-rivals/bin/python")
