@@ -75,12 +75,12 @@ def test_the_event_loop_does_none_of_a_requests_work(service):
     named = {"parse", "_digest", "pack", "unpack", "document"}
     # These only look at what is already worked out.
     cheap = {"row_count", "__init__", "under_fit", "summary_effort", "largest", "discrete"}
-    ran = set()
+    ran, source = set(), (str(ROOT / "groupr2"), str(ROOT / "service"))
 
     def note(frame, event, _):
         code = frame.f_code
         suspect = any(part in code.co_filename for part in dear) and code.co_name not in cheap
-        ours = code.co_name in named and code.co_filename.startswith(str(ROOT))
+        ours = code.co_name in named and code.co_filename.startswith(source)
         if event == "call" and (suspect or ours or code.co_name == "model_validate_json"):
             ran.add(code.co_qualname)
 
