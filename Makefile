@@ -23,9 +23,10 @@ demo: $(VENV)/compiled
 serve: $(VENV)/compiled
 	$(BIN)/groupr2 serve $(ARGS)
 
-# Three at once on two cores, since the tests of faults mostly wait.
+# Four at once on two cores, since the tests of faults mostly wait. Those go first, so that the run
+# does not end on them with the cores idle.
 test: $(VENV)/dev $(VENV)/compiled
-	$(BIN)/pytest -q -n 3 --dist loadfile $(ARGS)
+	$(BIN)/pytest -q -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 extended: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/pytest -q -n 2 -m extended
