@@ -3,7 +3,17 @@
 from typing import Literal
 
 EngineName = Literal["stan", "gibbs"]
-FamilyName = Literal["gaussian", "student_t", "binomial", "poisson", "negative_binomial"]
+FamilyName = Literal[
+    "gaussian",
+    "student_t",
+    "binomial",
+    "poisson",
+    "negative_binomial",
+    "gamma",
+    "ordinal",
+    "survival",
+]
+WeightKind = Literal["frequency", "precision", "sampling"]
 Preset = Literal[
     "uniform", "concentrated", "distributed", "heavy_tailed", "horseshoe", "sparse", "adaptive"
 ]

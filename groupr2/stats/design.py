@@ -1,7 +1,8 @@
 """From the caller's numbers to the small, standardised problem that an engine samples."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from groupr2.stats.arrays import Floats, Ints, blocks
+from groupr2.stats.varying import Varying
+from groupr2.stats.weights import Weights
 
 _GRID, _FEWEST_STEPS = 2.0**32, 2.0**20
 # Residuals below this many standard deviations of the response count as none.
@@ -25,7 +28,7 @@ class Reduced:
     x: Floats
     y: Floats
     rss: float
-    dof: int
+    dof: float
 
 
 @dataclass(frozen=True)
@@ -37,13 +40,16 @@ class Scaled:
     sd: Floats
 
 
-def standardise(columns: Floats) -> Scaled:
-    mean = columns.mean(axis=0)
+def standardise(columns: Floats, weights: Weights | None = None) -> Scaled:
+    mean = weights.mean(columns) if weights else columns.mean(axis=0)
     values = columns - mean
     # A second pass, for columns such as timestamps whose mean dwarfs their spread.
-    drift = values.mean(axis=0)
+    drift = weights.mean(values) if weights else values.mean(axis=0)
     values -= drift
-    sd = np.sqrt(np.einsum("i...,i...->...", values, values) / (len(values) - 1))
+    if weights:
+        sd = np.sqrt(weights.variance(values))
+    else:
+        sd = np.sqrt(np.einsum("i...,i...->...", values, values) / (len(values) - 1))
     # Counts may all be equal, where their sizes differ. They are then left at zero.
     sd = sd + (sd == 0)
     # Rounding to 2⁻³² sd removes the last-bit noise of a change of units, which a sampler would
@@ -68,17 +74,48 @@ def shortest_half(columns: Floats) -> Floats:
 
 
 class Design:
-    """Standardised predictors, controls and response, with the flat-prior terms projected out."""
+    """Standardised predictors, controls and response, with the flat-prior terms projected out.
 
-    def __init__(self, x: Floats, controls: Floats, y: Floats) -> None:
-        self.x, self.controls, self.y = standardise(x), standardise(controls), standardise(y)
+    `weights` bear on the standardising alone, until it is `whitened`.
+    """
+
+    def __init__(
+        self,
+        x: Floats,
+        controls: Floats,
+        y: Floats,
+        weights: Weights | None = None,
+        varying: Varying | None = None,
+    ) -> None:
+        self.x, self.controls, self.y = (standardise(each, weights) for each in (x, controls, y))
         self.n, self.p = x.shape
+        self.weights, self.varying = weights, varying and varying.standardised()
+        # Once it is whitened: each row's precision.
+        self.precision: Floats | None = None
+        self._project(np.ones(self.n))
+
+    def _project(self, ones: Floats) -> None:
         # The intercept and the controls: flat = basis · triangle.
-        flat = np.column_stack([np.ones(self.n), self.controls.values])
+        flat = np.column_stack([ones, self.controls.values])
         self.basis, self.triangle = np.linalg.qr(flat)
         self.dof = self.n - flat.shape[1]
         self.flat_x: Floats = self.basis.T @ self.x.values
         self.flat_y: Floats = self.basis.T @ self.y.values
+
+    def whitened(self, precision: Floats) -> "Design":
+        """With each row times the root of its weight and its precision, as least squares has it."""
+        if not self.weights and (precision == 1).all():
+            return self
+        new, root = copy(self), np.sqrt(precision * (self.weights.values if self.weights else 1))
+        new.x, new.controls, new.y = (
+            replace(each, values=(each.values.T * root).T)
+            for each in (self.x, self.controls, self.y)
+        )
+        new.precision = precision
+        for cached in ("complement", "reduced"):
+            vars(new).pop(cached, None)
+        new._project(root)
+        return new
 
     def projected(self, rows: slice | Ints = slice(None)) -> tuple[Floats, Floats]:
         """Rows of x and y with the intercept and the controls regressed out."""
@@ -96,16 +133,18 @@ class Design:
 
     @cached_property
     def reduced(self) -> Reduced:
+        counted = self.weights and self.precision is not None
+        dof = self.dof + (self.weights.values.sum() - self.n if self.weights and counted else 0)
         if self.wide:
             rotation = self.complement.T
-            return Reduced(rotation @ self.x.values, rotation @ self.y.values, 0.0, self.dof)
+            return Reduced(rotation @ self.x.values, rotation @ self.y.values, 0.0, dof)
         # QR by row blocks: no second copy of a tall table, and each block stays in cache.
         triangle: Any = np.empty((0, self.p + 1))
         for rows in blocks(self.n, min(self.p, 64)):
             block = np.column_stack(self.projected(rows))
             triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
         x, y = triangle[:-1, :-1].copy(), triangle[:-1, -1].copy()
-        return Reduced(x, y, float(triangle[-1, -1] ** 2), self.dof)
+        return Reduced(x, y, float(triangle[-1, -1] ** 2), dof)
 
     def redundant_control(self) -> int | None:
         """The first control that the intercept and the earlier controls already determine."""

@@ -10,13 +10,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
+from scipy.special import logsumexp, ndtr
 
 from groupr2.stats import ridge
 from groupr2.stats.arrays import Floats, Ints, blocks, parallel_map
 from groupr2.stats.design import Design
-from groupr2.stats.psis import smooth
+from groupr2.stats.psis import smooth, smooth_part
 from groupr2.stats.summaries import total as total
+from groupr2.stats.weights import Weights
 
 # All draws are used while that takes fewer operations than this; else fewer, but no fewer than:
 _BUDGET, ENOUGH_DRAWS = 7e9, 1000
@@ -38,6 +39,9 @@ class Loo:
     residual: Floats = field(default_factory=lambda: np.empty(0))
     sd: Floats = field(default_factory=lambda: np.empty(0))
     pit: Floats = field(default_factory=lambda: np.empty(0))
+    # Under a baseline: the mean and the sd of η, less the intercept.
+    eta: Floats = field(default_factory=lambda: np.empty(0))
+    eta_sd: Floats = field(default_factory=lambda: np.empty(0))
 
 
 def operations(design: Design) -> int:
@@ -87,6 +91,8 @@ def score(design: Design, rows_of: Rows, sigma: Floats, cores: int) -> Loo:
     def work(rows: slice) -> Floats:
         precision, residual = rows_of(rows)
         np.maximum(precision, 1e-15, out=precision)
+        if design.precision is not None:
+            return _weighted_scores(design, rows, precision, residual, sigma)
         half_squares = residual**2 * (inverse_variance / 2)
         # With the row left in, its residual is (Py)_i and its variance σ²(2 − P_ii).
         widening = 1 / (2 - precision)
@@ -96,19 +102,45 @@ def score(design: Design, rows_of: Rows, sigma: Floats, cores: int) -> Loo:
         in_sample = np.log(kept @ np.sqrt(inverse_variance / (2 * np.pi)) / len(sigma)) - least
         elpd, k, weights = smooth(held_out(precision, residual, sigma))
         errors, variances = residual / precision, 1 / (precision * inverse_variance)
-        mean = np.vecdot(weights, errors)
-        sd = np.sqrt(np.vecdot(weights, variances + (errors - mean[:, None]) ** 2))
-        pit = np.vecdot(weights, ndtr(errors / np.sqrt(variances)))
-        return np.array([elpd, k, in_sample, mean, sd, np.minimum(pit, 1.0)])
+        return np.array([elpd, k, in_sample, *_predicted(weights, errors, variances)])
 
     scores = np.hstack(parallel_map(work, blocks(design.n, len(sigma)), cores))
     scores[:, ~can_be_left_out(design)] = np.nan
     return Loo(*scores)
 
 
+def _predicted(weights: Floats, errors: Floats, variances: Floats) -> list[Floats]:
+    """The residual, sd and PIT under a mixture of normals."""
+    mean = np.vecdot(weights, errors)
+    sd = np.sqrt(np.vecdot(weights, variances + (errors - mean[:, None]) ** 2))
+    return [mean, sd, np.minimum(np.vecdot(weights, ndtr(errors / np.sqrt(variances))), 1.0)]
+
+
+def _weighted_scores(
+    design: Design, rows: slice, precision: Floats, residual: Floats, sigma: Floats
+) -> Floats:
+    """Of a whitened design. One of a row's copies is left out, and scored at a weight of 1."""
+    assert design.precision is not None
+    own, counted = design.precision[rows, None], design.weights or Weights.equal(design.n)
+    weight, copies = counted.values[rows, None], counted.copies[rows, None]
+    left, errors = 1 - (1 - precision) / copies, residual / np.sqrt(weight * own)
+    spread = (1 - precision) / (weight * own)
+
+    def log_density(errors: Floats, variances: Floats) -> Floats:
+        return -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2
+
+    in_sample = logsumexp(log_density(errors, sigma**2 * (1 / own + spread)), 1, 1 / len(sigma))
+    removed = held_out(left, residual / np.sqrt(copies), sigma)
+    removed -= (weight / copies - 1) * np.log(sigma)
+    errors, variances = errors / left, sigma**2 * (1 / own + spread / left)
+    elpd, k, weights = smooth_part(log_density(errors, variances), removed)
+    return np.array([elpd, k, in_sample, *_predicted(weights, errors, variances)])
+
+
 def can_be_left_out(design: Design) -> NDArray[np.bool_]:
     """All rows but those that the controls fit by themselves."""
-    return _free(design) >= 1e-10
+    repeated = design.weights.copies > 1 if design.weights else False
+    return np.asarray((_free(design) >= 1e-10) | repeated)
 
 
 def _free(design: Design, rows: slice | Ints = slice(None)) -> Floats:

@@ -23,9 +23,7 @@ def posterior(
     """`coefficients` has the shrunk columns and then the controls."""
     shape, b, sigma = sigma.shape, b.reshape(sigma.size, -1), sigma.ravel()
 
-    # The fit's coordinates along the intercept and the controls are Gaussian about y's own.
-    along = design.flat_y + sigma[:, None] * rng.standard_normal((len(b), len(design.flat_y)))
-    flat = np.linalg.solve(design.triangle, (along - b @ design.flat_x.T).T).T
+    along, flat = flat_draws(design, b, sigma, rng)
     parts = blocks(len(b), design.p)
     starts = np.cumsum(sizes) - sizes
 
@@ -43,6 +41,15 @@ def posterior(
     return named_draws(
         design, sizes, b, flat, log_variances.reshape(*shape, -1), explained, aux, units
     )
+
+
+def flat_draws(
+    design: Design, b: Floats, sigma: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The fit's coordinates along the intercept and the controls, which are Gaussian about y's own,
+    and the coefficients that those come to."""
+    along = design.flat_y + sigma[:, None] * rng.standard_normal((len(b), len(design.flat_y)))
+    return along, np.linalg.solve(design.triangle, (along - b @ design.flat_x.T).T).T
 
 
 def named_draws(

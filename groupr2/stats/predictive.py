@@ -13,15 +13,35 @@ from scipy.special import logsumexp
 from groupr2.stats.arrays import Floats, blocks, parallel_map
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.summaries import Figures, describe, stack
+from groupr2.stats.varying import Varying
 
 _T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Predictors:
+    """`x`, with the rest of what η takes from new rows."""
+
+    x: Floats
+    offset: Floats | None = None
+    varying: Varying | None = None
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: slice) -> "Predictors":
+        offset = None if self.offset is None else self.offset[rows]
+        return Predictors(self.x[rows], offset, self.varying and self.varying.take(rows))
+
+
+NewRows = Floats | Predictors
 
 
 @dataclass(frozen=True)
 class Unknowns:
     """Normal effects of mean zero that some rows have beside `x`, such as an unseen level's."""
 
-    # Shaped (rows, effects), and true where the row has the effect.
+    # Shaped (rows, effects): what the effect is multiplied by in that row, or whether it has it.
     present: np.ndarray
     # Shaped (effects, draws).
     variances: Floats
@@ -29,11 +49,24 @@ class Unknowns:
     levels: Floats | None = None
 
     def variance(self, rows: slice) -> Floats:
-        return np.asarray(self.present[rows] @ self.variances)
+        return np.asarray(np.square(self.present[rows], dtype=float) @ self.variances)
+
+    @classmethod
+    def joined(cls, *parts: "Unknowns | None") -> "Unknowns | None":
+        if len(given := [each for each in parts if each]) < 2:
+            return next(iter(given), None)
+        levels = np.hstack([each.numbered for each in given])
+        variances = np.vstack([each.variances for each in given])
+        return cls(np.hstack([each.present for each in given]), variances, levels)
+
+    @property
+    def numbered(self) -> np.ndarray:
+        """`levels`, or a number for each row."""
+        return np.indices(self.present.shape)[0] if self.levels is None else self.levels
 
 
 def log_predictive(
-    draws: NamedDraws, x: Floats, y: Floats, cores: int, unknowns: Unknowns | None = None
+    draws: NamedDraws, x: NewRows, y: Floats, cores: int, unknowns: Unknowns | None = None
 ) -> Floats:
     """log mean_s p(y_i | θ_s) for each row."""
     sigma = draws["sigma"].ravel()
@@ -50,7 +83,7 @@ def log_predictive(
 
 def predict(
     draws: NamedDraws,
-    x: Floats,
+    x: NewRows,
     interval: float,
     seed: int,
     cores: int,
@@ -69,7 +102,7 @@ def shared_noise(draws: NamedDraws, seed: int) -> Floats:
 
 def predict_with(
     draws: NamedDraws,
-    x: Floats,
+    x: NewRows,
     interval: float,
     noise: Floats,
     cores: int,
@@ -103,6 +136,12 @@ def by_blocks(work: Callable[[slice], _T], rows: int, draws: int, cores: int) ->
     return parallel_map(work, parts, cores) if min(cores, len(parts)) > 1 else [*map(work, parts)]
 
 
-def linear_predictor(draws: NamedDraws, x: Floats) -> Floats:
-    expected = x @ draws["coefficients"].reshape(-1, x.shape[1]).T + draws["intercept"].ravel()
+def linear_predictor(draws: NamedDraws, x: NewRows) -> Floats:
+    rows, count = x if isinstance(x, Predictors) else Predictors(x), draws["intercept"].size
+    coefficients = draws["coefficients"].reshape(count, rows.x.shape[1])
+    expected = rows.x @ coefficients.T + draws["intercept"].ravel()
+    if rows.varying:
+        expected += rows.varying.eta(draws["varying_effects"].reshape(count, -1))
+    if rows.offset is not None:
+        expected += rows.offset[:, None]
     return np.clip(expected, -1e150, 1e150)

@@ -52,6 +52,14 @@ def smooth(log_density: Floats, r_eff: float = 1.0) -> Smoothed:
     return Smoothed(least + np.log(ratios / total), k, weights)
 
 
+def smooth_part(log_density: Floats, removed: Floats) -> Smoothed:
+    """The same for rows whose part in the likelihood, which is `removed`, is not their density."""
+    _, k, weights = smooth(removed)
+    peak = log_density.max(axis=1)
+    mean = np.vecdot(weights, np.exp(log_density - peak[:, None]))
+    return Smoothed(peak + np.log(np.maximum(mean, 1e-300)), k, weights)
+
+
 def _smooth_tail(raw: Floats, cutoff: Floats) -> tuple[Floats, Floats]:
     tail = raw.shape[1]
     with np.errstate(all="ignore"):

@@ -22,7 +22,7 @@ SCIPY = {
 }
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", SCIPY)
 def test_a_family_is_its_distribution(name):
     family, theirs, eta = FAMILIES[name], SCIPY[name], np.tile(ETA, (4, 1))
     density = theirs.logpmf(Y) if family.discrete else theirs.logpdf(Y)

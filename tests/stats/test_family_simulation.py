@@ -14,6 +14,7 @@ from groupr2.stats.glm.simulation import Response, simulate_family
 from groupr2.stats.prior import Prior
 from groupr2.stats.simulation import Population, simulate
 
+FIVE = ["gaussian", "student_t", "binomial", "poisson", "negative_binomial"]
 PRIOR = Prior(2.0, 3.0, np.array([2, 3]), np.ones(2), np.ones(2))
 
 
@@ -60,7 +61,7 @@ def one_table(name, design, size, rng):
     return y.mean(), y.std(ddof=1), y.max(), y[rng.integers(n)], signal / (signal + noise)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", FIVE)
 def test_outcomes_agree_with_a_direct_simulation(name):
     design, size, rng = design_with(20, 5, 1), np.arange(20.0) % 4 + 3, np.random.default_rng(2)
     found = implied(unobserved(FAMILIES[name], design, size, 2, FamilyPrior()), PRIOR, rng, 4000, 0)
@@ -72,7 +73,7 @@ def test_outcomes_agree_with_a_direct_simulation(name):
 
 
 @pytest.mark.parametrize("rows", [3, 30])
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", [*FIVE, "gamma"])
 def test_m_eff_design_is_the_trace_of_the_weighted_hat_matrix(name, rows):
     family, size = FAMILIES[name], np.full(rows, 4.0)
     family_prior = FamilyPrior(intercept_sd=1, control_sd=0.5)
@@ -84,7 +85,7 @@ def test_m_eff_design_is_the_trace_of_the_weighted_hat_matrix(name, rows):
         weights = family.working(draws.y[:, i], draws.eta[:, i], size, aux)[1]
         gram = columns.T * weights @ columns
         shrunk = np.exp(-draws.log_variances[i]) / glm.scale(aux) ** 2
-        precision = np.diag(np.append(np.array([1, 4]) * family.discrete, shrunk))
+        precision = np.diag(np.append(np.array([1, 4]) * (not family.identity_link), shrunk))
         expected = np.diag(np.linalg.solve(gram + precision, gram))[2:]
         assert effective_sizes(glm, draws, i) == pytest.approx(expected, abs=1e-8)
 

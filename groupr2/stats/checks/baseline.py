@@ -1,5 +1,7 @@
 """Leave-one-out log densities under the intercept, the controls and the sizes alone."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import betaln
 
@@ -11,8 +13,10 @@ from groupr2.stats.glm.model import Glm
 _MOST_ROUNDS, _MOST_STEPS = 20, 100
 # In nats over all rows.
 _TOLERANCE = 0.01
-# Of an auxiliary parameter above its least value, as a log.
+# Of an auxiliary parameter above its least value, as a log. Of a baseline, from its prior's mean.
 _BOUNDS = (-20.0, 12.0)
+# The shrunk coefficients of a model that has none.
+_NONE = np.empty(0)
 
 
 def gaussian_baseline(design: Design) -> Floats:
@@ -28,20 +32,22 @@ def gaussian_baseline(design: Design) -> Floats:
 def laplace_baseline(glm: Glm) -> Floats:
     """Each row is taken out of a normal approximation to the posterior, with no refit."""
     family, flat = glm.family, np.append(glm.centre, np.zeros(glm.flat.shape[1] - 1))
-    aux: Auxiliary = {each.name: np.array(each.first_guess) for each in family.auxiliary}
+    glm = replace(glm, x=glm.x[:, :0], varying=None)
+    aux: Auxiliary = family.named(glm.first_guess)
     flat, height = _mode(glm, flat, aux), -np.inf
     for _ in range(_MOST_ROUNDS if aux else 0):
-        before, (aux, height) = height, _likeliest(glm, glm.flat @ flat, aux)
+        before, (aux, height) = height, _likeliest(glm, glm.eta(_NONE, flat), aux)
         flat = _mode(glm, flat, aux)
         if abs(height - before) < 10 * _TOLERANCE:
             break
-    eta = glm.flat @ flat
-    score, weight = family.working(glm.y, eta, glm.size, aux)
+    eta, counted = glm.eta(_NONE, flat), glm.counted
+    score, weight = glm.working(eta, aux)
     variance = np.vecdot(glm.flat @ np.linalg.inv(_curvature(glm, weight)), glm.flat)
-    free = np.maximum(1 - weight * variance, 1e-12)
-    left_out = (np.log(free) - score**2 * variance / free) / 2
+    free = np.maximum(1 - weight / counted.copies * variance, 1e-12)
+    left_out = (np.log(free) - (score / counted.copies) ** 2 * variance / free) / 2
+    left_out /= counted.left_out
     # Each auxiliary parameter has seen every row, which flatters the sum by about one.
-    left_out -= len(aux) / len(eta)
+    left_out -= (len(aux) - abs(family.baseline_sign)) / counted.values.sum()
     return np.asarray(family.log_density(glm.y, eta, glm.size, aux) + left_out)
 
 
@@ -54,12 +60,12 @@ def _mode(glm: Glm, flat: Floats, aux: Auxiliary) -> Floats:
     means, roots = glm.flat_prior
 
     def height(at: Floats) -> float:
-        density = glm.family.log_density(glm.y, glm.flat @ at, glm.size, aux)
+        density = glm.log_likelihood(glm.eta(_NONE, at), aux)
         return float(density.sum() - np.sum((roots * (at - means)) ** 2) / 2)
 
     best = height(flat)
     for _ in range(_MOST_STEPS):
-        score, weight = glm.family.working(glm.y, glm.flat @ flat, glm.size, aux)
+        score, weight = glm.working(glm.eta(_NONE, flat), aux)
         slope, before = score @ glm.flat - roots**2 * (flat - means), best
         step = np.linalg.solve(_curvature(glm, weight), slope)
         if step @ slope < _TOLERANCE**2:
@@ -75,20 +81,20 @@ def _mode(glm: Glm, flat: Floats, aux: Auxiliary) -> Floats:
 
 def _likeliest(glm: Glm, eta: Floats, start: Auxiliary) -> tuple[Auxiliary, float]:
     """The auxiliary parameters, and their log likelihood with the coefficients integrated out."""
-    family, rows = glm.family, len(eta)
-    least = np.array([each.least for each in family.auxiliary])
+    family, rows = glm.family, float(glm.counted.values.sum())
 
     def named(logs: Floats) -> Auxiliary:
-        return dict(zip(family.parameters, least + np.exp(logs), strict=True))
+        return family.named(family.constrained(logs))
 
     def loss(logs: Floats) -> float:
-        weight = family.working(glm.y, eta, glm.size, named(logs))[1].mean()
-        density = family.log_density(glm.y, eta, glm.size, named(logs)).sum()
+        weight = glm.working(eta, named(logs))[1].mean()
+        density = glm.log_likelihood(eta, named(logs)).sum()
         return float(glm.flat.shape[1] * np.log(weight) / 2 - density) / rows
 
-    logs = np.log(np.array(list(start.values())) - least)
+    logs = family.unconstrained(family.stacked(start))
+    around = family.unconstrained(glm.first_guess) * abs(family.baseline_sign)
     # Slow to import, and most fits never come here.
     from scipy.optimize import minimize
 
-    found = minimize(loss, logs, bounds=[_BOUNDS] * len(logs), tol=_TOLERANCE / rows)
+    found = minimize(loss, logs, bounds=around[:, None] + _BOUNDS, tol=_TOLERANCE / rows)
     return named(found.x), -rows * float(found.fun)

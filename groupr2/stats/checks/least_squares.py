@@ -33,7 +33,7 @@ def least_squares(design: Design) -> LeastSquares:
     whitening = right[kept].T / strengths[kept]
     b = whitening @ (reduced.y @ left[:, kept])
     rss = reduced.rss + float(np.sum((reduced.y - reduced.x @ b) ** 2))
-    return LeastSquares(b, max(rss, 1e-30), reduced.dof - int(kept.sum()), whitening)
+    return LeastSquares(b, max(rss, 1e-30), design.dof - int(kept.sum()), whitening)
 
 
 def lost_signal(design: Design, best: LeastSquares, b: Floats, sigma: float) -> Departure:
@@ -47,5 +47,6 @@ def lost_signal(design: Design, best: LeastSquares, b: Floats, sigma: float) -> 
 
 def left_by_controls(design: Design) -> Floats:
     """The share of each shrunk column's variance that the controls do not explain."""
-    left: Floats = np.maximum(1 - (design.flat_x**2).sum(axis=0) / (design.n - 1), 0.0)
+    whole = np.maximum(np.einsum("ij,ij->j", design.x.values, design.x.values), 1e-300)
+    left: Floats = np.maximum(1 - (design.flat_x**2).sum(axis=0) / whole, 0.0)
     return left

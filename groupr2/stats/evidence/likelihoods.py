@@ -10,9 +10,12 @@ from groupr2.stats.design import Reduced
 from groupr2.stats.evidence.spectra import Factors, Linear, Spectrum, joined
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.prior import Prior
+from groupr2.stats.varying import integrated
 
 # The surrogate's weights are averaged over about this many draws.
 _SURROGATE_DRAWS = 100
+# It integrates levels out at this quantile of their sd.
+_LOW = 0.1
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class GlmDraws:
     aux: dict[str, Floats]
 
     def eta(self, glm: Glm, draws: Ints) -> Floats:
-        return glm.x @ self.b[draws].T + glm.flat @ self.flat[draws].T
+        return glm.eta(self.b[draws], self.flat[draws])
 
     def aux_at(self, draws: Ints) -> dict[str, Floats]:
         return {name: values[draws] for name, values in self.aux.items()}
@@ -105,12 +108,15 @@ class Corrected(Likelihood):
         some, sums = draws[:: max(1, len(draws) // _SURROGATE_DRAWS)], np.zeros((3, n))
         for part in blocks(len(some), n):
             eta, aux = sampled.eta(glm, some[part]), sampled.aux_at(some[part])
-            working = glm.family.working(glm.y[:, None], eta, glm.size[:, None], aux)
-            sums += [each.sum(axis=1) for each in (eta, *working)]
+            sums += [each.sum(axis=1) for each in (eta, *glm.working(eta, aux))]
         centre, slope, weight = sums / len(some)
         self._root = np.sqrt(np.maximum(weight, 1e-12))
         self._working = centre + slope / self._root**2
-        self.linear = _weighted(glm, self._working, self._root)
+        # Levels that made up for a column more than a draw's variance allows would void that draw.
+        terms = glm.varying.columns if glm.varying else np.arange(0)
+        self._level_sds = np.quantile(sampled.b[np.ix_(draws, terms)], _LOW, axis=0) + 1e-100
+        response = self._working - (0.0 if glm.offset is None else glm.offset)
+        self.linear = _weighted(glm, response, self._root, self._level_sds)
         self.extra_cost = n * (40 + p / 4), n * (40 + min(n, p) / 8)
 
     def about(self, draws: Ints) -> Likelihood:
@@ -121,21 +127,30 @@ class Corrected(Likelihood):
 
     def correction(self, draws: Ints, spectrum: Spectrum) -> Floats:
         glm, sampled, root = self._glm, self._sampled, self._root
-        moved = spectrum.removal(self.linear, sampled.b[draws])[..., : len(root)]
+        removal = spectrum.removal(self.linear, sampled.b[draws])
+        moved, levels, _ = np.split(removal, [len(root), len(root) + glm.level_count], axis=2)
         eta, groups = sampled.eta(glm, draws).T[:, None], moved.shape[1]
         claimed = np.vecdot(moved, root * (self._working - eta) - moved / 2)
         both = np.concatenate([eta, eta + moved / root], axis=1).reshape(-1, len(root))
         aux = sampled.aux_at(np.repeat(draws, groups + 1))
-        true = glm.family.log_density(glm.y[:, None], both.T, glm.size[:, None], aux)
-        true = true.sum(axis=0).reshape(len(draws), -1)
+        true = glm.log_likelihood(both.T, aux).sum(axis=0).reshape(len(draws), -1)
+        if varying := glm.varying:
+            sds, drawn = self._level_sds[varying.terms], sampled.b[np.ix_(draws, varying.columns)]
+            at = sampled.flat[draws, None, glm.flat.shape[1] :] / sds
+            excess = (self._level_sds / np.maximum(drawn, 1e-100)) ** 2 - 1
+            claimed += np.vecdot(levels * (at + levels / 2), excess[:, None, varying.terms])
         return np.asarray(true[:, 1:] - true[:, :1] - claimed)
 
 
-def _weighted(glm: Glm, response: Floats, root: Floats) -> Linear:
-    """With the intercept and the controls integrated out. Their prior is a row of data for each."""
-    means, roots = glm.flat_prior
-    basis = np.linalg.qr(np.vstack([glm.flat * root[:, None], np.diag(roots)])).Q
-    x = np.vstack([glm.x * root[:, None], np.zeros((len(roots), glm.x.shape[1]))])
-    y = np.append(response * root, roots * means)
+def _weighted(glm: Glm, response: Floats, root: Floats, level_sds: Floats | None = None) -> Linear:
+    """With the intercept, the controls and any levels integrated out. Their prior is a row of data
+    for each."""
+    (means, roots), flat, x = glm.flat_prior, glm.flat * root[:, None], glm.x * root[:, None]
+    y = response * root
+    if glm.varying and level_sds is not None:
+        columns = integrated(glm.varying.scaled(root, level_sds), np.column_stack([flat, x, y]))
+        flat, x, y = np.hsplit(columns, [len(means), -1])
+    basis = np.linalg.qr(np.vstack([flat, np.diag(roots)])).Q
+    x, y = np.vstack([x, np.zeros((len(roots), glm.x.shape[1]))]), np.append(y, roots * means)
     x -= basis @ (basis.T @ x)
     return Linear(x, y - basis @ (basis.T @ y))

@@ -1,13 +1,15 @@
 """For a draw and a group: the likelihood without the group, over its mean under the prior of the
 group's total variance. The posterior mean of that ratio is one over the Bayes factor."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from groupr2.stats.arrays import Floats, Ints, blocks, parallel_map
 from groupr2.stats.evidence.likelihoods import Likelihood
+from groupr2.stats.evidence.rescaled import Rescaled
 from groupr2.stats.evidence.spectra import Spectrum
 from groupr2.stats.evidence.totals import NODES, TotalPrior, log_others
 from groupr2.stats.prior import Prior, log_group_sums
@@ -32,6 +34,8 @@ class Ratios:
     # Shaped (draws, p), and each a_g shaped (draws, groups).
     log_variances: Floats
     a: Floats
+    # By group, those that have varying terms.
+    rescaled: dict[int, Rescaled] = field(default_factory=dict)
 
     def logs(self, draws: Ints, groups: Ints, cores: int) -> Floats:
         """Shaped (draws, groups)."""
@@ -60,6 +64,7 @@ class Ratios:
         k = np.minimum(sizes, m).astype(float)
         each = 4000 + of_group + 500 * k + 95 * k**2 + k**3 / 4 + sizes * m * (2 + k / 15)
         calls = 4e5 * len(np.unique(sizes)) / blocks(len(self.a), self._width(groups))[0].stop
+        calls += sum(each.cost for g, each in self.rescaled.items() if g in groups)
         return _OVERHEAD * float(whole + of_draw + each.sum() + calls)
 
     def _width(self, groups: Ints) -> int:
@@ -92,8 +97,14 @@ class Ratios:
         a = self.a[draws] if len(prior.sizes) > 1 else np.full(totals.shape, prior.a1)
         by_group = a, a.sum(axis=1, keepdims=True) - a, log_others(totals)
         found = np.empty((len(draws), len(groups)))
-        for size in np.unique(prior.sizes[groups]):
-            alike = prior.sizes[groups] == size
+        plain = ~np.isin(groups, list(self.rescaled))
+        for k, i in product(np.flatnonzero(~plain), range(len(draws))):
+            law = TotalPrior(prior.a1, prior.a2, *(each[i, groups[k], None] for each in by_group))
+            found[i, k] = self.rescaled[groups[k]].log_ratio(
+                draws[i], self.log_variances[draws[i]], law
+            )
+        for size in np.unique(prior.sizes[groups[plain]]):
+            alike = plain & (prior.sizes[groups] == size)
             these = groups[alike]
             spectrum = Spectrum(factors, prior.starts[these, None] + np.arange(size))
             law = TotalPrior(prior.a1, prior.a2, *(each[:, these, None] for each in by_group))

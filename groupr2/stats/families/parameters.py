@@ -25,9 +25,11 @@ class FamilyPrior:
     control_sd: float = 2.5
     # s, in place of the family's own.
     residual_scale: float | None = None
-    # ν ~ Gamma(shape, rate), cut to ν ≥ 1; and the negative binomial's shape ~ InverseGamma.
+    # ν ~ Gamma(shape, rate), cut to ν ≥ 1; and a shape ~ InverseGamma.
     nu: tuple[float, float] = (2.0, 0.1)
     shape: tuple[float, float] = (0.4, 0.3)
+    # Of cutpoints or log hazards, whose sd is `intercept_sd`. None for those that the table gives.
+    baseline_means: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,21 @@ class Parameter:
     hyperparameters: Callable[[Prior, FamilyPrior], tuple[float, float]]
     draw: Callable[[float, float, np.random.Generator, int], Floats]
     in_response_units: bool = False
+    # It is times this power of any factor that all the rows' precisions are divided by.
+    precision_power: float = 0.0
+
+
+def of_baseline(name: str, count: int) -> tuple[Parameter, ...]:
+    """Cutpoints or log hazards. The table gives their priors' means, and so their first guesses."""
+    return tuple(Parameter(f"{name}_{k + 1}", -np.inf, k, _spread, _normal) for k in range(count))
+
+
+def _spread(_: Prior, own: FamilyPrior) -> tuple[float, float]:
+    return 0.0, own.intercept_sd
+
+
+def _normal(mean: float, sd: float, rng: np.random.Generator, draws: int) -> Floats:
+    return rng.normal(mean, sd, draws)
 
 
 def _half_t(df: float, scale: float, rng: np.random.Generator, draws: int) -> Floats:
@@ -68,6 +85,7 @@ SIGMA = Parameter(
     lambda prior, _: (prior.sigma_df, prior.sigma_scale),
     _half_t,
     in_response_units=True,
+    precision_power=-0.5,
 )
 NU = Parameter("nu", 1.0, 6.0, lambda _, own: own.nu, _gamma_above_one)
-SHAPE = Parameter("shape", 0.0, 2.0, lambda _, own: own.shape, _inverse_gamma)
+SHAPE = Parameter("shape", 0.0, 2.0, lambda _, own: own.shape, _inverse_gamma, precision_power=1.0)

@@ -4,13 +4,13 @@ import numpy as np
 from scipy.special import betaln, stdtr, stdtrit
 
 from groupr2.stats.arrays import Floats
-from groupr2.stats.families.base import Auxiliary, Family
+from groupr2.stats.families.base import Auxiliary, Family, row_sigma
 from groupr2.stats.families.parameters import NU, SIGMA
 
 
 class StudentT(Family):
     name, auxiliary = "student_t", (SIGMA, NU)
-    resists_outliers = True
+    resists_outliers = takes_precision = True
 
     def mean(self, eta: Floats, size: Floats) -> Floats:
         return eta
@@ -18,24 +18,25 @@ class StudentT(Family):
     def variance(self, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
         nu = aux["nu"]
         inflation = np.divide(nu, nu - 2, out=np.full(np.shape(nu), np.inf), where=nu > 2)
-        return np.asarray(aux["sigma"] ** 2 * inflation * np.ones_like(eta))
+        return np.asarray(row_sigma(self, size, aux) ** 2 * inflation * np.ones_like(eta))
 
     def log_density(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
-        nu, errors = aux["nu"], np.clip((y - eta) / aux["sigma"], -1e100, 1e100)
-        constant = betaln(nu / 2, 0.5) + np.log(aux["sigma"] * np.sqrt(nu))
+        nu, sigma = aux["nu"], row_sigma(self, size, aux)
+        errors = np.clip((y - eta) / sigma, -1e100, 1e100)
+        constant = betaln(nu / 2, 0.5) + np.log(sigma * np.sqrt(nu))
         return np.asarray(-(nu + 1) / 2 * np.log1p(errors**2 / nu) - constant)
 
     def cdf(self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
-        return np.asarray(stdtr(aux["nu"], (y - eta) / aux["sigma"]))
+        return np.asarray(stdtr(aux["nu"], (y - eta) / row_sigma(self, size, aux)))
 
     def draw(self, rng: np.random.Generator, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
-        return eta + aux["sigma"] * rng.standard_t(aux["nu"], eta.shape)
+        return eta + row_sigma(self, size, aux) * rng.standard_t(aux["nu"], eta.shape)
 
     def working(
         self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary
     ) -> tuple[Floats, Floats]:
         # The mean of the row's mixing weight, over σ². The true curvature can be negative.
-        weight = (aux["nu"] + 1) / (aux["nu"] * aux["sigma"] ** 2 + (y - eta) ** 2)
+        weight = (aux["nu"] + 1) / (aux["nu"] * row_sigma(self, size, aux) ** 2 + (y - eta) ** 2)
         return weight * (y - eta), weight
 
     def residual_scale(self, y_mean: float, aux: Auxiliary) -> Floats:

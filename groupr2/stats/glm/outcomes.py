@@ -42,7 +42,9 @@ def implied(
     effective = np.empty((factorised, len(prior.sizes)))
     for part in blocks(tables, max(rows, prior.p)):
         draws = draw_tables(glm, prior, rng, part.stop - part.start)
-        chosen = rng.integers(rows, size=(max(1, _POOLED // tables), draws.y.shape[1]))
+        shape = max(1, _POOLED // tables), draws.y.shape[1]
+        shares = glm.weights.values / glm.weights.values.sum() if glm.weights else None
+        chosen = rng.choice(rows, shape, p=shares)
         responses.append(np.take_along_axis(draws.y, chosen, axis=0).ravel())
         statistics.append(_statistics(glm, draws))
         r2.append(bayes_r2(glm, draws))
@@ -55,17 +57,19 @@ def implied(
 
 
 def _statistics(glm: Glm, draws: PriorDraws) -> dict[str, Floats]:
-    y = draws.y
+    y, counted = draws.y, glm.counted
     found = {
-        "mean": y.mean(axis=0),
-        "sd": y.std(axis=0, ddof=1),
+        "mean": counted.mean(y),
+        "sd": np.sqrt(counted.variance(y)),
         "smallest": y.min(axis=0),
         "largest": y.max(axis=0),
     }
-    if glm.family.discrete:
-        found["zero_share"] = (y == 0).mean(axis=0)
+    if glm.family.response in ("events", "counts"):
+        found["zero_share"] = counted.mean((y == 0).astype(float))
     if glm.family.response == "events":
         chances = glm.family.mean(draws.eta, np.ones(1))
-        found["event_share"] = y.sum(axis=0) / glm.size.sum()
-        found["extreme_share"] = (np.abs(chances - 0.5) > 0.5 - _EXTREME).mean(axis=0)
+        found["event_share"] = counted.mean(y) / counted.mean(glm.size)
+        found["extreme_share"] = counted.mean(
+            (np.abs(chances - 0.5) > 0.5 - _EXTREME).astype(float)
+        )
     return found

@@ -22,7 +22,7 @@ _TIE = 1e-11
 
 def weighted_tallies(glm: Glm, b: Floats, flat: Floats, seed: int, cores: int) -> list[Floats]:
     """As `pair_tally` gives them, from draws shaped (draws, …)."""
-    rng, counts = np.random.default_rng([seed, 1, 3]), (glm.y, glm.size - glm.y)
+    rng, counts = np.random.default_rng([seed, 1, 3]), outcomes(glm)
     hits, misses = (rng.permutation(np.flatnonzero(each)) for each in counts)
     parts = math.ceil(len(hits) * len(misses) / max(_MOST_PAIRS, _PAIRS_PER_ROW * len(glm.y)))
     # The rarer outcome's rows are few enough to hold whole, while the other's go by in blocks.
@@ -52,7 +52,7 @@ def weighted_tallies(glm: Glm, b: Floats, flat: Floats, seed: int, cores: int) -
 def poorly_weighted(glm: Glm, b: Floats, flat: Floats) -> float:
     """The share of the pairs that have a row whose weights cannot take it out of the fit."""
     sound = 1.0
-    for counts in (glm.y, glm.size - glm.y):
+    for counts in outcomes(glm):
         levels = (np.arange(_TESTED_ROWS) + 0.5) / _TESTED_ROWS * counts.sum()
         rows, times = np.unique(np.searchsorted(counts.cumsum(), levels), return_counts=True)
         densities = (_at(glm, rows[block], b, flat)[1] for block in blocks(len(rows), len(b)))
@@ -61,7 +61,13 @@ def poorly_weighted(glm: Glm, b: Floats, flat: Floats) -> float:
     return 1 - sound
 
 
+def outcomes(glm: Glm) -> tuple[Floats, Floats]:
+    """How many events each row counts for, and how many non-events."""
+    return glm.y * glm.counted.values, (glm.size - glm.y) * glm.counted.values
+
+
 def _at(glm: Glm, rows: Ints, b: Floats, flat: Floats) -> tuple[Floats, Floats]:
-    """η and the log density, shaped (rows, draws)."""
-    eta = glm.x[rows] @ b.T + glm.flat[rows] @ flat.T
-    return eta, glm.family.log_density(glm.y[rows, None], eta, glm.size[rows, None], {})
+    """η, and the log of what leaving a row out removes, shaped (rows, draws)."""
+    eta = glm.eta(b, flat, rows)
+    density = glm.family.log_density(glm.y[rows, None], eta, glm.size[rows, None], {})
+    return eta, density * glm.counted.left_out[rows, None]

@@ -1,15 +1,20 @@
 """Tables of responses that a prior simulates on a design, in any family."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Design
 from groupr2.stats.families import Auxiliary, Family
 from groupr2.stats.families.parameters import LARGEST_LOG
+from groupr2.stats.glm.hat import hat_parts
 from groupr2.stats.glm.model import FamilyPrior, Glm
+from groupr2.stats.glm.posterior import r2_of
 from groupr2.stats.prior import Prior, draw_log_variances
+
+_SWEEPS = 30
 
 
 @dataclass(frozen=True)
@@ -23,16 +28,22 @@ class PriorDraws:
 
 
 def unobserved(
-    family: Family, design: Design, size: Floats, y_mean: float, prior: FamilyPrior
+    family: Family,
+    design: Design,
+    size: Floats,
+    y_mean: float,
+    prior: FamilyPrior,
+    offset: Floats | None = None,
+    y: Floats | None = None,
 ) -> Glm:
-    """The regression of a response of which only the mean is known.
+    """The regression of a response of which only the mean is known. A baseline needs all of `y`.
 
     A flat prior cannot be drawn from. So where the intercept and the controls have one, η is
     only what the shrunk columns add to them, and is centred on zero.
     """
-    flat = np.column_stack([np.ones(design.n), design.controls.values])
+    y = np.full(design.n, y_mean) if y is None else y
     x = design.projected()[0] if family.identity_link else design.x.values
-    return Glm(family, x, flat, np.full(design.n, y_mean), size, y_mean, prior)
+    return replace(Glm.of(family, design, y, size, prior, offset), x=x, y=y, y_mean=y_mean)
 
 
 def draw_tables(glm: Glm, prior: Prior, rng: np.random.Generator, draws: int) -> PriorDraws:
@@ -43,20 +54,39 @@ def draw_tables(glm: Glm, prior: Prior, rng: np.random.Generator, draws: int) ->
         for each in family.auxiliary
     }
     eta = glm.x @ (np.exp(logs / 2) * rng.standard_normal(logs.shape)).T * glm.scale(aux)
+    if varying := glm.varying:
+        sds = np.exp(logs[:, varying.columns] / 2)[:, varying.terms]
+        eta += varying.eta(sds * rng.standard_normal(sds.shape)) * glm.scale(aux)
     if not family.identity_link:
         means, roots = glm.flat_prior
-        eta += glm.flat @ rng.normal(means, 1 / roots, (draws, len(means))).T
-    if family.response == "counts":
+        flat = rng.normal(means, 1 / roots, (draws, len(means)))
+        if family.baseline_sign:
+            flat[:, 0], aux = means[0], family.named(_baseline(glm, family.stacked(aux), rng).T)
+        eta += glm.flat @ flat.T + (0.0 if glm.offset is None else glm.offset[:, None])
+    if family.response in ("counts", "amounts"):
         # Scaling vast means down together keeps the ratios between them, on which R² depends.
         eta = eta - eta.max(axis=0) + np.minimum(eta.max(axis=0), LARGEST_LOG)
     return PriorDraws(logs, aux, eta, family.draw(rng, eta, glm.size[:, None], aux))
 
 
+def _baseline(glm: Glm, deviations: Floats, rng: np.random.Generator) -> Floats:
+    """From independent normals about zero. Cutpoints are sorted, which would be their prior if
+    their means were equal; sweeps of Gibbs then make up for the means."""
+    means, sd = glm.baseline[0], glm.prior.intercept_sd
+    values: Floats = means[:, None] + deviations
+    if glm.family.response != "classes":
+        return values
+    ends = np.full((1, values.shape[1]), np.inf)
+    values = np.vstack([-ends, np.sort(values, axis=0), ends])
+    for _ in range(_SWEEPS):
+        for k, mean in enumerate(means):
+            low, high = ndtr((values[[k, k + 2]] - mean) / sd)
+            values[k + 1] = mean + sd * ndtri(rng.uniform(low, high))
+    return values[1:-1]
+
+
 def bayes_r2(glm: Glm, draws: PriorDraws) -> Floats:
-    size = glm.size[:, None]
-    signal = np.var(glm.family.mean(draws.eta, size), axis=0, ddof=1)
-    noise = glm.family.unexplained(draws.y, draws.eta, size, draws.aux)
-    return np.asarray(signal / np.maximum(signal + noise, 1e-300))
+    return r2_of(glm, draws.eta, draws.aux, y=draws.y)[0]
 
 
 def effective_sizes(glm: Glm, draws: PriorDraws, draw: int) -> Floats:
@@ -65,9 +95,11 @@ def effective_sizes(glm: Glm, draws: PriorDraws, draw: int) -> Floats:
     A prior's weights and variances span too many orders for a posterior's Cholesky factor.
     """
     aux = {name: values[draw] for name, values in draws.aux.items()}
-    weights = glm.family.working(draws.y[:, draw], draws.eta[:, draw], glm.size, aux)[1]
+    weights = replace(glm, y=draws.y[:, draw]).working(draws.eta[:, draw], aux)[1]
     scale, (_, roots), p = glm.scale(aux), glm.flat_prior, glm.x.shape[1]
     root = np.minimum(scale * np.sqrt(weights), 1e6)[:, None]
+    if glm.varying:
+        return hat_parts(glm, root[:, 0], float(scale), draws.log_variances[draw])
     basis = np.linalg.qr(np.vstack([glm.flat * root, np.diag(scale * roots)])).Q
     x = np.vstack([glm.x * root, np.zeros((len(roots), p))])
     norms = np.maximum(np.linalg.norm(x, axis=0), 1e-150)

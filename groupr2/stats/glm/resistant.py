@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import shortest_half
+from groupr2.stats.families.base import row_sigma
 from groupr2.stats.glm.model import Glm
 
 # The sd of a normal over its median absolute deviation.
@@ -96,7 +97,10 @@ def neighbouring_fits(glm: Glm, fit: Floats, sigma: float, nu: float) -> list[Fl
     """Changes of one coefficient that take in an outlier, or let go of a column's far cells. Only
     those that the likelihood leaves some hope, the likeliest first."""
     x = np.hstack([glm.x, glm.flat])
-    errors, medians = (glm.y - x @ fit) / sigma, _medians(x, glm)
+    errors, medians = (
+        (glm.y - x @ fit) / row_sigma(glm.family, glm.size, {"sigma": np.array(sigma)}),
+        _medians(x, glm),
+    )
     x, weights, far = x - medians, 1 / (nu + errors**2), far_cells(x)
     letting_go = np.flatnonzero(far.any(axis=0))
     near = np.where(far, 0.0, x)[:, letting_go]
@@ -111,8 +115,8 @@ def neighbouring_fits(glm: Glm, fit: Floats, sigma: float, nu: float) -> list[Fl
     def height(errors: Floats) -> float:
         """With the tails that suit these errors best."""
         tails = {"sigma": np.ones(1), "nu": np.array([[2.0], [5.0], [30.0]])}
-        zero = np.zeros(1)
-        return float(glm.family.log_density(errors, zero, zero, tails).sum(axis=1).max())
+        density = glm.family.log_density(errors, np.zeros(1), np.ones(1), tails)
+        return float((density * glm.counted.values).sum(axis=1).max())
 
     here, found = height(errors), []
     for j, slope in zip(np.append(letting_go, taking_in), slopes, strict=True):

@@ -8,20 +8,20 @@ from groupr2.stats.arrays import Floats
 from groupr2.stats.families import Auxiliary, Family
 from groupr2.stats.new_rows.draws import aux_draws, upper_levels
 from groupr2.stats.posterior import NamedDraws
-from groupr2.stats.predictive import Unknowns, by_blocks, linear_predictor
+from groupr2.stats.predictive import NewRows, Unknowns, by_blocks, linear_predictor
 
 
 def log_predictive(
     family: Family,
     draws: NamedDraws,
-    x: Floats,
+    x: NewRows,
     y: Floats,
     size: Floats,
     cores: int,
     unknowns: Unknowns | None = None,
 ) -> Floats:
     """log mean_s p(y_i | θ_s) for each row."""
-    if family.conjugate:
+    if family.conjugate and not family.precise:
         return predictive.log_predictive(draws, x, y, cores, unknowns)
     aux, count = aux_draws(family, draws), draws["intercept"].size
 
@@ -46,7 +46,18 @@ def _averaged(
     """
     levels, sd = upper_levels(np.random.default_rng(0), eta.shape[1]), np.maximum(sd, 1e-100)
     peak = family.likeliest(y, size)
-    width = np.maximum(family.working(y, peak, size, aux)[1], 1e-100) ** -0.5
+    if family.baseline_sign:
+        # One class or one time says so little of η that a few steps towards its peak will do.
+        peak = eta
+        for _ in range(4):
+            slope, weight = family.working(y, peak, size, aux)
+            peak = peak + np.clip(slope / (weight + sd**-2), -2, 2)
+    width = (
+        np.maximum(
+            family.working(y, peak, size, aux)[1], sd**-2 if family.baseline_sign else 1e-100
+        )
+        ** -0.5
+    )
     normal, cauchy, gap = sd * ndtri(levels), width * np.tan(np.pi * (levels - 0.5)), peak - eta
 
     def weighted(effect: Floats) -> Floats:

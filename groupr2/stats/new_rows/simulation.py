@@ -6,13 +6,13 @@ from groupr2.stats.arrays import Floats, blocks
 from groupr2.stats.families import Family
 from groupr2.stats.new_rows.draws import aux_draws
 from groupr2.stats.posterior import NamedDraws
-from groupr2.stats.predictive import Unknowns, linear_predictor
+from groupr2.stats.predictive import NewRows, Unknowns, linear_predictor
 
 
 def simulate(
     family: Family,
     draws: NamedDraws,
-    x: Floats,
+    x: NewRows,
     size: Floats,
     rng: np.random.Generator,
     unknowns: Unknowns | None = None,
@@ -20,14 +20,12 @@ def simulate(
     """Shaped (draws, rows). Rows share a draw's parameters, but each has its own error."""
     eta, aux = linear_predictor(draws, x), aux_draws(family, draws)
     if unknowns:
-        each_its_own = np.indices(unknowns.present.shape)[0]
-        levels = each_its_own if unknowns.levels is None else unknowns.levels
-        for rows, level, variances in zip(
-            unknowns.present.T, levels.T, unknowns.variances, strict=True
+        for present, level, variances in zip(
+            unknowns.present.T, unknowns.numbered.T, unknowns.variances, strict=True
         ):
-            distinct, which = np.unique(level[rows], return_inverse=True)
+            distinct, which = np.unique(level[rows := present != 0], return_inverse=True)
             effects = np.sqrt(variances) * rng.standard_normal((len(distinct), len(variances)))
-            eta[rows] += effects[which]
+            eta[rows] += effects[which] * present[rows, None]
     for part in blocks(*eta.shape):
         eta[part] = family.draw(rng, eta[part], size[part, None], aux)
     return eta.T

@@ -10,7 +10,7 @@ import numpy as np
 
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.posterior import NamedDraws
-from groupr2.stats.selection.divergence import widened_shape, widened_sigma
+from groupr2.stats.selection.divergence import widened_sigma
 from groupr2.stats.selection.projection import directions, factorised, project
 from groupr2.stats.selection.reference import Reference
 from groupr2.stats.tuned_ridge import TunedRidge, tuned_ridge
@@ -58,7 +58,9 @@ def with_ridge(reference: Reference, controls: Ints, columns: Ints) -> NamedDraw
     gaps = (gaps - axes @ taken) / (ridge.freedom * reference.roots)
     b = reference.b - lost
     if reference.family.conjugate:
-        sigma = widened_sigma(reference.aux["sigma"], np.sum(gaps**2, axis=0) / rows)
+        sigma = widened_sigma(
+            reference.aux["sigma"], np.sum(gaps**2, axis=0) * reference.precision / rows
+        )
         return reference.named(b, {"sigma": sigma})
     return _recalibrated(reference, controls, b, gaps)
 
@@ -76,6 +78,5 @@ def _recalibrated(reference: Reference, controls: Ints, b: Floats, gaps: Floats)
         b[:, part] += typical[:, None] * moves[-1]
         b[controls, part] += moves[:-1]
         if "shape" in targets.aux:
-            projected = reference.family.mean(offset + basis @ found, targets.size)
-            shapes.append(widened_shape(targets.aux["shape"], targets.mean, projected))
+            shapes.append(targets.shape_at(offset + basis @ found))
     return reference.named(b, {"shape": np.concatenate(shapes)} if shapes else {})

@@ -23,14 +23,19 @@ def _negative_binomial(mean: Floats, eta: Floats, size: Floats, aux: Auxiliary) 
     return np.asarray((mean + shape) * np.log1p(size * bounded_exp(eta) / shape) - mean * eta)
 
 
+def _gamma(mean: Floats, eta: Floats, size: Floats, aux: Auxiliary) -> Floats:
+    return np.asarray(aux["shape"] * size * (mean * bounded_exp(-eta) + eta))
+
+
 # Each row's Kullback-Leibler divergence from a law with this mean, but for a constant. The
 # families' log densities differ from these by gamma functions, which would be most of the cost.
 DIVERGENCES: dict[FamilyName, Callable[[Floats, Floats, Floats, Auxiliary], Floats]] = {
     "binomial": _binomial,
     "poisson": _poisson,
     "negative_binomial": _negative_binomial,
+    "gamma": _gamma,
 }
-# The Gaussian's is least squares. The t is no exponential family, so its means do not suffice.
+# The Gaussian's is least squares. In the other families a row's mean does not determine its law.
 PROJECTABLE: tuple[FamilyName, ...] = ("gaussian", *DIVERGENCES)
 
 
@@ -39,12 +44,23 @@ def widened_sigma(sigma: Floats, squared_gap: Floats) -> Floats:
     return np.asarray(np.sqrt(sigma**2 + squared_gap))
 
 
-def widened_shape(shape: Floats, mean: Floats, projected: Floats) -> Floats:
+def widened_shape(
+    shape: Floats, mean: Floats, projected: Floats, weights: Floats | float = 1.0
+) -> Floats:
     """The same for the negative binomial: the shape whose variance covers the gaps too.
 
     Rows are weighted as in the quasi-likelihood equation for a dispersion.
     """
     excess = (mean - projected) ** 2 + mean + mean**2 / shape - projected
-    weight = (1 + projected / shape) ** -2
+    weight = weights * (1 + projected / shape) ** -2
     scale = np.maximum(np.sum(weight * projected**2, axis=0), 1e-300)
     return np.asarray(1 / np.maximum(np.sum(weight * excess, axis=0) / scale, 1 / shape))
+
+
+def widened_gamma_shape(
+    shape: Floats, mean: Floats, projected: Floats, size: Floats, weights: Floats
+) -> Floats:
+    """Twice a row's divergence, at a shape of 1, adds to the dispersion."""
+    ratio = mean / projected
+    deviance = 2 * np.sum(weights * size * (ratio - 1 - np.log(ratio)), axis=0) / weights.sum()
+    return np.asarray(1 / (1 / shape + np.maximum(deviance, 0)))

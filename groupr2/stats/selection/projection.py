@@ -42,7 +42,8 @@ def losses(targets: Targets, eta: Floats) -> Floats:
     if targets.family.conjugate:
         return np.asarray(np.sum((targets.mean - eta) ** 2, axis=0))
     divergence = DIVERGENCES[targets.family.name]
-    return np.asarray(divergence(targets.mean, eta, targets.size, targets.aux).sum(axis=0))
+    each = divergence(targets.mean, eta + targets.offset, targets.size, targets.aux)
+    return np.asarray((targets.weight * each).sum(axis=0))
 
 
 def project(
@@ -64,7 +65,7 @@ def project(
     loss, shared = losses(targets, eta), min(basis.shape[1], _MOST_SHARED_STEPS)
     direction, last_slope, last_promise = np.zeros_like(start), np.zeros_like(start), np.inf
     for step in range(shared + _MOST_NEWTON_STEPS):
-        score, weight = targets.family.working(targets.mean, eta, targets.size, targets.aux)
+        score, weight = targets.working(eta)
         slope = basis.T @ score
         if step == 0:
             inverse = np.linalg.inv(_curvature(basis, weight.mean(axis=1)))

@@ -11,6 +11,8 @@ from groupr2.stats.design import standardise
 from groupr2.stats.families import Auxiliary, Family
 from groupr2.stats.new_rows.draws import needed
 from groupr2.stats.posterior import NamedDraws
+from groupr2.stats.selection.divergence import widened_gamma_shape, widened_shape
+from groupr2.stats.weights import Weights
 
 SEARCH_CLUSTERS, SCORED_DRAWS = 20, 400
 # Rows × columns × groups, beyond which dropping each group would rival the fit in cost.
@@ -22,7 +24,7 @@ def thinned(family: Family, draws: NamedDraws, most: int = SCORED_DRAWS) -> Name
     count = draws["intercept"].size
     kept = np.linspace(0, count - 1, min(most, count)).round().astype(np.int64)
     chain, draw = np.unravel_index(kept, draws["intercept"].shape)
-    return {name: draws[name][chain, draw][None] for name in needed(family)}
+    return {name: draws[name][chain, draw][None] for name in needed(family, "varying_sd" in draws)}
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,25 @@ class Targets:
     # Shaped (rows, 1).
     size: Floats
     aux: Auxiliary
+    # Shaped like `size`, if the rows have them.
+    weight: Floats | float = 1.0
+    offset: Floats | float = 0.0
+
+    def working(self, eta: Floats) -> tuple[Floats, Floats]:
+        """Of the loss. Here and below, `eta` is without the offset."""
+        score, weight = self.family.working(self.mean, eta + self.offset, self.size, self.aux)
+        return score * self.weight, weight * self.weight
+
+    def shape_at(self, eta: Floats) -> Floats:
+        """That of a submodel with these linear predictors."""
+        given = self.aux["shape"], self.mean, self.family.mean(eta + self.offset, self.size)
+        if self.family.discrete:
+            return widened_shape(*given, self.weight)
+        return widened_gamma_shape(*given, self.size, self.weight * np.ones(self.size.shape))
 
     def take(self, kept: Ints) -> "Targets":
         aux = {name: values[kept] for name, values in self.aux.items()}
-        return Targets(self.family, self.mean[:, kept], self.size, aux)
+        return replace(self, mean=self.mean[:, kept], aux=aux)
 
 
 @dataclass(frozen=True)
@@ -56,19 +73,38 @@ class Reference:
     rows: int
     centre: Floats
     scale: Floats
+    weight: Floats | float = 1.0
+    offset: Floats | float = 0.0
+    # The mean of a Gaussian's precisions.
+    precision: float = 1.0
 
     @classmethod
-    def of(cls, family: Family, x: Floats, size: Floats, draws: NamedDraws) -> "Reference":
+    def of(
+        cls,
+        family: Family,
+        x: Floats,
+        size: Floats,
+        draws: NamedDraws,
+        weights: Weights | None = None,
+        offset: Floats | None = None,
+    ) -> "Reference":
         """The columns and the draws are in the caller's units."""
         scaled, coefficients = standardise(x), draws["coefficients"].reshape(-1, x.shape[1])
         # Not `scaled.values`, whose rounding would part columns that are exactly dependent.
         columns = np.column_stack([(x - scaled.mean) / scaled.sd, np.ones(len(x))])
         at_centre = draws["intercept"].ravel() + coefficients @ scaled.mean
         b = np.vstack([(coefficients * scaled.sd).T, at_centre])
+        rows, precision = round(weights.copies.sum()) if weights else len(x), float(size.mean())
+        weight = weights.values[:, None] * (rows / weights.values.sum()) if weights else 1.0
         if family.conjugate:
+            columns *= np.sqrt(weight * (size[:, None] / precision if family.precise else 1.0))
             columns = np.asarray(np.linalg.qr(columns, mode="r"))
+            # It is the same in the full fit and in every submodel.
+            offset = None
         aux = {name: draws[name].ravel() for name in family.parameters}
-        return cls(family, columns, b, size[:, None], aux, len(x), scaled.mean, scaled.sd)
+        shift, unit = 0.0 if offset is None else offset[:, None], precision if family.precise else 1
+        moments = scaled.mean, scaled.sd
+        return cls(family, columns, b, size[:, None], aux, rows, *moments, weight, shift, unit)
 
     def named(self, b: Floats, aux: Auxiliary) -> NamedDraws:
         """Draws such as `b`, as one chain in the caller's units."""
@@ -110,7 +146,7 @@ class Reference:
         weight = np.zeros((len(self.x), 1))
         for part in self.parts:
             eta, targets = self.x @ self.b[:, part], self.targets(part)
-            weights = self.family.working(targets.mean, eta, self.size, targets.aux)[1]
+            weights = targets.working(eta)[1]
             weight += weights.sum(axis=1, keepdims=True) + 1e-300
         return np.asarray(np.sqrt(np.maximum(weight / weight.mean(), 1e-8)))
 
@@ -120,9 +156,9 @@ class Reference:
         return blocks(self.b.shape[1], len(self.x) // 4)
 
     def targets(self, part: slice) -> Targets:
-        mean = self.family.mean(self.x @ self.b[:, part], self.size)
+        mean = self.family.mean(self.x @ self.b[:, part] + self.offset, self.size)
         aux = {name: values[part] for name, values in self.aux.items()}
-        return Targets(self.family, mean, self.size, aux)
+        return Targets(self.family, mean, self.size, aux, self.weight, self.offset)
 
     def cluster_labels(self, most: int = SEARCH_CLUSTERS) -> Ints:
         """By Ward's method on the linear predictors: the criterion of k-means, with no seed."""
@@ -145,4 +181,5 @@ class Reference:
         mean = np.sum([self.targets(part).mean @ average[part] for part in self.parts], axis=0)
         # On the log scale, since a draw of the negative binomial's shape can be vast.
         aux = {name: np.exp(np.log(values) @ average) for name, values in self.aux.items()}
-        return Targets(self.family, mean, self.size, aux), members.mean(axis=0)
+        targets = Targets(self.family, mean, self.size, aux, self.weight, self.offset)
+        return targets, members.mean(axis=0)

@@ -116,7 +116,7 @@ def _linearised(
     eta = basis @ found
     if targets.family.conjugate:
         return rest, targets.mean - eta
-    score, weights = targets.family.working(targets.mean, eta, targets.size, targets.aux)
+    score, weights = targets.working(eta)
     weight = weights.mean(axis=1, keepdims=True) + 1e-300
     root = np.sqrt(np.maximum(weight / weight.mean(), 1e-8))
     return _weighted(rest, basis, root), score / (root * weight.mean())
@@ -132,7 +132,9 @@ def _least(targets: Targets) -> Floats | float:
     """The loss of matching every mean."""
     if targets.family.conjugate:
         return 0.0
-    rate = np.maximum(targets.mean / targets.size, 1e-100)
+    rate = np.maximum(
+        targets.mean / (targets.size if targets.family.scales_with_size else 1), 1e-100
+    )
     if targets.family.response == "events":
-        return losses(targets, np.log(rate / np.maximum(1 - rate, 1e-100)))
-    return losses(targets, np.log(rate))
+        return losses(targets, np.log(rate / np.maximum(1 - rate, 1e-100)) - targets.offset)
+    return losses(targets, np.log(rate) - targets.offset)

@@ -14,7 +14,7 @@ from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.families import Auxiliary
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.selection.crowded import is_crowded, with_ridge
-from groupr2.stats.selection.divergence import widened_shape, widened_sigma
+from groupr2.stats.selection.divergence import widened_sigma
 from groupr2.stats.selection.projection import (
     TOLERANCE,
     directions,
@@ -104,13 +104,12 @@ def _projected(
         targets = reference.targets(part)
         found[:, part] = project(targets, basis, start[:, part], tolerance)
         if "shape" in targets.aux:
-            projected = family.mean(basis @ found[:, part], targets.size)
-            shapes.append(widened_shape(targets.aux["shape"], targets.mean, projected))
+            shapes.append(targets.shape_at(basis @ found[:, part]))
     return found, {"shape": np.concatenate(shapes)} if shapes else {}
 
 
 def _noisier(reference: Reference, gaps: Floats) -> Auxiliary:
-    squared_gap = np.sum(gaps**2, axis=0) / reference.rows
+    squared_gap = np.sum(gaps**2, axis=0) * reference.precision / reference.rows
     return {"sigma": widened_sigma(reference.aux["sigma"], squared_gap)}
 
 

@@ -4,16 +4,20 @@ import numpy as np
 
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.validation.scores import errors_to_be_clear
+from groupr2.stats.weights import Weights
 
 # An ELPD that differs by less than this differs by rounding.
 _ROUNDING = 1e-6
 
 
-def tally(pointwise: Floats, clusters: Ints) -> list[float]:
+def tally(pointwise: Floats, clusters: Ints, weights: Weights | None = None) -> list[float]:
     """Sums of a fold's scores that add over folds, so that no fold need keep its rows."""
     members = np.unique(clusters, return_inverse=True)[1]
-    sums, rows = np.bincount(members, pointwise), np.bincount(members)
-    found = (sums.sum(), rows.sum(), len(rows), sums @ sums, sums @ rows, rows @ rows)
+    weights = weights or Weights.equal(len(members))
+    sums, rows = (np.bincount(members, weights.values * each) for each in (pointwise, 1.0))
+    copies = np.bincount(members, weights.copies) / np.bincount(members)
+    products = sums @ (sums / copies), sums @ (rows / copies), rows @ (rows / copies)
+    found = (sums.sum(), rows.sum(), copies.sum(), *products)
     return [float(each) for each in found]
 
 

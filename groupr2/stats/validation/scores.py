@@ -4,19 +4,34 @@ import numpy as np
 from scipy.special import stdtrit, xlogy
 
 from groupr2.stats.arrays import Floats, Ints
+from groupr2.stats.weights import Weights
 
 
-def clustered_total(pointwise: Floats, clusters: Ints) -> tuple[float, float | None]:
+def clustered_total(
+    pointwise: Floats, clusters: Ints, weights: Weights | None = None
+) -> tuple[float, float | None]:
     """The sum over the rows that have a value, and its error if only clusters are independent.
 
     With a cluster for each row, this is the usual √n times their standard deviation.
     """
     known = ~np.isnan(pointwise)
     values, members = pointwise[known], np.unique(clusters[known], return_inverse=True)[1]
+    if weights and len(values):
+        return _weighted_total(values, members, weights.take(known))
     if len(values) == 0 or members.max() == 0:
         return float(values.sum()), None
     sums = np.bincount(members, values - values.mean())
     return float(values.sum()), float(np.sqrt(len(sums)) * sums.std(ddof=1))
+
+
+def _weighted_total(values: Floats, members: Ints, weights: Weights) -> tuple[float, float | None]:
+    """A row that has several copies is a cluster of its own, and they are independent."""
+    copies = np.bincount(members, weights.copies) / np.bincount(members)
+    sums = np.bincount(members, weights.values * (values - weights.mean(values)))
+    total, units = float(weights.values @ values), copies.sum()
+    return total, float(
+        np.sqrt(units / (units - 1) * (sums**2 / copies).sum())
+    ) if units > 1 else None
 
 
 def errors_to_be_clear(rows: float, squared_sizes: float) -> float:
@@ -28,9 +43,11 @@ def errors_to_be_clear(rows: float, squared_sizes: float) -> float:
     return max(2.0, float(stdtrit(max(rows**2 / squared_sizes - 1, 1), 0.975)))
 
 
-def r_squared(y: Floats, predicted: Floats) -> float | None:
+def r_squared(y: Floats, predicted: Floats, weights: Floats | None = None) -> float | None:
     with np.errstate(over="ignore"):
-        unexplained = np.mean((y - predicted) ** 2) / y.var() if np.ptp(y) else np.nan
+        spread = np.average((y - np.average(y, weights=weights)) ** 2, weights=weights)
+        squares = np.average((y - predicted) ** 2, weights=weights)
+        unexplained = squares / spread if np.ptp(y) else np.nan
     return float(1 - unexplained) if np.isfinite(unexplained) else None
 
 
@@ -38,6 +55,6 @@ def accuracy(events: Floats, trials: Floats, probability: Floats) -> float:
     return float(np.where(probability > 0.5, events, trials - events).sum() / trials.sum())
 
 
-def poisson_deviance(y: Floats, mean: Floats) -> float:
+def poisson_deviance(y: Floats, mean: Floats, weights: Floats | None = None) -> float:
     """The mean over the rows."""
-    return float(2 * np.mean(xlogy(y, y) - xlogy(y, mean) - y + mean))
+    return float(2 * np.average(xlogy(y, y) - xlogy(y, mean) - y + mean, weights=weights))
