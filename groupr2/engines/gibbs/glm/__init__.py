@@ -57,7 +57,7 @@ def sample(glm: Glm, prior: Prior, plan: Plan, cores: int, progress: Progress) -
         )
         return modes.judged(draws, jumped=True)
 
-    widths = prior.p, prior.p, glm.flat.shape[1], len(names), learnt_width(prior)
+    widths = prior.p, prior.p, glm.flat.shape[1] + glm.level_count, len(names), learnt_width(prior)
     return draw([np.empty((plan.chains, 0, width)) for width in widths], plan.draws, plan.thin)
 
 

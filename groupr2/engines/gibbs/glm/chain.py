@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from groupr2.engines.gibbs.glm.baseline import move_baseline
 from groupr2.engines.gibbs.glm.hamiltonian import move_coefficients
+from groupr2.engines.gibbs.glm.layout import Layout
 from groupr2.engines.gibbs.glm.learn import learn
+from groupr2.engines.gibbs.glm.levels import move_levels
 from groupr2.engines.gibbs.glm.likelihood import Likelihood
 from groupr2.engines.gibbs.glm.scales import move_aux, move_total
-from groupr2.engines.gibbs.glm.state import State, multipliers
+from groupr2.engines.gibbs.glm.state import State, multipliers, with_levels
 from groupr2.engines.gibbs.glm.sweep import sweep
 from groupr2.engines.gibbs.learning.state import (
     record,
@@ -30,7 +33,8 @@ class Target:
     surrogate: Surrogate
     model: Model
     likelihood: Likelihood
-    # 1 for each column that the data hold far from zero.
+    layout: Layout
+    # 1 for each varying term, and each column that the data hold far from zero.
     pinned: Floats
     # In an iteration.
     sweeps: int
@@ -39,6 +43,7 @@ class Target:
 class Kept(NamedTuple):
     """One chain's draws, by draw."""
 
+    # And then the levels' effects.
     b_and_alpha: Floats
     log_variances: Floats
     aux: Floats
@@ -57,13 +62,16 @@ def run_chain(
 ) -> Kept:
     p, m = target.model.columns.shape
     learnt = len(target.model.group_edges) if len(state.learning.moves) else 0
-    kept = Kept(*(np.empty((draws, width)) for width in (len(state.z), p, len(state.aux), learnt)))
+    widths = len(state.z) + len(state.levels), p, len(state.aux), learnt
+    kept = Kept(*(np.empty((draws, width)) for width in widths))
+    likelihood = with_levels(target.likelihood, target.layout, state)
     work, total = np.empty((p + 2 * m, m)), warmup + draws * thin
     for first in range(0, total, _REPORT_EVERY):
         last = min(first + _REPORT_EVERY, total)
         _iterate(
             target.model,
-            target.likelihood,
+            likelihood,
+            target.layout,
             target.pinned,
             target.sweeps,
             state,
@@ -83,6 +91,7 @@ def run_chain(
 def _iterate(
     model: Model,
     likelihood: Likelihood,
+    layout: Layout,
     pinned: Floats,
     sweeps: int,
     state: State,
@@ -97,10 +106,14 @@ def _iterate(
     for iteration in range(first, last):
         rate = adaptation_rate(iteration) if iteration < warmup else 0.0
         move_coefficients(model, likelihood, state, work, rate, rng)
+        if len(layout.columns):
+            move_levels(model, likelihood, layout, state, rate, rng)
         for _ in range(sweeps):
             shrunk = sweep(model, likelihood, state, pinned, rng)
             move_total(model, likelihood, state, shrunk, rate, rng)
-            if len(state.aux):
+            if likelihood.baseline_sign:
+                move_baseline(model, likelihood, state, rate, rng)
+            elif len(state.aux):
                 move_aux(model, likelihood, state, rate, rng)
             if len(state.learning.moves):
                 learn(model, likelihood, state, rate, rng)
@@ -108,6 +121,11 @@ def _iterate(
             draw, to_b = (iteration - warmup) // thin, multipliers(state)
             for j in range(len(to_b)):
                 kept.b_and_alpha[draw, j] = to_b[j] * state.z[j]
+            for term in range(len(layout.columns)):
+                j, row = layout.columns[term], kept.b_and_alpha[draw]
+                for level in range(layout.edges[term], layout.edges[term + 1]):
+                    row[len(to_b) + level] = row[j] * state.levels[level]
+                row[j] = to_b[j]
             for j in range(len(state.log_variances)):
                 kept.log_variances[draw, j] = state.log_variances[j]
             for k in range(len(state.aux)):

@@ -1,11 +1,12 @@
 """Short runs that find where the posterior is, and the surrogate that suits it there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
 
 from groupr2.engines.gibbs.glm.chain import Target, run_chain
+from groupr2.engines.gibbs.glm.layout import lay_out
 from groupr2.engines.gibbs.glm.likelihood import build_likelihood
 from groupr2.engines.gibbs.glm.state import State, new_state
 from groupr2.engines.gibbs.mix import sweeps_while_learning
@@ -18,6 +19,7 @@ from groupr2.stats.prior import Prior
 
 # Each round's warm-up and draws. A new surrogate follows each.
 _ROUNDS = ((12, 8), (15, 35))
+_NEWTON_STEPS = 12
 # Posterior sds from zero.
 _PINNED = 6.0
 # A mode with less would have under one draw in a run, and chains that began there would be caught.
@@ -52,13 +54,22 @@ class Pilot:
         concentrations: Floats | None = None,
     ) -> "Pilot":
         named = dict(zip(glm.family.parameters, aux.T, strict=True))
-        surrogate = linearise(glm, glm.x @ b.T + glm.flat @ flat.T, named)
+        eta, effects = glm.eta(b, flat), flat[:, glm.flat.shape[1] :].mean(axis=0)
+        surrogate = linearise(glm, eta, named, glm.varying.eta(effects) if glm.varying else 0.0)
         pinned = (np.abs(b.mean(axis=0)) > _PINNED * b.std(axis=0)) & (len(b) > _ROUNDS[0][1])
         likelihood = build_likelihood(glm, surrogate, prior)
+        weight = np.ones(len(likelihood.origin))
+        if glm.varying:
+            pinned[glm.varying.columns], weight[: len(eta)] = (
+                True,
+                glm.working(eta, named)[1].mean(1),
+            )
+        weight *= surrogate.scale**2
+        layout = lay_out(glm.varying, likelihood.directions, prior.p, weight, effects)
         model = build(surrogate.reduced, prior)
         # A sweep here works out likelihoods, and costs several of the Gaussian's.
         sweeps = max(1, sweeps_while_learning(model) // 2) if prior.learnt else 1
-        target = Target(surrogate, model, likelihood, 1.0 * pinned, sweeps)
+        target = Target(surrogate, model, likelihood, layout, 1.0 * pinned, sweeps)
         learnt = np.empty((len(b), 0)) if concentrations is None else concentrations
         return cls(target, prior, b, flat, logs, aux, learnt)
 
@@ -84,7 +95,8 @@ class Pilot:
         """At one of the draws, with `shifts` added to its log λ²."""
         coefficients = np.append(self.b[draw], self.alpha(draw))
         logs = self.log_variances[draw] + shifts
-        return new_state(self.target.likelihood, self.prior, logs, coefficients, self.aux[draw])
+        likelihood, layout = self.target.likelihood, self.target.layout
+        return new_state(likelihood, layout, self.prior, logs, coefficients, self.aux[draw])
 
     def run(
         self, state: State, warmup: int, draws: int, thin: int, rng: np.random.Generator
@@ -105,15 +117,31 @@ def first_pilot(
 ) -> Pilot:
     """From the coefficients' mode at these log λ² and parameters, or at the usual first guesses."""
     logs = np.full(prior.p, -np.log(prior.p)) if logs is None else logs
-    aux = np.array([each.first_guess for each in glm.family.auxiliary]) if aux is None else aux
+    aux = glm.first_guess if aux is None else aux
     named = dict(zip(glm.family.parameters, aux, strict=True))
-    b, flat = mode(glm, np.exp(np.maximum(logs, -60)), named, near=eta)
+    b, flat = mode(replace(glm, varying=None), np.exp(np.maximum(logs, -60)), named, near=eta)
     return settled(glm, prior, (b, flat, logs, aux), rng)
 
 
+def _with_effects(glm: Glm, start: Start) -> Start:
+    """With the levels near their mode, each term's sd being s. Newton's steps are kept short."""
+    (b, flat, logs, aux), varying = start, glm.varying
+    if not varying or len(flat) > glm.flat.shape[1]:
+        return start
+    named, logs, effects = glm.family.named(aux), logs.copy(), np.zeros(varying.count)
+    logs[varying.columns], precision = 0.0, glm.scale(named) ** -2
+    for term in [*range(len(varying.columns))] * _NEWTON_STEPS:
+        slope, weight = glm.working(glm.eta(b, np.append(flat, effects)), named)
+        step = (varying.sums(slope) - precision * effects) / (varying.sums(weight, 2) + precision)
+        reach = np.abs(varying.values[term]).max()
+        effects += np.clip(step, -1 / reach, 1 / reach) * (varying.terms == term)
+    return b, np.append(flat, effects), logs, aux
+
+
 def settled(glm: Glm, prior: Prior, start: Start, rng: np.random.Generator) -> Pilot:
+    start = _with_effects(glm, start)
     pilot, steps = Pilot.around(glm, prior, *(each[None] for each in start)), None
-    for warmup, draws in _ROUNDS:
+    for warmup, draws in _ROUNDS[:1] * bool(glm.varying) + _ROUNDS:
         state = pilot.state(-1)
         state.log_steps[:] = state.log_steps if steps is None else steps
         pilot = Pilot.around(glm, prior, *pilot.run(state, warmup, draws, 1, rng))

@@ -29,15 +29,15 @@ def move_total(
     for _ in range(_ATTEMPTS):
         shift = math.exp(state.log_steps[TOTAL]) * rng.standard_normal()
         reached = attempt(likelihood, state, math.exp(moved / 2) * math.expm1(shift / 2), shrunk)
-        gain = _prior_gain(model, total + moved, shift) + reached - now.log_likelihood
+        gain = total_prior_gain(model, total + moved, shift) + reached - now.log_likelihood
         adapt(state, TOTAL, gain, _BEST_ACCEPTANCE, rate)
         if gain > -rng.standard_exponential():
             moved += shift
             accept(state, reached)
-    half, squares, held = len(z) / 2, dot(z, z), 0.0
+    half, squares, held = len(z) / 2 + likelihood.more_halves.sum(), dot(z, z), 0.0
     for _ in range(_ATTEMPTS):
         shift = 2.4 * rng.standard_normal() / math.sqrt(half + 1)
-        gain = _prior_gain(model, total + moved + held, shift) - half * shift
+        gain = total_prior_gain(model, total + moved + held, shift) - half * shift
         if gain - squares / 2 * math.expm1(-shift) > -rng.standard_exponential():
             held, squares = held + shift, squares * math.exp(-shift)
     for j in range(len(z)):
@@ -70,7 +70,7 @@ def move_aux(
             - terms
             + reached
             - now.log_likelihood
-            + _prior_gain(model, total + moved, shift)
+            + total_prior_gain(model, total + moved, shift)
         )
         adapt(state, OWN + k, gain, _BEST_ACCEPTANCE, rate)
         if gain > -rng.standard_exponential():
@@ -86,6 +86,6 @@ def move_aux(
 
 
 @compiled
-def _prior_gain(model: Model, total: float, shift: float) -> float:
+def total_prior_gain(model: Model, total: float, shift: float) -> float:
     tail = model.a1 + model.a2
     return log_total_prior(total + shift, model.a1, tail) - log_total_prior(total, model.a1, tail)

@@ -19,7 +19,8 @@ def sweep(
 ) -> Floats:
     """Update each λ² and each group's total. Returns the shrunk columns' part of η.
 
-    `pinned` marks the columns that the data hold far from zero, which no leap would switch off.
+    `pinned` marks varying terms, and the columns that the data hold so far from zero that no leap
+    would switch them off.
     """
     edges, logs, groups = model.group_edges, state.log_variances, len(model.group_edges) - 1
     totals, whole = np.empty(groups), np.zeros(len(likelihood.origin))
@@ -35,7 +36,8 @@ def sweep(
         _update_columns(model, g, law, totals[g], likelihood, state, pinned, rng)
         multiple = _rescale_holding_z(law, edges[g], len(group), likelihood, state, fit, rng)
         add_to(whole, multiple, fit)
-        _rescale_holding_b(law, -math.inf, group, state.z[edges[g] : edges[g + 1]], rng)
+        own = slice(edges[g], edges[g + 1])
+        _rescale_holding_b(law, -math.inf, group, state.z[own], likelihood.more_halves[own], rng)
         totals[g] = log_sum(group, -1)
         total = log_add(totals[g], law.others)
     return whole
@@ -59,7 +61,8 @@ def _update_columns(
         rest = log_rest(logs[first:last], j - first, log_total) if powers else 0.0
         if not pinned[j]:
             _leap(model, each, rest, j, likelihood, state, rng)
-        _rescale_holding_b(each, rest, logs[j : j + 1], state.z[j : j + 1], rng)
+        own = slice(j, j + 1)
+        _rescale_holding_b(each, rest, logs[own], state.z[own], likelihood.more_halves[own], rng)
         if powers:
             log_total = log_add(logs[j], rest)
 
@@ -109,10 +112,12 @@ def _leap(
 
 @inner
 def _rescale_holding_b(
-    law: Law, rest: float, logs: Floats, z: Floats, rng: np.random.Generator
+    law: Law, rest: float, logs: Floats, z: Floats, more_halves: Floats, rng: np.random.Generator
 ) -> None:
     """Move the total of these variances. It mixes when the data say much, at no cost."""
     log_total, half, squares, moved = log_sum(logs, -1), len(logs) / 2, dot(z, z), 0.0
+    for j in range(len(logs)):
+        half += more_halves[j]
     for _ in range(2):
         shift = 2.4 * rng.standard_normal() / math.sqrt(half + law.shape)
         gain = (

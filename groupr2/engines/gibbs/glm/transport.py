@@ -17,11 +17,11 @@ from groupr2.engines.gibbs.learning.state import (
     INTEGRATED,
     publish,
 )
-from groupr2.engines.gibbs.model import Model, log_sum, log_total_prior
+from groupr2.engines.gibbs.model import Model, log_add, log_sum, log_total_prior
 from groupr2.engines.gibbs.vectors import add_to, dot
 from groupr2.stats import lapack
 from groupr2.stats.arrays import Floats
-from groupr2.stats.compiled import compiled
+from groupr2.stats.compiled import compiled, inner
 from groupr2.stats.ridge import prior_scales
 
 _ATTEMPTS, _BEST_ACCEPTANCE = 2, 0.44
@@ -40,9 +40,9 @@ def transport(
 ) -> None:
     """`work` has the scaled columns, their kernel and its factor; `height` is the surrogate's log
     marginal likelihood."""
-    (p, m), now, tail = model.columns.shape, state.scalars[0], model.a1 + model.a2
+    (p, m), now = model.columns.shape, state.scalars[0]
     scaled, kernel, factor = work[:p], work[p : p + m], work[p + m : p + 2 * m]
-    y, z, total = model.y / now.scale, state.z.copy(), log_sum(state.log_variances, -1)
+    y, z, logs = model.y / now.scale, state.z.copy(), state.log_variances.copy()
 
     # Normals that give the present z: any, corrected by what they fall short of it.
     by_column, by_row = rng.standard_normal((p,)), y + rng.standard_normal(m)
@@ -53,7 +53,7 @@ def transport(
     add_to(by_row, 1.0, np.dot(scales * short, model.columns))
     pull, to_b = scales * np.dot(model.columns, by_row), multipliers(state)
     residual = y - np.dot(scales * z[:p], model.columns)
-    height += dot(residual, residual) / 2 + log_total_prior(total, model.a1, tail)
+    height += dot(residual, residual) / 2 + _log_prior(model, likelihood, state, logs, 0.0)
 
     moved = 0.0
     for _ in range(_ATTEMPTS):
@@ -64,22 +64,40 @@ def transport(
             continue
         proposal = over_mass(model, scaled, root**2, factor, by_column + root * pull)
         for j in range(p):
-            z[j] = root * proposal[j]
+            z[j] = proposal[j] if likelihood.more_halves[j] else root * proposal[j]
         residual = y - np.dot(scales * z[:p], model.columns)
         proposed_height = dot(residual, residual) / 2 - half_log_det - squares / (2 * now.scale**2)
-        proposed_height += log_total_prior(total + shift, model.a1, tail)
+        proposed_height += _log_prior(model, likelihood, state, logs, shift)
         reached = attempt_at(likelihood, state, to_b * z)
         gain = proposed_height - height + reached - now.log_likelihood
         adapt(state, TRANSPORT, gain, _BEST_ACCEPTANCE, rate)
         if gain > -rng.standard_exponential():
             for j in range(p):
                 state.z[j] = proposal[j]
-                state.log_variances[j] += shift - moved
+                state.log_variances[j] += 0.0 if likelihood.more_halves[j] else shift - moved
             moved, height = shift, proposed_height
             accept(state, reached)
     if len(state.learning.moves):
-        height -= log_total_prior(total + moved, model.a1, tail)
+        height -= _log_prior(model, likelihood, state, logs, moved)
         _move_concentrations(model, likelihood, state, by_column, by_row, work, height, rate, rng)
+
+
+@inner
+def _log_prior(
+    model: Model, likelihood: Likelihood, state: State, logs: Floats, shift: float
+) -> float:
+    """With this added to every log λ² but the varying terms', which their levels may pin."""
+    edges, shapes, tail = model.group_edges, state.concentrations, model.a1 + model.a2
+    if not len(state.levels):
+        return log_total_prior(log_sum(logs, -1) + shift, model.a1, tail)
+    total, height = -math.inf, 0.0
+    for g in range(len(edges) - 1):
+        group = -math.inf
+        for j in range(edges[g], edges[g + 1]):
+            own = 0.0 if likelihood.more_halves[j] else shift
+            group, height = log_add(group, logs[j] + own), height + shapes.c[g] * own
+        total, height = log_add(total, group), height + shapes.group_power[g] * group
+    return height + log_total_prior(total, shapes.total_power[0], tail)
 
 
 @compiled

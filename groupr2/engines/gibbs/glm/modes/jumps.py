@@ -78,8 +78,8 @@ class Frame:
         """Of z, γ and the logs, given the concentrations."""
         glm, prior, (sigma, nu) = self.glm, self.pilot.prior, point.aux
         b = point.z * self.prior_sds(point.log_variances, point.aux)
-        eta, named = glm.x @ b + glm.flat @ point.flat, {"sigma": sigma, "nu": nu}
-        total = glm.family.log_density(glm.y, eta, glm.size, named).sum() - point.z @ point.z / 2
+        eta, named = glm.eta(b, point.flat), {"sigma": sigma, "nu": nu}
+        total = glm.log_likelihood(eta, named).sum() - point.z @ point.z / 2
         groups = log_group_sums(point.log_variances, prior.sizes)
         log_tau2 = logsumexp(groups)
         total += np.repeat(c, prior.sizes) @ (point.log_variances - np.repeat(groups, prior.sizes))

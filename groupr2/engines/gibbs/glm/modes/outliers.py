@@ -17,6 +17,7 @@ from groupr2.engines.base import Readings
 from groupr2.engines.gibbs.glm.modes.jumps import Frame, log_mass_bounds
 from groupr2.engines.gibbs.glm.pilot import LEAST_MASS, Pilot, Start, first_pilot, settled
 from groupr2.stats.arrays import Floats, Ints
+from groupr2.stats.families.base import row_sigma
 from groupr2.stats.glm import resistant
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.prior import Prior
@@ -110,7 +111,9 @@ class _Search:
         glm, p = self.glm, self.prior.p
         while most and (fit := next(fits, None)) is not None:
             b, flat = np.split(fit, [p])
-            errors = glm.y - glm.x @ b - glm.flat @ flat
+            errors = (glm.y - glm.eta(b, flat)) / row_sigma(
+                glm.family, glm.size, {"sigma": np.ones(1)}
+            )
             sigma = float(resistant.spread(errors))
             standings = resistant.standing(errors / sigma)
             if all(resistant.disputed(standings, each.standings[0]).any() for each in self.seen):
@@ -164,8 +167,10 @@ def _weighed(modes: list[Reading]) -> Rivals:
 
 def _standings(glm: Glm, rows: Ints | slice, b: Floats, flat: Floats, sigma: Floats) -> Floats:
     """Shaped (draws, rows)."""
-    errors = glm.y[rows] - b @ glm.x[rows].T - flat @ glm.flat[rows].T
-    return resistant.standing(errors / sigma[:, None])
+    errors = glm.y[rows] - glm.eta(b, flat, rows).T
+    return resistant.standing(
+        errors / row_sigma(glm.family, glm.size[rows], {"sigma": sigma[:, None]})
+    )
 
 
 def _nearest(modes: list[Reading], b: Floats, flat: Floats, sigma: Floats) -> Ints:
