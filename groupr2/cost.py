@@ -40,6 +40,8 @@ class Shape:
     groups: int
     # For a family other than the Gaussian: the rows whose densities an engine must sum.
     likelihood_rows: int = 0
+    # Of all its varying terms, each of which is one of the columns.
+    levels: int = 0
 
     @property
     def rank(self) -> int:
@@ -49,7 +51,7 @@ class Shape:
     @property
     def quantities(self) -> int:
         """Those that a fit reports for each draw."""
-        return self.columns + 4 * self.groups + 5
+        return self.columns + 4 * self.groups + 5 + self.levels
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ def of_run(engine: EngineName, shape: Shape, chains: int, draws: int, iterations
     # Only one likelihood is certain, since Gibbs may turn a column's move down without one.
     least += _LEAST_DENSITY * shape.likelihood_rows
     # The engine's coefficients, variances and σ, and what is reported from them.
-    values = shape.rows * p + chains * draws * (2 * p + 1 + shape.quantities)
+    values = shape.rows * p + chains * draws * (2 * p + 1 + shape.levels + shape.quantities)
     typical = iterations * typical_iteration_seconds(engine, shape)
     return Cost(iterations * least, _FLOAT_BYTES * values, typical)
 

@@ -35,6 +35,7 @@ def shared_request(name, file=None):
     with shared_path(f"data/{file or name}.csv").open(newline="") as file:
         header, *rows = csv.reader(file)
     text = {*about.get("categorical", []), about.get("cluster"), about.get("time")}
+    text |= {about["response"]} if isinstance(about.get("levels", [0])[0], str) else set()
     columns = {
         column: list(cells) if column in text else [float(cell) for cell in cells]
         for column, cells in zip(header, zip(*rows, strict=True), strict=True)

@@ -6,11 +6,19 @@ from itertools import compress
 import numpy as np
 
 from groupr2.coding.classes import check_classes
-from groupr2.coding.counts import check_counts, check_sizes, check_within_trials
+from groupr2.coding.counts import (
+    check_counts,
+    check_positive,
+    check_sizes,
+    check_within_trials,
+    enforce_rules,
+)
 from groupr2.coding.encode import complete
 from groupr2.coding.extent import range_warnings
 from groupr2.coding.levels import level_positions
+from groupr2.coding.ordinal import check_listed
 from groupr2.coding.response import responses, sizes
+from groupr2.coding.weights import weight_columns
 from groupr2.coding.wording import listed
 from groupr2.errors import InvalidInput, invalid, quoted
 from groupr2.schemas.base import Notice
@@ -23,6 +31,8 @@ from groupr2.tables.table import Column, Table, as_text, row_count
 
 # Coefficients are ratios of such values, and their squares must stay finite.
 _LARGEST = 1e60
+# Under a link.
+_LARGEST_OFFSET = 100.0
 
 
 def complete_rows(
@@ -30,7 +40,8 @@ def complete_rows(
 ) -> tuple[Table, Ints, list[Notice]]:
     """The complete rows and their positions. `drop` is None where the caller has no choice.
 
-    A row with a gap in a `lagged` column lacks its history, and goes whatever else it lacks.
+    A row with a gap in a `lagged` column lacks its history, or has no weight, and goes whatever
+    else it lacks.
     """
     rows = row_count(table)
     kept, positions = complete(table)
@@ -53,6 +64,7 @@ def complete_rows(
         remedy = "Fill them in, or leave those rows out."
     else:
         remedy = f"Fill them in, or set drop_incomplete to fit the {len(positions)} complete rows."
+    remedy += " A fit with impute keeps the rows that lack only predictors."
     faults = []
     for name, column in sorted(table.items(), key=lambda item: -item[1].missing):
         if (gaps := np.isnan(column.values) & counted).any():
@@ -80,17 +92,33 @@ def check_numeric(column: Column, name: str, rows: Ints, place: Place, remedy: s
     )
 
 
-def check_discrete(coding: Coding, table: Table, rows: Ints, place: Place) -> None:
-    """The sizes, and the responses that there are. `rows` are positions in the table as sent."""
+def check_observed(coding: Coding, table: Table, rows: Ints, place: Place) -> None:
+    """The sizes and the offset, and the responses that there are. `rows` are positions in the table
+    as sent."""
     family, name, size = FAMILIES[coding.family], coding.response or "", coding.size
     if size is not None:
         check_numeric(table[size], size, rows, place, f"Give the {family.size_field} as numbers.")
         check_sizes(sizes(coding, table), size, family, rows, place)
+    if (offset := coding.offset) is not None:
+        check_numeric(table[offset], offset, rows, place, "Give the offset as numbers.")
+        far = (np.abs(table[offset].values) > _LARGEST_OFFSET) & (not family.identity_link)
+        remedy = "An offset is on the scale of the linear predictor: give a log, or log odds."
+        enforce_rules([(far, remedy)], table[offset].values, offset, rows, place)
+    if (status := coding.status) in table and status and len(coding.classes or ()) == 2:
+        known = ~np.isnan(table[status].values)
+        check_classes(table[status].take(known), status, coding.classes or [], rows[known], place)
+    if family.identity_link:
+        return
     if name not in table or not (known := ~np.isnan(table[name].values)).any():
         return
     column, rows = table[name].take(known), rows[known]
+    if not family.discrete:
+        check_numeric(column, name, rows, place, f"Send {family.response} as numbers.")
+        check_positive(column.values, name, family, rows, place)
+        return
     if coding.classes:
-        check_classes(column, name, coding.classes, rows, place)
+        check = check_listed if family.response == "classes" else check_classes
+        check(column, name, coding.classes, rows, place)
         return
     remedy = "Send counts as numbers. For two classes, use binomial without trials."
     check_numeric(column, name, rows, place, remedy)
@@ -113,19 +141,21 @@ def check_new_rows(
     """Unless they are to be `scored`, rows may lack the response."""
     if not row_count(table):
         raise invalid(place.table, "The table has no rows. Give at least one.")
-    doubtful = _doubtful(coding, table)
-    needed = {name: c for name, c in doubtful.items() if scored or name != coding.response}
+    doubtful, outcomes = _doubtful(coding, table), (coding.response, coding.status)
+    needed = {name: c for name, c in doubtful.items() if scored or name not in outcomes}
     rows, notices = np.arange(row_count(table)), list[Notice]()
     if needed:
-        _, rows, notices = complete_rows(needed, place, drop=drop, lagged=lagged)
+        _, rows, notices = complete_rows(
+            needed, place, drop=drop, lagged=[*lagged, *weight_columns(coding.weights)]
+        )
     variables = {variable.name: variable for variable in coding.variables}
     faults = []
-    if FAMILIES[coding.family].discrete:
-        names = {coding.response, coding.size} & set(table)
-        outcome = {name: table[name].take(rows) for name in filter(None, names)}
+    if coding.offset or not FAMILIES[coding.family].identity_link:
+        outcome = {name: table[name].take(rows) for name in coding.row_columns if name in table}
+        names = outcome.keys() - ([coding.response] if coding.likelihood.identity_link else [])
         doubtful = {name: column for name, column in doubtful.items() if name not in names}
         try:
-            check_discrete(coding, outcome, rows, place)
+            check_observed(coding, outcome, rows, place)
         except InvalidInput as error:
             faults += error.faults
     for name, column in doubtful.items():
@@ -161,6 +191,12 @@ def check_seen(
     if not len(strange := np.flatnonzero(level_positions(column, levels) < 0)):
         return []
     labels = [(column.levels or ())[int(i)] for i in dict.fromkeys(column.values[strange])]
+    if variable.varying:
+        message = (
+            f"In {len(strange)} of the {len(rows)} rows of {place.field}, {quoted(name)} has a new "
+            f"level: {listed(labels)}. Each was predicted with the spread between levels."
+        )
+        return [Notice(code="new_levels", message=message)]
     if unseen == "refuse":
         row, hint = int(rows[strange[0]]), suggestion(labels[0], levels)
         raise invalid(

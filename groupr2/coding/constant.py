@@ -46,7 +46,7 @@ def without_constant(table: Table, roles: Roles) -> Table:
         return table
     constant = {name for name in roles.predictors if is_constant(table[name], name, roles)}
     _check_any_left(constant, roles)
-    unused = constant - {roles.family.size}
+    unused = constant - roles.beside.keys()
     return {name: column for name, column in table.items() if name not in unused}
 
 

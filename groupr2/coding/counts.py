@@ -37,7 +37,7 @@ def check_sizes(size: Floats, name: str, family: Family, rows: Ints, place: Plac
             (size == 0, f"{above} Leave the row out, since nothing can happen in it."),
             (size < _LEAST_EXPOSURE, "Give the exposure in smaller units, as at least 1e-60."),
         ]
-    _enforce(rules, size, name, rows, place)
+    enforce_rules(rules, size, name, rows, place)
 
 
 def check_counts(y: Floats, name: str, family: Family, rows: Ints, place: Place) -> None:
@@ -50,7 +50,22 @@ def check_counts(y: Floats, name: str, family: Family, rows: Ints, place: Place)
         (y % 1 != 0, f"A count is a whole number. {if_fraction}"),
         (y >= _TOO_MANY, "A count must be below 2⁵³. Correct it, or fit its log as gaussian."),
     ]
-    _enforce(rules, y, name, rows, place)
+    enforce_rules(rules, y, name, rows, place)
+
+
+def check_positive(y: Floats, name: str, family: Family, rows: Ints, place: Place) -> None:
+    remedy = (
+        "A time must be above zero. Give an event on the first day as half a day, or leave the "
+        "row out."
+        if family.response == "times"
+        else "An amount must be above zero. Leave such rows out, and fit whether there is any "
+        "amount as binomial."
+    )
+    rules = [
+        (y <= 0, remedy),
+        (y < _LEAST_EXPOSURE, "Give it in smaller units, as at least 1e-60."),
+    ]
+    enforce_rules(rules, y, name, rows, place)
 
 
 def check_within_trials(
@@ -62,7 +77,7 @@ def check_within_trials(
             f"{quoted(trials_name)}. Trials count successes and failures together: correct one "
             "of the two cells."
         )
-        _enforce([(above, remedy)], y, name, rows, place)
+        enforce_rules([(above, remedy)], y, name, rows, place)
 
 
 def check_informative(y: Floats, name: str, size: Floats, family: Family, place: Place) -> None:
@@ -82,7 +97,7 @@ def check_informative(y: Floats, name: str, size: Floats, family: Family, place:
     )
 
 
-def _enforce(
+def enforce_rules(
     rules: list[tuple[np.ndarray, str]], values: Floats, name: str, rows: Ints, place: Place
 ) -> None:
     """Each rule is the rows that break it, and the remedy."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from groupr2.coding.encode import multipliers
 from groupr2.coding.levels import level_positions, level_weights
 from groupr2.schemas.coding import Coding
 from groupr2.stats.arrays import Floats, blocks
@@ -48,6 +49,17 @@ def unseen_effects(coding: Coding, draws: NamedDraws, table: Table) -> Unknowns 
     if not rows:
         return None
     return Unknowns(np.column_stack(rows), np.array(variances), np.column_stack(levels))
+
+
+def new_level_effects(coding: Coding, draws: NamedDraws, table: Table) -> Unknowns | None:
+    """The new levels of varying terms, each drawn as the known ones were."""
+    if not (terms := coding.varying):
+        return None
+    levels = np.column_stack([table[term.columns[0]].values for term in terms])
+    if not (new := levels >= [len(term.levels) for term in terms]).any():
+        return None
+    present = new * np.column_stack([multipliers(term, table) for term in terms])
+    return Unknowns(present, draws["varying_sd"].reshape(-1, len(terms)).T ** 2, levels)
 
 
 def _spread(effects: Floats, weights: Floats) -> Floats:

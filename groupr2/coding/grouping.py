@@ -19,6 +19,9 @@ def with_clusters(coding: Coding, table: Table, roles: Roles, room: Room) -> Cod
     if auto is None:
         return coding
     wanted = set(auto.columns)
+    # A varying term has no column to correlate.
+    alone = {term.name: [term.name] for term in coding.varying if term.name in wanted}
+    wanted -= alone.keys()
     units = [name for name in coding.sizes if name in wanted]
     chosen = {name: [name] for name in units}
     if auto.by == "correlation" and units:
@@ -47,7 +50,7 @@ def with_clusters(coding: Coding, table: Table, roles: Roles, room: Room) -> Cod
     ]
     place = {group: i for i, group in enumerate(dict.fromkeys(v.group for v in variables))}
     variables.sort(key=lambda v: place[v.group])
-    return coding.model_copy(update={"variables": variables, "auto_groups": chosen})
+    return coding.model_copy(update={"variables": variables, "auto_groups": chosen | alone})
 
 
 def in_parts(coding: Coding, roles: Roles) -> Coding:
@@ -65,15 +68,17 @@ def in_parts(coding: Coding, roles: Roles) -> Coding:
 
 
 def summed(coding: Coding, draws: NamedDraws) -> tuple[Coding, NamedDraws]:
-    """With each variable once, in its first group, and each coefficient the sum of its parts."""
-    first = {variable.name: variable for variable in reversed(coding.variables)}
+    """With each variable once, in its first group, and each coefficient the sum of its parts. Those
+    that only held a varying term's place are gone."""
+    first = {v.name: v for v in reversed(coding.variables) if not v.varying}
     if len(first) == len(coding.variables):
         return coding, draws
-    variables = [v for v in coding.variables if first[v.name] is v]
+    variables = [v for v in coding.variables if first.get(v.name) is v]
     whole = coding.model_copy(update={"variables": variables, "groups": list(coding.sizes)})
     span_of = {variable.name: span for variable, span in whole.spans}
     parts = draws["coefficients"]
     coefficients = np.zeros((*parts.shape[:2], len(whole.terms)))
     for variable, span in coding.spans:
-        coefficients[..., span_of[variable.name]] += parts[..., span]
+        if not variable.varying:
+            coefficients[..., span_of[variable.name]] += parts[..., span]
     return whole, draws | {"coefficients": coefficients}

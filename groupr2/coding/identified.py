@@ -17,7 +17,7 @@ _FINEST = 1e-13
 
 
 def check_identified(rows: Rows, roles: Roles) -> list[Notice]:
-    """A family with a link has no σ and no flat prior, so its posterior is always proper."""
+    """A family with a link has no flat prior, so only gamma's shape can leave it improper."""
     design, coding = rows.design, rows.coding
     family, notices = FAMILIES[coding.family], []
     if (redundant := design.redundant_control()) is not None:
@@ -30,19 +30,39 @@ def check_identified(rows: Rows, roles: Roles) -> list[Notice]:
             raise invalid(at, f"{fault}. {remedy}")
         message = f"{fault}, so only the prior tells their coefficients apart. {remedy}"
         notices.append(Notice(code="redundant_control", message=message))
-    if family.identity_link and design.fits_exactly():
+    if (family.identity_link or family.response == "amounts") and _fits_exactly(rows):
+        spread = "σ" if family.identity_link else "the shape"
         cause = "Remove repeated rows, and any" if design.wide else "Remove any"
         raise invalid(
             "/response",
             f"The columns predict {quoted(coding.response)} exactly, or to within {EXACT:g} of its "
-            f"standard deviation, so σ cannot be estimated. {cause} column that the response is "
-            "computed from. If it really is this precise, fit its difference from the column that "
-            "it follows.",
+            f"standard deviation, so {spread} cannot be estimated. {cause} column that the "
+            "response is computed from. If it really is this precise, fit its difference from the "
+            "column that it follows.",
         )
     if "nu" in family.parameters:
         _check_ties(rows)
         _check_told_apart(rows)
     return notices
+
+
+def _fits_exactly(rows: Rows) -> bool:
+    """With rows to spare, as a row's copies are."""
+    design, spare = rows.design, rows.design.weights and rows.design.weights.copies.max() > 1
+    if design.fits_exactly():
+        return True
+    if spare and design.wide:
+        x, y = design.reduced.x, design.reduced.y
+        if np.abs(y - x @ np.linalg.lstsq(x, y, rcond=1e-9)[0]).max() < EXACT:
+            return True
+    for term in (term for term in rows.coding.varying if not term.columns[1:]):
+        level = rows.table[term.columns[0]].values.astype(np.int64)
+        means = np.bincount(level, design.y.values) / np.bincount(level)
+        if (spare or len(means) < design.n) and np.abs(
+            design.y.values - means[level]
+        ).max() < EXACT:
+            return True
+    return False
 
 
 def without_redundant_controls(rows: Rows) -> Rows:

@@ -9,8 +9,12 @@ from groupr2.schemas.fit import Input
 def inputs_of(coding: Coding) -> list[Input]:
     lags = set(coding.lag_columns)
     found = {v.name: _described(v) for v in row_variables(coding) if v.name not in lags}
-    if coding.size is not None:
-        found.setdefault(coding.size, Input(name=coding.size, type="numeric"))
+    for name in filter(None, (coding.size, coding.offset)):
+        found.setdefault(name, Input(name=name, type="numeric"))
+    if coding.precision:
+        found.setdefault(
+            coding.precision, Input(name=coding.precision, type="numeric", optional=True)
+        )
     for term in coding.lags:
         spec, read = term.spec, [_described(term.sources[0])]
         if spec.time:

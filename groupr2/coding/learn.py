@@ -4,21 +4,27 @@ from collections import Counter
 
 import numpy as np
 
-from groupr2.coding.checks import check_discrete, check_numeric, complete_rows
+from groupr2.coding.checks import check_numeric, check_observed, complete_rows
 from groupr2.coding.classes import learn_classes
 from groupr2.coding.constant import check_varies, dropped_notices, is_constant
 from groupr2.coding.counts import check_informative
 from groupr2.coding.extent import extent_of
 from groupr2.coding.levels import level_finder
+from groupr2.coding.ordinal import learn_order, scores_of
 from groupr2.coding.response import responses, sizes
 from groupr2.coding.roles import Roles
 from groupr2.coding.room import Room
+from groupr2.coding.status import learn_status
 from groupr2.coding.suspect_text import check_is_text, level_warnings
+from groupr2.coding.weights import check_enough_weight, repeated, weight_columns, weights_in
 from groupr2.errors import InvalidInput, TooLarge, invalid, pointer, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding, Variable
+from groupr2.schemas.terms import VaryingSpec
 from groupr2.stats.arrays import Ints
 from groupr2.stats.families import FAMILIES
+from groupr2.stats.families.survival import knots_for
+from groupr2.stats.weights import Weights
 from groupr2.tables.place import Place, suggestion
 from groupr2.tables.table import Column, Table, as_text, number_label
 
@@ -26,22 +32,35 @@ from groupr2.tables.table import Column, Table, as_text, number_label
 def learn_coding(
     given: Table, roles: Roles, place: Place, room: Room
 ) -> tuple[Coding, list[Notice]]:
-    table, rows, notices = complete_rows(given, place, drop=roles.options.drop_incomplete)
+    options = roles.options
+    table, rows, notices = complete_rows(
+        given, place, drop=options.drop_incomplete, lagged=weight_columns(options.weights)
+    )
     check_enough_rows(len(rows), 0, place)
     faults, variables, width = [], [], 0
     coding = Coding(
-        response=roles.response, variables=[], family=roles.family.family, size=roles.family.size
+        response=roles.response,
+        variables=[],
+        weights=options.weights,
+        size=roles.family.size,
+        **roles.family.model_dump(include={"family", "offset", "status"}),
     )
+    weights = weights_in(options.weights, table)
+    held = {f"{name}[level]" for name, spec in roles.terms.items() if isinstance(spec, VaryingSpec)}
     try:
-        coding.classes = _learn_response(coding, table, given, rows, roles, place, notices)
+        _learn_response(coding, table, given, rows, roles, place, notices)
     except InvalidInput as error:
         faults += error.faults
     for name, column in ((name, table[name]) for name in roles.predictors if name in table):
         try:
-            if not (roles.options.drop_constant and is_constant(column, name, roles)):
+            if name in held:
+                variables.append(
+                    Variable(name=name, group=roles.predictors[name], levels=None, varying=True)
+                )
+            elif not (roles.options.drop_constant and is_constant(column, name, roles)):
                 check_varies(column, given[name], name, roles, place)
                 group = roles.predictors[name]
-                variable = learn_variable(column, name, group, rows, roles, place, notices)
+                variable = learn_variable(column, name, group, rows, roles, place, notices, weights)
                 variables.append(variable)
                 width += variable.width * roles.parts(name)
                 room.check_levels(variable)
@@ -61,6 +80,7 @@ def learn_coding(
     coding.variables, coding.dropped = variables, dropped
     notices += dropped_notices(dropped, roles)
     check_enough_rows(len(rows), len(coding.terms) - coding.p, place)
+    check_enough_weight(weights, len(coding.terms) - coding.p)
     term, count = Counter(term for term, _ in coding.terms).most_common(1)[0]
     if count > 1:
         detail = f"Two coded columns would both be named {quoted(term)}. Rename one column."
@@ -76,22 +96,36 @@ def _learn_response(
     roles: Roles,
     place: Place,
     notices: list[Notice],
-) -> list[str] | None:
-    """Check the response and its sizes, and give its classes if it is binary."""
-    family, name = FAMILIES[coding.family], coding.response
+) -> None:
+    """Check the response and what is beside it, and give the coding its classes or its knots."""
+    family, name, asked = FAMILIES[coding.family], coding.response, roles.family
+    if name is None and family.baseline_sign:
+        raise invalid("/response", f"The {family.name} prior depends on the response. Name it.")
     if name is not None and family.response == "events" and coding.size is None:
-        classes, more = learn_classes(table[name], name, roles.family.event, rows, place)
+        coding.classes, more = learn_classes(table[name], name, asked.event, rows, place)
         notices += more
-        return classes
+    elif name is not None and family.response == "classes":
+        coding.classes, more = learn_order(table[name], name, asked.classes, rows, place)
+        coding.points = scores_of(coding.classes)
+        notices += more
+    elif coding.status is not None:
+        coding.classes = learn_status(table[coding.status], coding.status, asked.event, rows, place)
+    check_observed(coding, table, rows, place)
+    if name is None or (family.discrete and coding.classes):
+        return
     if family.discrete:
-        check_discrete(coding, table, rows, place)
-        if name is not None:
-            check_informative(responses(coding, table), name, sizes(coding, table), family, place)
-    elif name is not None:
-        remedy = "The response must be numeric. For two classes, set family to binomial."
-        check_numeric(table[name], name, rows, place, remedy)
-        check_varies(table[name], given[name], name, roles, place)
-    return None
+        check_informative(responses(coding, table), name, sizes(coding, table), family, place)
+        return
+    remedy = "The response must be numeric. For two classes, set family to binomial."
+    check_numeric(table[name], name, rows, place, remedy)
+    check_varies(table[name], given[name], name, roles, place)
+    if family.response == "times":
+        times, events = table[name].values, sizes(coding, table) > 0
+        weights = weights_in(coding.weights, table)
+        weights = weights and weights.take(events)
+        count = weights.values.sum() + 1e-9 if weights else events.sum()
+        knots = knots_for(repeated(times[events], weights), count)
+        coding.points, coding.last_time = knots.tolist(), float(times.max())
 
 
 def check_enough_rows(rows: int, controls: int, place: Place) -> None:
@@ -109,6 +143,7 @@ def learn_variable(
     roles: Roles,
     place: Place,
     notices: list[Notice],
+    weights: Weights | None = None,
 ) -> Variable:
     options = roles.options
     declared, reference = name in options.categorical, options.reference_levels.get(name)
@@ -120,17 +155,19 @@ def learn_variable(
         return Variable(name=name, group=group, levels=None, extent=extent_of(column.values))
 
     column = as_text(column)
-    present, first_rows, counts = np.unique(column.values, return_index=True, return_counts=True)
+    present, first_rows = np.unique(column.values, return_index=True)
+    counts = np.unique(repeated(column.values, weights), return_counts=True)[1]
     levels = [(column.levels or ())[int(i)] for i in present]
     if not declared:
         check_is_text(column, name, rows, place, notices)
-    if len(levels) == len(rows):
+    counted = round(weights.copies.sum()) if weights else len(rows)
+    if len(levels) == counted:
         raise invalid(
             place.column(name),
             f"Column {quoted(name)} has a different level in every row, like an identifier. "
             "Leave it out, or send it as numbers.",
         )
-    notices += level_warnings(name, levels, len(rows))
+    notices += level_warnings(name, levels, counted)
     chosen = 0 if reference is None else _find_reference(reference, levels, name)
     symmetric = options.level_coding == "symmetric" and group is not None
     order = np.argsort(first_rows if symmetric else np.arange(len(levels)) != chosen, kind="stable")

@@ -1,13 +1,12 @@
 """A fit request as the order that a worker fits."""
 
 from groupr2.coding.constant import for_groups_left
-from groupr2.coding.encode import complete
 from groupr2.coding.identified import check_identified, without_redundant_controls
 from groupr2.coding.priors import pasted_scale_warnings, prior_for
 from groupr2.coding.roles import Roles, assign_roles
 from groupr2.coding.rows import Rows
 from groupr2.coding.terms.declared import lag_columns
-from groupr2.coding.terms.expand import row_inputs
+from groupr2.coding.terms.expand import rows_in_use
 from groupr2.coding.terms.lags import with_lags
 from groupr2.coding.terms.new_rows import with_terms
 from groupr2.coding.training import learn_training
@@ -17,6 +16,7 @@ from groupr2.schemas.coding import Coding
 from groupr2.schemas.fit import FitOrder, FitRequest
 from groupr2.schemas.interval import interval_warnings
 from groupr2.schemas.prior_warnings import prior_warnings, unused_field_warnings
+from groupr2.schemas.terms import VaryingSpec
 from groupr2.stats.arrays import Ints
 from groupr2.stats.families import FAMILIES
 from groupr2.tables.place import Place
@@ -26,10 +26,12 @@ from groupr2.tables.table import Table
 def roles_of(request: FitRequest) -> Roles:
     roles = assign_roles(request.groups, request, request.response, request.controls)
     family = FAMILIES[request.family]
-    if request.sampler.program == "marginal" and not family.conjugate:
+    varying = any(isinstance(spec, VaryingSpec) for spec in request.terms.values())
+    if request.sampler.program == "marginal" and (varying or not family.conjugate):
         raise invalid(
             "/sampler/program",
-            f"The marginal program is for gaussian only. Remove it to fit {family.name}.",
+            f"The marginal program is for gaussian only{', without varying terms' * varying}. "
+            f"Remove it to fit {'those' if varying else family.name}.",
         )
     return roles
 
@@ -62,7 +64,7 @@ def before_folds(request: FitRequest, raw: Table) -> tuple[Table, list[Notice]]:
 
 def usable_rows(request: FitRequest, table: Table) -> Ints:
     """The positions of the rows that a fit would use, before or after `before_folds`."""
-    return complete(row_inputs(before_folds(request, table)[0], roles_of(request)))[1]
+    return rows_in_use(before_folds(request, table)[0], roles_of(request))
 
 
 def learn_fit(

@@ -6,16 +6,21 @@ from groupr2.coding.rows import Rows
 from groupr2.schemas.base import Notice
 from groupr2.schemas.prior import PriorSpec, ResolvedPrior, resolve
 from groupr2.stats.families import FAMILIES
-from groupr2.stats.glm.model import Glm
+from groupr2.stats.glm.model import Glm, dispersion
 
 
 def prior_for(spec: PriorSpec, rows: Rows) -> tuple[ResolvedPrior, float]:
-    """And the unit in which the response is fitted."""
-    family, seen = FAMILIES[rows.coding.family], rows.observed
-    unit = float(rows.design.y.sd) if family.identity_link else 1.0
+    """And the unit of σ, which is the response's sd unless rows have precisions."""
+    family, seen = rows.coding.likelihood, rows.observed
+    unit = (
+        float(rows.design.y.sd / dispersion(family, seen.size) ** 0.5)
+        if family.identity_link
+        else 1.0
+    )
     prior = resolve(spec, rows.coding.sizes, unit, family=family.name)
     if not family.identity_link:
-        prior = prior.on_table(Glm.of(family, rows.design, seen.y, seen.size, prior.of_family()))
+        glm = Glm.of(family, rows.design, seen.y, seen.size, prior.of_family(), seen.offset)
+        prior = prior.on_table(glm)
     return prior, unit
 
 

@@ -1,4 +1,4 @@
-"""The columns that a request names, each in one role. Trials or an exposure may also predict."""
+"""The columns that a request names, each in one role. Sizes and offsets may also predict."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,8 @@ from groupr2.errors import InvalidInput, pointer, quoted
 from groupr2.schemas.family import FamilyOptions
 from groupr2.schemas.grouping import GroupingOptions
 from groupr2.schemas.table import CodingOptions
-from groupr2.schemas.terms import TermSpec
+from groupr2.schemas.terms import TermSpec, VaryingSpec
+from groupr2.stats.families import FAMILIES
 
 _AUTOMATIC = "in auto_groups"
 
@@ -28,6 +29,8 @@ class Roles:
     further_groups: dict[str, list[str]]
     # Each after those that it is made of.
     terms: dict[str, TermSpec]
+    # The columns of trials, exposure, status, offset and weights, each with its field.
+    beside: dict[str, str]
 
     def parts(self, name: str) -> int:
         """How many times a predictor's or term's columns stand in the design."""
@@ -86,7 +89,19 @@ def assign_roles(
                 (at, f"Column {quoted(name)} is {first_role[name]} and again {role}. {remedy}")
             )
 
-    terms = ordered_terms(options, predictors, response, family.size)
+    fields = {field: getattr(family, field) for field in ("trials", "exposure", "status", "offset")}
+    fields["weights"] = options.weights and options.weights.column
+    beside = {name: field for field, name in fields.items() if name}
+    terms = ordered_terms(options, predictors, response, beside)
+    faults += [
+        (pointer("terms", name), f"The varying term {quoted(name)} {fault}")
+        for name, spec in terms.items()
+        for fault, found in (
+            ("takes a share of R², and cannot be a control. Put it in a group.", name in controls),
+            ("is in several groups. Keep it in one.", name in further),
+        )
+        if found and isinstance(spec, VaryingSpec)
+    ]
     read = raw_pointers(terms)
     used = {*predictors, *read} - {response}
     declared = [(name, pointer("categorical", i)) for i, name in enumerate(options.categorical)]
@@ -98,15 +113,27 @@ def assign_roles(
     ]
     pointers = {name: at for name, at, _, _ in mentions if name not in terms}
     pointers |= {name: at for name, at in read.items() if name not in pointers}
-    if size := family.size:
-        field = "trials" if family.trials else "exposure"
-        pointers.setdefault(size, pointer(field))
-        both = f"Column {quoted(size)} is the {field} and also"
-        if size == response:
-            faults.append((pointer(field), f"{both} the response. Give each its own column."))
-        elif size in options.categorical and size in used:
+    for field, name in ((field, name) for field, name in fields.items() if name):
+        at = pointer("weights", "column") if field == "weights" else pointer(field)
+        pointers.setdefault(name, at)
+        both = f"Column {quoted(name)} is the {field} and also"
+        counts_rows = field == "weights" and options.weights and options.weights.kind == "frequency"
+        if name == response:
+            faults.append((at, f"{both} the response. Give each its own column."))
+        elif name in used and (field == "status" or counts_rows):
+            faults.append((at, f"{both} a predictor, which it cannot be. Remove the predictor."))
+        elif name in options.categorical and name in used:
             remedy = "Copy it under another name to use it as categories."
-            faults.append((pointer(field), f"{both} categorical. {remedy}"))
+            faults.append((at, f"{both} categorical. {remedy}"))
+    precise = options.weights and options.weights.kind == "precision"
+    if precise and not FAMILIES[family.family].takes_precision:
+        detail = (
+            f"The family {family.family} has no variance of its own for a precision to divide. Use "
+            "frequency or sampling weights, or trials or an exposure if the family has them."
+        )
+        faults.append(("/weights/kind", detail))
     if faults:
         raise InvalidInput(faults)
-    return Roles(response, predictors, pointers, options, family, grouping, names, further, terms)
+    return Roles(
+        response, predictors, pointers, options, family, grouping, names, further, terms, beside
+    )

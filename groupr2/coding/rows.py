@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from groupr2.coding.encode import complete, encode
+import numpy as np
+
+from groupr2.coding.encode import complete, encode, offsets, varying_of
 from groupr2.coding.response import responses, sizes
+from groupr2.coding.weights import weights_in
 from groupr2.schemas.coding import Coding
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.design import Design
@@ -36,11 +39,20 @@ class Rows:
 
     @cached_property
     def observed(self) -> Observed:
-        return Observed(responses(self.coding, self.table), self.size)
+        weights, offset = (
+            weights_in(self.coding.weights, self.table),
+            offsets(self.coding, self.table),
+        )
+        return Observed(responses(self.coding, self.table), self.size, weights, offset)
 
     @cached_property
     def design(self) -> Design:
-        x, p = encode(self.coding, self.table), self.coding.p
+        coding, family = self.coding, self.coding.likelihood
+        x, p = encode(coding, self.table), coding.p
         # A prior check has no response, and uses nothing that depends on one.
-        y = x[:, 0] if self.coding.response is None else self.observed.y
-        return Design(x[:, :p], x[:, p:], y)
+        y = x[:, 0] if coding.response is None else self.observed.y
+        if coding.response is not None and not (family.discrete or family.baseline_sign):
+            y = y if family.identity_link else np.log(y)
+            y = y if self.observed.offset is None else y - self.observed.offset
+        weights = weights_in(coding.weights, self.table)
+        return Design(x[:, :p], x[:, p:], y, weights, varying_of(coding, self.table))

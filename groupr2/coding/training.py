@@ -7,6 +7,7 @@ from groupr2.coding.roles import Roles
 from groupr2.coding.room import Room
 from groupr2.coding.suspect_text import with_one_spelling
 from groupr2.coding.terms.expand import expand
+from groupr2.coding.weights import SAMPLING, without_weightless
 from groupr2.limits import Limits
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Coding
@@ -20,7 +21,9 @@ def learn_training(
     """`table` has the columns that `roles` name. What comes back is what the coding encodes."""
     room = Room(limits, row_count(table))
     table, merged = with_one_spelling(table)
-    if roles.terms:
+    table, weightless = without_weightless(weights := roles.options.weights, table, place)
+    merged += weightless + [SAMPLING] * bool(weights and weights.kind == "sampling")
+    if roles.terms or roles.options.impute:
         plain = expand(table, roles, place, room)
         table = without_constant(plain.table, plain.roles)
         coding, notices = learn_coding(table, plain.roles, plain.place, room)

@@ -45,6 +45,17 @@ def read_columns(
     return read_json(place, names, set(categorical))
 
 
+def observed_columns(coding: Coding, scored: bool) -> tuple[list[str], set[str]]:
+    """Those that new rows are asked for beside their predictors, and those that they may lack."""
+    weights = {coding.weights.column} if coding.weights else set()
+    unread = set() if scored or coding.precision else weights - {coding.size, coding.offset}
+    spared = weights if scored else weights | {coding.response or "", coding.status or ""}
+    return [name for name in coding.row_columns if name not in unread], spared - {
+        coding.size,
+        coding.offset,
+    }
+
+
 def check_has_size(given: Given, coding: Coding) -> None:
     place, present = given.place, given.names
     if present and coding.size not in present:

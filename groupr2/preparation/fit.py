@@ -6,7 +6,7 @@ import numpy as np
 
 from groupr2 import cost
 from groupr2.coding.order import fit_order, roles_of
-from groupr2.coding.response import digest
+from groupr2.coding.response import digest_of
 from groupr2.coding.rows import Rows
 from groupr2.coding.terms.lags import count_without_history
 from groupr2.limits import Limits, duration, enforce_cost, enforce_draws
@@ -41,10 +41,12 @@ def prepare_fit(
     check_named(limits, request.groups, request.terms)
     roles, family = roles_of(request), FAMILIES[request.family]
     table, coding, notices = read_training(limits, data, roles)
-    enforce_draws(limits.settings, request.sampler.total_draws, len(coding.terms))
+    enforce_draws(
+        limits.settings, request.sampler.total_draws, len(coding.terms) + coding.level_count
+    )
     rows = Rows.of(coding, table)
-    shape = cost.Shape(len(rows), coding.p, len(coding.sizes))
-    if not family.conjugate:
+    shape = cost.Shape(len(rows), coding.p, len(coding.sizes), levels=coding.level_count)
+    if coding.varying or not family.conjugate:
         shape = replace(shape, likelihood_rows=_likelihood_rows(coding, rows.table))
     enforce_cost(
         limits.settings,
@@ -86,12 +88,12 @@ def _engine_advice(sampler: SamplerSpec, shape: cost.Shape, settings: Settings) 
 
 
 def _mirrored(rows: Rows) -> str:
-    return digest(rows.observed.size - rows.observed.y)
+    return digest_of(rows.coding.likelihood, rows.observed, mirrored=True)
 
 
 def _likelihood_rows(coding: Coding, table: Table) -> int:
     """At most those that an engine sees. It merges equal rows where they add up."""
-    if not FAMILIES[coding.family].rows_add_up:
+    if not FAMILIES[coding.family].rows_add_up or coding.varying or coding.weights or coding.offset:
         return row_count(table)
     most = 1
     for variable in coding.variables:

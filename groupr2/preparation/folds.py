@@ -11,6 +11,7 @@ from groupr2.coding.folds import divide
 from groupr2.coding.leaks import leak_warnings
 from groupr2.coding.order import before_folds, roles_of, usable_rows
 from groupr2.coding.response import responses
+from groupr2.coding.weights import dealt_copies, weights_in
 from groupr2.errors import InvalidInput, invalid, quoted
 from groupr2.limits import Limits, enforce
 from groupr2.preparation.fit import prepare_fit
@@ -67,7 +68,17 @@ def prepare_folds(
     folds = int(assignment.max()) + 1
     enforce(limits.settings, "max_study_fits", folds + extra_parts, "fits", "Lower folds.")
     notices += leak_warnings(fit, options.time, table, rows, assignment)
+    scale, weights = 1.0, weights_in(fit.weights, usable)
+    if fit.weights and weights and fit.weights.kind == "sampling":
+        scale = weights.values.sum() / usable[fit.weights.column].values.sum()
+    elif fit.weights and weights and not extra:
+        limits.check_design(int(np.minimum(weights.copies, folds).sum()), len(usable))
+        limits.check_design(len(rows), folds)
+        copied, assignment, counts = dealt_copies(weights.values, assignment, seed)
+        usable = take_rows(usable, copied) | {fit.weights.column: Column(counts)}
+        rows, clusters = rows[copied], np.arange(len(copied))
     order = FoldsOrder(
+        weight_scale=scale,
         fit=_for_folds(fit, whole.coding),
         seed=seed,
         folds=folds,
@@ -123,7 +134,7 @@ def _for_folds(fit: FitRequest, coding: Coding) -> FitRequest:
     # Or a few rows of a text column could be taken for mistyped numbers.
     text = [name for name in coding.categorical if name in predictors]
     sources = [source for term in coding.derived for source in term.sources]
-    text += [v.name for v in sources if v.levels and v.name != fit.response]
+    text += [v.name for v in sources if v.levels and not v.varying and v.name != fit.response]
     # A spline may not have its dates declared so.
     dated = {v.name for v in sources if v.origin}
     text = [name for name in text if name not in dated]
@@ -131,6 +142,8 @@ def _for_folds(fit: FitRequest, coding: Coding) -> FitRequest:
         "data": TableSpec(dataset="stored"),
         "categorical": list(dict.fromkeys(fit.categorical + text)),
         "drop_constant": True,
+        "event": coding.event if coding.status else fit.event,
+        "classes": coding.classes if coding.family == "ordinal" else None,
     }
     return fit.model_copy(update=changes)
 

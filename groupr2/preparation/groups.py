@@ -22,7 +22,18 @@ from groupr2.schemas.prior_check import PriorCheckRequest
 from groupr2.stats.design import EXACT, Design
 from groupr2.tables.table import Table
 
-_NEED_DATA = ("response", "controls", "trials", "exposure", "event", "terms")
+_NEED_DATA = (
+    "response",
+    "controls",
+    "trials",
+    "exposure",
+    "event",
+    "terms",
+    "status",
+    "classes",
+    "offset",
+    "weights",
+)
 
 
 @dataclass(frozen=True)
@@ -77,7 +88,7 @@ def read_groups(
 
 
 def _check_anything_left(design: Design) -> None:
-    if np.abs(design.reduced.x).max() < EXACT * np.sqrt(design.n):
+    if not design.varying and np.abs(design.reduced.x).max() < EXACT * np.sqrt(design.n):
         raise invalid(
             "/controls",
             "The controls determine every column in the groups, which can then add nothing. "

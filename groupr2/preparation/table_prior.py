@@ -15,14 +15,18 @@ def prior_and_mean(groups: Groups, name: FamilyName) -> tuple[ResolvedPrior, flo
     if rows is None or (family.identity_link and not rows.coding.response):
         return resolve(groups.prior, groups.sizes, family=name), 0.0
     if rows.coding.response:
-        return prior_for(groups.prior, rows)[0], float(rows.observed.y.mean())
+        return prior_for(groups.prior, rows)[0], float(
+            rows.design.y.mean
+            if family.identity_link
+            else rows.observed.counted.mean(rows.observed.y)
+        )
     prior = resolve(groups.prior, groups.sizes, family=name)
     centre = prior.of_family().intercept_mean
     # Even odds are a natural guess, but no count is.
-    if centre is None and family.response == "counts":
+    if centre is None and family.response in ("counts", "amounts"):
         raise invalid(
             "/response",
-            f"The {name} prior depends on how large the counts are. Name the response, or set "
-            "prior.intercept.mean to the log of the mean count for one unit of exposure.",
+            f"The {name} prior depends on how large the {family.response} are. Name the response, "
+            "or set prior.intercept.mean to the log of their mean, for one unit of any exposure.",
         )
     return prior, float(family.mean(np.array(centre or 0.0), rows.size).mean())

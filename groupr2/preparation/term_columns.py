@@ -9,11 +9,13 @@ from groupr2.coding.terms.history import Sent
 from groupr2.coding.terms.new_rows import lags_to_build, row_variables
 from groupr2.errors import invalid, pointer, quoted
 from groupr2.limits import TEXT_CELLS, Limits
-from groupr2.preparation.columns import read_columns
+from groupr2.preparation.columns import observed_columns, read_columns
 from groupr2.preparation.given import Given
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.terms import LagsSpec, TermSpec
 from groupr2.tables.table import Column, Table, row_count
+
+_KEYS = ("panel",), ("varying",)
 
 
 def check_term_names(roles: Roles, given: Given) -> None:
@@ -24,10 +26,10 @@ def check_term_names(roles: Roles, given: Given) -> None:
 
 
 def text_columns(roles: Roles) -> list[str]:
-    """A column that only names series is text too, since long codes would merge as numbers."""
+    """One that only names series or clusters is text too: long codes would merge as numbers."""
     reads = [each for spec in roles.terms.values() for each in spec.reads.items()]
-    panels = {name for path, name in reads if path == ("panel",)}
-    others = {name for path, name in reads if path != ("panel",)} | {roles.family.size}
+    panels = {name for path, name in reads if path in _KEYS}
+    others = {name for path, name in reads if path not in _KEYS} | roles.beside.keys()
     return [*roles.options.categorical, *(panels - others - roles.predictors.keys())]
 
 
@@ -49,16 +51,17 @@ def read_with_history(
     lagged = [term.sources[0] for term in lags]
     keys = [name for term in lags for name in (term.spec.time, term.spec.panel) if name]
     past = [*(v.name for v in lagged), *keys]
-    needed = [*(v.name for v in own), *keys, *filter(None, [coding.size])]
-    wanted = dict.fromkeys([coding.response or "", *needed, *past], place.table)
-    numeric = {v.name for v in own + lagged if not v.levels} | {coding.size}
+    needed = [*(v.name for v in own), *keys, *filter(None, [coding.size, coding.offset])]
+    asked, spared = observed_columns(coding, scored)
+    wanted = dict.fromkeys([*asked, *needed, *past], place.table)
+    numeric = {v.name for v in own + lagged if not v.levels} | {coding.size, coding.offset}
     panels = {term.spec.panel for term in lags if term.spec.panel}
     text = {v.name for v in own + lagged if v.levels} | {n for n in panels if n not in numeric}
 
     # The next row of a series may have no value yet in any column that is lagged.
     count = rows.row_count
     if scored or needed or not count or any(name in wanted for name in rows.names):
-        optional = () if scored else wanted.keys() - needed
+        optional = spared - {*needed} if scored else wanted.keys() - needed
         table = read_columns(limits, rows, wanted, text, optional)
     else:
         table = {past[0]: Column(np.full(count, np.nan))}

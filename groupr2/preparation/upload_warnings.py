@@ -24,7 +24,7 @@ def upload_warnings(given: Given, coding: Coding, used: Collection[str] = ()) ->
     if not given.warnings:
         return []
     variables = row_variables(coding)
-    used = {*used, *(v.name for v in variables), coding.response or "", coding.size or ""}
+    used = {*used, *(v.name for v in variables), *coding.row_columns}
     codes = {v.name for v in variables if v.levels}
     return _passed_on(given, used, codes)
 

@@ -7,8 +7,9 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from groupr2.schemas.base import Reply
+from groupr2.schemas.table import WeightsSpec
 from groupr2.schemas.terms import CalendarStep, LagsSpec
-from groupr2.stats.families import FamilyName
+from groupr2.stats.families import FAMILIES, Family, FamilyName
 
 
 class Extent(Reply):
@@ -38,6 +39,9 @@ class Variable(Reply):
     term: str | None = None
     # For dates that a spline reads: the first of them. Its numbers are the days since then.
     origin: str | None = None
+    # Of a term's source: that its levels vary, so that new ones are welcome. Of a fitted variable:
+    # that it only holds such a term's place in its group, and is coded as zeros.
+    varying: bool = False
 
     @property
     def coded_levels(self) -> list[str]:
@@ -115,7 +119,36 @@ class Interaction(_Term):
     reference_cells: list[list[int]] | None = None
 
 
-Term = Annotated[Spline | Lags | Interaction, Field(discriminator="kind")]
+class VaryingTerm(_Term):
+    """Its columns are a row's position among the levels, and then any slope's centred values."""
+
+    kind: Literal["varying"] = "varying"
+    group: str
+    # The mean and the sd of a slope's column.
+    centre: float = 0.0
+    unit: float = 1.0
+
+    @property
+    def levels(self) -> list[str]:
+        return self.sources[0].levels or []
+
+
+Term = Annotated[Spline | Lags | Interaction | VaryingTerm, Field(discriminator="kind")]
+
+
+class Imputation(Reply):
+    """Standardised, the `variables`' coded columns are taken as normal, with the covariance
+    loadings·loadings′ + diag(uniques)."""
+
+    variables: list[Variable]
+    means: list[float]
+    sds: list[float]
+    loadings: list[list[float]]
+    uniques: list[float]
+    # The text columns, in which a missing cell is a level.
+    text: list[str]
+    # The training rows' missing cells, by column.
+    missing: dict[str, int]
 
 
 class Coding(Reply):
@@ -126,7 +159,8 @@ class Coding(Reply):
     family: FamilyName = "gaussian"
     # The column of trials or of exposure.
     size: str | None = None
-    # For a binary response: the other class, and then the event.
+    # For a binary response or a status: the other class, if any, and then the event. For an ordinal
+    # response: all, lowest first.
     classes: list[str] | None = None
     # For a binomial, by criterion: the digest that the responses would have if the other outcome
     # were the event. A comparison knows such a fit by it.
@@ -140,6 +174,49 @@ class Coding(Reply):
     groups: list[str] | None = None
     # What the request's terms learnt, each after those that it is made of.
     derived: list[Term] = Field(default_factory=list)
+    weights: WeightsSpec | None = None
+    offset: str | None = None
+    status: str | None = None
+    # The scores of ordinal classes, or the knots between hazards; and the last time of follow-up.
+    points: list[float] = Field(default_factory=list)
+    last_time: float | None = None
+    imputation: Imputation | None = None
+
+    @property
+    def likelihood(self) -> Family:
+        """The family, with its baseline and its rows' precisions."""
+        family = FAMILIES[self.family]
+        family = family.on_points(self.points) if self.points else family
+        return family.with_precision() if self.precision else family
+
+    @property
+    def precision(self) -> str | None:
+        return self.weights.column if self.weights and self.weights.kind == "precision" else None
+
+    @property
+    def size_column(self) -> str | None:
+        """Of what the family takes as a row's `size`."""
+        return self.size or self.status or self.precision
+
+    @property
+    def row_columns(self) -> list[str]:
+        """Those that say what was observed of a row, beside its predictors."""
+        names = (
+            self.response,
+            self.size,
+            self.status,
+            self.offset,
+            self.weights and self.weights.column,
+        )
+        return [name for name in names if name]
+
+    @property
+    def varying(self) -> list[VaryingTerm]:
+        return [term for term in self.derived if isinstance(term, VaryingTerm)]
+
+    @property
+    def level_count(self) -> int:
+        return sum(len(term.levels) for term in self.varying)
 
     @property
     def lags(self) -> list[Lags]:
@@ -151,7 +228,7 @@ class Coding(Reply):
 
     @property
     def event(self) -> str | None:
-        return self.classes[1] if self.classes else None
+        return self.classes[-1] if self.classes and self.family != "ordinal" else None
 
     @property
     def spans(self) -> list[tuple[Variable, slice]]:
@@ -176,4 +253,6 @@ class Coding(Reply):
     def categorical(self) -> list[str]:
         """The table's own columns that are read as categories, by a term or as predictors."""
         sources = [v for term in self.derived for v in term.sources if v.name != self.response]
-        return [v.name for v in self.variables + sources if v.levels is not None and not v.term]
+        numeric = {v.name for v in self.variables + sources if v.levels is None}
+        text = [v for v in self.variables + sources if v.levels is not None]
+        return [v.name for v in text if not (v.term or (v.varying and v.name in numeric))]

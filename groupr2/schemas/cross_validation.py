@@ -36,8 +36,8 @@ class CrossValidationResult(Reply):
     interval: float
     elpd: Estimate
     """With `cluster` or `time`, its error takes only the clusters or the times as independent."""
-    rmse: float
-    mae: float
+    rmse: float | None
+    mae: float | None
     r2: float | None
     """1 less the squared errors, over those of the held-out responses' mean."""
     auc: float | None
@@ -48,8 +48,11 @@ class CrossValidationResult(Reply):
     """The share of trials whose outcome was given a probability above a half."""
     deviance: float | None
     """For counts: the mean Poisson deviance of the predicted means."""
-    coverage: float
-    """The share of responses within their predictive `interval`, ends included."""
+    concordance: float | None = None
+    """For `ordinal` and `survival`, among the pairs of rows that share a fold."""
+    coverage: float | None
+    """The share of responses within their predictive `interval`, ends included. Censored times
+    cannot tell, so it is null where there are any."""
     by_fold: list[FoldResult]
     unconverged_folds: list[int]
     auto_groups: dict[str, list[str]] | None

@@ -11,10 +11,10 @@ from groupr2.stats.glm.model import FamilyPrior, Glm
 
 Positive = Annotated[float, Field(ge=1e-3, le=1e3)]
 _USUAL = FamilyPrior()
-_DISCRETE = "binomial, poisson or negative_binomial"
-_OWNERS = dict.fromkeys(("intercept", "control_sd", "residual_scale"), _DISCRETE) | {
+_LINKED = "binomial, poisson, negative_binomial or gamma"
+_OWNERS = dict.fromkeys(("intercept", "control_sd", "residual_scale"), _LINKED) | {
     "nu": "student_t",
-    "shape": "negative_binomial",
+    "shape": "negative_binomial or gamma",
 }
 
 
@@ -34,7 +34,7 @@ class NuSpec(Request):
 
 
 class ShapeSpec(Request):
-    """The inverse-Gamma prior of the negative binomial's shape."""
+    """The inverse-Gamma prior of the negative binomial's or the gamma's shape."""
 
     shape: Positive = _USUAL.shape[0]
     scale: Positive = _USUAL.shape[1]
@@ -42,7 +42,7 @@ class ShapeSpec(Request):
 
 class FamilyPriorSpec(Request):
     intercept: InterceptSpec | None = None
-    """For binary and count responses, as are the next two."""
+    """For binomial, count and gamma responses. The next two are for any family with a link."""
     control_sd: Positive | None = None
     """Of a control's effect on η for one standard deviation of its column: 2.5 unless given."""
     residual_scale: Annotated[float, Field(ge=1e-9, le=1e3)] | None = None
@@ -61,18 +61,21 @@ class ResolvedFamilyPrior(Reply):
     intercept: InterceptSpec | None = Field(default=None, exclude_if=_absent)
     control_sd: float | None = Field(default=None, exclude_if=_absent)
     residual_scale: float | None = Field(default=None, exclude_if=_absent)
-    """Also left out for `negative_binomial` unless given, because there it follows the shape."""
+    """Also left out unless given where it follows a shape."""
     nu: NuSpec | None = Field(default=None, exclude_if=_absent)
     shape: ShapeSpec | None = Field(default=None, exclude_if=_absent)
 
     def on_table(self, glm: Glm) -> Self:
-        """With the numbers that a discrete response sets."""
+        """With the numbers that a response under a link sets."""
         intercept, scale = self.intercept or InterceptSpec(), self.residual_scale
+        baseline = glm.family.baseline_sign
         if intercept.mean is None:
             intercept = InterceptSpec(mean=glm.centre, sd=intercept.sd)
-        if scale is None and not glm.family.parameters:
+        if scale is None and (baseline or not glm.family.parameters):
             scale = float(glm.family.residual_scale(glm.y_mean, {}))
-        return self.model_copy(update={"intercept": intercept, "residual_scale": scale})
+        return self.model_copy(
+            update={"intercept": None if baseline else intercept, "residual_scale": scale}
+        )
 
     def of_family(self) -> FamilyPrior:
         intercept, nu = self.intercept or InterceptSpec(), self.nu or NuSpec()
@@ -97,6 +100,8 @@ def family_fields(spec: FamilyPriorSpec, family: Family | None, at: str) -> dict
     if not family.identity_link:
         own |= {"intercept": InterceptSpec(), "control_sd": _USUAL.control_sd}
         own["residual_scale"] = None
+    if family.baseline_sign:
+        del own["intercept"]
     faults = [
         (
             f"{at}/{field}",

@@ -15,14 +15,16 @@ from groupr2.schemas.base import (
     Summary,
 )
 from groupr2.schemas.checks import Check
-from groupr2.schemas.classification import Classification
+from groupr2.schemas.classification import CalibrationBin, Classification
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.family import FamilyOptions
 from groupr2.schemas.grouping import GroupingOptions
 from groupr2.schemas.prior import PriorSpec, ResolvedPrior
 from groupr2.schemas.sampler import Diagnostics, Posterior, ResolvedSampler, SamplerSpec
-from groupr2.schemas.table import CodingOptions, TableSpec, UnseenLevels
+from groupr2.schemas.survival import Hazard, RiskGroup
+from groupr2.schemas.table import CodingOptions, TableSpec, UnseenLevels, WeightsSpec
 from groupr2.schemas.terms import Effect
+from groupr2.schemas.varying import VaryingResult
 from groupr2.stats.families import FamilyName
 
 
@@ -76,6 +78,8 @@ class Input(Reply):
     """The least and the greatest value that the fit saw, where that is known."""
     in_history: bool = False
     """Whether a lag reads it from the earlier rows."""
+    optional: bool = False
+    """Whether it may be left out, as precision weights may."""
 
 
 class FitOrder(Reply):
@@ -103,9 +107,11 @@ class Coefficient(Posterior):
     parts: dict[str, Summary] | None = None
     """Under `overlap`, by group, the parts that this is the sum of. `group` is the first."""
     odds_ratio: Summary | None = None
-    """The exponential of the coefficient, for `binomial`."""
+    """The exponential of the coefficient, for `binomial` and `ordinal`."""
     rate_ratio: Summary | None = None
-    """The exponential of the coefficient, for `poisson` and `negative_binomial`."""
+    """The exponential of the coefficient, for `poisson`, `negative_binomial` and `gamma`."""
+    hazard_ratio: Summary | None = None
+    """The exponential of the coefficient, for `survival`."""
 
 
 class GroupResult(Reply):
@@ -172,12 +178,17 @@ class FitResult(Reply):
     family: FamilyName = "gaussian"
     n: int
     p: int
-    """Shrunk columns after coding; controls are not counted."""
+    """Shrunk columns after coding, with one for each varying term; controls are not counted."""
     response: str
     event: str | None = None
-    """The class of a binary response that counts as 1."""
+    """The class of a binary response that counts as 1, or the `status` of an event."""
     trials: str | None = None
     exposure: str | None = None
+    status: str | None = None
+    classes: list[str] | None = None
+    """Of an ordinal response, lowest first."""
+    weights: WeightsSpec | None = None
+    offset: str | None = None
     interval: float
     dropped_rows: Dropped
     rows_without_history: Dropped | None = None
@@ -189,13 +200,22 @@ class FitResult(Reply):
     prior: ResolvedPrior
     sampler: ResolvedSampler
     coefficients: list[Coefficient]
-    intercept: Posterior
+    varying: list[VaryingResult] = Field(default_factory=list)
+    """Their levels' effects are not among the coefficients."""
+    imputed: dict[str, int] | None = None
+    """The missing cells of each column that had any. Null without `impute`."""
+    intercept: Posterior | None
+    """Null where `cutpoints` or `baseline_hazard` take its place."""
+    cutpoints: list[Posterior] | None = None
+    """For `ordinal`: the log odds of each class or a lower one, where every column is zero."""
+    baseline_hazard: list[Hazard] | None = None
+    """For `survival`, where every column is zero."""
     sigma: Posterior | None
     """Null where the family has none."""
     nu: Posterior | None = None
     """The degrees of freedom of `student_t`."""
     shape: Posterior | None = None
-    """Of `negative_binomial`, whose variance is μ + μ²/shape."""
+    """Of `negative_binomial`, whose variance is μ + μ²/shape; or of `gamma`, whose is μ²/shape."""
     r2: Posterior
     bayes_r2: Posterior
     m_eff: Posterior
@@ -212,10 +232,17 @@ class FitResult(Reply):
     explained_by_controls: Posterior | None = None
     """The part of `bayes_r2` that the groups' `explained` leave. Null without controls."""
     explained_by_sizes: Posterior | None = None
-    """The part of `bayes_r2` that trials or exposure account for. Null without them."""
+    """The part of `bayes_r2` that trials, exposure or an offset account for. Null without them."""
     elpd: Elpd
     classification: Classification | None = None
     """For `binomial`."""
+    concordance: float | None = None
+    """For `ordinal` and `survival`: how often two rows are ranked in the order of their responses,
+    when both are left out of the fit."""
+    class_calibration: dict[str, list[CalibrationBin]] | None = Field(default=None, repr=False)
+    """For `ordinal`, by class."""
+    risk_groups: list[RiskGroup] | None = Field(default=None, repr=False)
+    """For `survival`, the lowest risk first."""
     histograms: Updates = Field(repr=False)
     diagnostics: Diagnostics
     checks: list[Check] = Field(default_factory=list)

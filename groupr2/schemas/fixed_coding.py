@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from groupr2.schemas.coding import Coding, Variable
+from groupr2.stats.families import Family
 
 
 class FixedCoding(Coding):
@@ -19,3 +20,7 @@ class FixedCoding(Coding):
     @cached_property
     def categorical(self) -> list[str]:
         return super().categorical
+
+    @cached_property
+    def likelihood(self) -> Family:
+        return super().likelihood

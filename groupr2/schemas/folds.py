@@ -27,6 +27,8 @@ class FoldsOrder(Reply):
     cluster: str | None
     time: str | None
     warnings: list[Notice]
+    # What takes the table's sampling weights to those of a fit to all its rows.
+    weight_scale: float = 1.0
 
     @field_serializer("fit")
     def _as_sent(self, fit: FitRequest) -> dict[str, Any]:

@@ -1,5 +1,9 @@
 """A prediction: the request, what is queued, and the result."""
 
+from typing import Annotated
+
+from pydantic import Field
+
 from groupr2.schemas.base import (
     Estimate,
     Id,
@@ -21,6 +25,8 @@ class PredictRequest(Request):
     interval: Probability = 0.95
     unseen_levels: UnseenLevels = "refuse"
     """`average` takes a level that the fit did not see as the average level, less certainly."""
+    times: Annotated[list[Annotated[float, Field(ge=0, le=1e60)]], Field(max_length=100)] = []
+    """For `survival`: the times at which to give each row's chance of no event so far."""
 
 
 class PredictionRequest(PredictRequest, JobRequest):
@@ -33,13 +39,24 @@ class PredictionOrder(Reply):
     fit: str
     interval: float
     warnings: list[Notice]
+    times: list[float] = []
+
+
+def _absent(value: object) -> bool:
+    return value is None
 
 
 class Prediction(Reply):
     expected: Summary
-    """The mean response: a probability, or a count for the row's trials or exposure."""
+    """The mean response: a probability, or a count for the row's trials or exposure. For `ordinal`
+    the mean score, and for `survival` the hazard over that of the average row."""
     predictive: Summary
-    """A new observation. For a binomial or a count, its median and interval are whole numbers."""
+    """A new observation. For a binomial or a count, its median and interval are whole numbers.
+    For `survival` it is the time of the event."""
+    probabilities: dict[str, float] | None = Field(default=None, exclude_if=_absent)
+    """Only for `ordinal`, by class."""
+    survival: list[Summary] | None = Field(default=None, exclude_if=_absent)
+    """Only for `survival`, at each of the `times`."""
 
 
 class PredictionResult(Reply):
@@ -48,3 +65,4 @@ class PredictionResult(Reply):
     predictions: list[Prediction]
     elpd: Estimate | None
     warnings: list[Notice]
+    times: list[float] | None = Field(default=None, exclude_if=_absent)

@@ -1,5 +1,7 @@
 """A fit or a prediction, row by row."""
 
+from pydantic import ConfigDict
+
 from groupr2.schemas.base import Reply
 
 
@@ -9,7 +11,7 @@ class FitRow(Reply):
     row: int | None
     """The position in `data`, counted from 0."""
     observed: float | None
-    """Of a binary response, 1 is the event."""
+    """Of a binary response, 1 is the event. Of an ordinal one, its class's score."""
     loo_mean: float | None
     pit: float | None
     """The leave-one-out probability of a value below the observed one, with a random part of
@@ -19,7 +21,12 @@ class FitRow(Reply):
 
 
 class PredictionRow(Reply):
-    """The summaries of a row's expected value, and of a new observation there."""
+    """The summaries of a row's expected value, and of a new observation there.
+
+    An ordinal or a survival fit adds `probabilities_CLASS`, or `survival_TIME_mean` and the like.
+    """
+
+    model_config = ConfigDict(extra="allow")
 
     row: int
     """The position in `data`, counted from 0."""

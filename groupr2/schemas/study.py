@@ -28,7 +28,9 @@ class StudyRequest(JobRequest):
     scenarios: Annotated[list[Scenario], Field(min_length=1, max_length=5)] = ["distributed"]
     priors: Annotated[list[PriorSpec], Field(min_length=1, max_length=50)] = [PriorSpec()]
     """Each is set against its ungrouped twin. The groups are named g1, g2 and so on."""
-    family: FamilyName = "gaussian"
+    family: Literal["gaussian", "student_t", "binomial", "poisson", "negative_binomial"] = (
+        "gaussian"
+    )
     """Of the simulated response, and of the fits."""
     baseline: Baseline = Field(default_factory=Baseline)
     n: Annotated[int, Field(ge=5, le=1_000_000)] = 200

@@ -1,10 +1,11 @@
 """Tables in requests, and how their columns are to be used."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, WithJsonSchema, model_validator
 
 from groupr2.choices import UnseenLevels as UnseenLevels
+from groupr2.choices import WeightKind
 from groupr2.schemas.base import Id, Name, Request
 from groupr2.schemas.terms import TermSpec
 
@@ -12,6 +13,8 @@ from groupr2.schemas.terms import TermSpec
 Cell = Annotated[
     Any, WithJsonSchema({"anyOf": [{"type": t} for t in ("number", "string", "boolean", "null")]})
 ]
+
+_KINDS = get_args(WeightKind)
 
 
 class TableSpec(Request):
@@ -28,9 +31,29 @@ class TableSpec(Request):
         return self
 
 
+class WeightsSpec(Request):
+    column: Name
+    kind: WeightKind
+    """`frequency`: the row stands for so many equal rows. `precision`: its variance is divided by
+    this. `sampling`: it stands for so much of a population."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_kind(cls, given: Any) -> Any:
+        if isinstance(given, str) or (isinstance(given, dict) and given.get("kind") not in _KINDS):
+            raise ValueError(
+                'Give weights as {"column": ..., "kind": ...}. There is no default kind, since '
+                "each gives other intervals.\n"
+                "frequency: the row stands for so many equal rows.\n"
+                "precision: the row's variance is divided by it, as for a mean of so many values.\n"
+                "sampling: the row stands for so much of a population, as in a survey."
+            )
+        return given
+
+
 class CodingOptions(Request):
     terms: dict[Name, TermSpec] = Field(default_factory=dict)
-    """Splines, lags and interactions by name. Groups and controls list them like any column."""
+    """Splines, lags, interactions and varying terms by name. Groups list them like columns."""
     categorical: list[Name] = Field(default_factory=list)
     """Columns to treat as categories although they look numeric."""
     level_coding: Literal["reference", "symmetric"] = "reference"
@@ -41,3 +64,6 @@ class CodingOptions(Request):
     """Drop the rows that lack a value in a column in use, rather than refuse them."""
     drop_constant: bool = False
     """Leave out the predictors that do not vary, rather than refuse them."""
+    impute: bool = False
+    """Keep the rows that lack predictors, here and in the fit's predictions."""
+    weights: WeightsSpec | None = None

@@ -94,21 +94,38 @@ class InteractionSpec(Request):
         return 1
 
 
+class VaryingSpec(Request):
+    varying: Name
+    """The column that says which subject, site or other cluster a row belongs to."""
+    slope: Name | None = None
+    """A numeric column whose slope varies between them. Without it, the intercept does."""
+
+    @property
+    def reads(self) -> dict[tuple[str | int, ...], str]:
+        named = {"varying": self.varying, "slope": self.slope}
+        return {(field,): name for field, name in named.items() if name}
+
+    @property
+    def width(self) -> int:
+        return 1
+
+
 def _tag(given: object) -> str | None:
     if not isinstance(given, dict):
         return type(given).__name__
-    kinds = [kind for kind in ("spline", "lags", "interaction") if kind in given]
+    kinds = [kind for kind in ("spline", "lags", "interaction", "varying") if kind in given]
     return f"{kinds[0].title()}Spec" if len(kinds) == 1 else None
 
 
 TermSpec = Annotated[
     Annotated[SplineSpec, Tag("SplineSpec")]
     | Annotated[LagsSpec, Tag("LagsSpec")]
-    | Annotated[InteractionSpec, Tag("InteractionSpec")],
+    | Annotated[InteractionSpec, Tag("InteractionSpec")]
+    | Annotated[VaryingSpec, Tag("VaryingSpec")],
     Discriminator(
         _tag,
         custom_error_type="term_kind",
-        custom_error_message="Give a term exactly one of spline, lags and interaction",
+        custom_error_message="Give a term exactly one of spline, lags, interaction and varying",
     ),
 ]
 

@@ -23,7 +23,7 @@ def one_dictionary(cells: Any, *, sort: bool = False) -> Any:
     ]
     labels = pa.array(map(_label, levels), pa.string())
     indices = pa.chunked_array(codes, pa.int32()).combine_chunks()
-    return pa.DictionaryArray.from_arrays(indices, labels)
+    return pa.DictionaryArray.from_arrays(indices, labels, ordered=cells.type.ordered)
 
 
 def _column(cells: "pd.Series[Any]") -> Any:
@@ -38,7 +38,9 @@ def _column(cells: "pd.Series[Any]") -> Any:
         # Categories may be of any type, such as the intervals of `cut`.
         labels = pa.array([_label(each) for each in cells.cat.categories], pa.string())
         codes = cells.cat.codes.to_numpy()
-        return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), labels)
+        return pa.DictionaryArray.from_arrays(
+            pa.array(codes, mask=codes < 0), labels, ordered=bool(cells.cat.ordered)
+        )
     if isinstance(cells.dtype, pd.SparseDtype):
         cells = pd.Series(cells.to_numpy())
     if not isinstance(cells.dtype, pd.PeriodDtype | pd.IntervalDtype):

@@ -23,13 +23,15 @@ class Column:
     # A file's periods as text, such as 2024Q1, for a calendar step. To all else they are counts,
     # which stored fits have as their levels too.
     dated: "Column | None" = None
+    # Whether its file says that the levels rise in this order.
+    ordered: bool = False
 
     @property
     def missing(self) -> int:
         return int(np.isnan(self.values).sum())
 
     def take(self, rows: np.ndarray) -> "Column":
-        return Column(self.values[rows], self.levels)
+        return Column(self.values[rows], self.levels, ordered=self.ordered)
 
 
 Table = dict[str, Column]

@@ -148,6 +148,7 @@ def test_a_prior_can_be_pasted_from_a_result_or_a_calibration(family):
     fields = TRIALS if family == "binomial" else {"family": family}
     # Vast counts give the most extreme numbers.
     y, n = ([10**14 * each for each in column] for column in (COUNTS, SIZES))
+    y = [each + 1 for each in y] if family in ("gamma", "survival") else y
     first = order_of(y, fields, n)[0].prior
     for pasted in (first, resolve(PriorSpec(), {"g": 1})):
         assert order_of(y, fields | {"prior": pasted.model_dump()}, n)[0].prior == first

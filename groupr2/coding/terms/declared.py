@@ -6,15 +6,25 @@ from graphlib import CycleError, TopologicalSorter
 from groupr2.coding.wording import listed
 from groupr2.errors import InvalidInput, invalid, pointer, quoted
 from groupr2.schemas.table import CodingOptions
-from groupr2.schemas.terms import MOST_FACTORS, InteractionSpec, LagsSpec, SplineSpec, TermSpec
+from groupr2.schemas.terms import (
+    MOST_FACTORS,
+    InteractionSpec,
+    LagsSpec,
+    SplineSpec,
+    TermSpec,
+    VaryingSpec,
+)
 
 
 def ordered_terms(
-    options: CodingOptions, predictors: Collection[str], response: str | None, size: str | None
+    options: CodingOptions,
+    predictors: Collection[str],
+    response: str | None,
+    others: Collection[str],
 ) -> dict[str, TermSpec]:
-    """The terms, each after those that it is made of."""
+    """Each after those that it is made of. `others` are the columns beside the response."""
     terms = options.terms
-    if faults := list(_faults(options, predictors, response, size)):
+    if faults := list(_faults(options, predictors, response, others)):
         raise InvalidInput(faults)
     needs = {name: [n for n in spec.reads.values() if n in terms] for name, spec in terms.items()}
     try:
@@ -49,14 +59,17 @@ def lag_columns(terms: Mapping[str, TermSpec]) -> list[str]:
 
 
 def _faults(
-    options: CodingOptions, predictors: Collection[str], response: str | None, size: str | None
+    options: CodingOptions,
+    predictors: Collection[str],
+    response: str | None,
+    others: Collection[str],
 ) -> Iterator[tuple[str, str]]:
     terms, categorical = options.terms, set(options.categorical)
     used = {*predictors, *(part for spec in terms.values() for part in spec.reads.values())}
-    columns = used | {response, size}
+    columns = used | {response, *others}
     for name, spec in terms.items():
         at, term = pointer("terms", name), f"Term {quoted(name)}"
-        if name in (response, size, *spec.reads.values()):
+        if name in (response, *others, *spec.reads.values()):
             yield at, f"{term} has the name of a column, or is made of itself. Rename it."
             continue
         if name not in used:
@@ -67,6 +80,10 @@ def _faults(
             where = pointer("terms", name, *path)
             if part in terms and not isinstance(spec, InteractionSpec):
                 yield where, f"{quoted(part)} is a term, and {path[0]} takes a column. Name one."
+            elif isinstance(terms.get(part), VaryingSpec):
+                yield where, f"{quoted(part)} is a varying term, which no other can be made of."
+            elif path == ("slope",) and part in categorical:
+                yield where, f"A slope needs numbers. Remove {quoted(part)} from categorical."
             elif part == response and path != ("lags",):
                 yield where, f"{term} would predict the response from itself. Only lags may use it."
             elif isinstance(spec, SplineSpec) and part in categorical:

@@ -27,7 +27,7 @@ def learn(name: str, spec: InteractionSpec, learning: Learning) -> Interaction:
         # A control has no prior to tell a full set of levels apart, so it keeps a reference.
         source = learning.source(part, learning.roles.predictors.get(name, name))
         sources.append(source)
-        factors.append(Factor(text=source) if source.levels else _numbers([part], learning.table))
+        factors.append(Factor(text=source) if source.levels else _numbers([part], learning))
     texts = [factor.text for factor in factors if factor.text]
     if len({text.name for text in texts}) < len(texts):
         detail = f"Term {quoted(name)} crosses a text column with itself. List it once."
@@ -97,11 +97,13 @@ def _of_term(name: str, at: str, learning: Learning) -> Factor:
     if learning.table[columns[0]].levels is not None:
         detail = f"Term {quoted(name)} lags a text column, and cannot be in an interaction."
         raise invalid(at, f"{detail} Lag a column of 0 and 1 instead.")
-    return _numbers(columns, learning.table)
+    return _numbers(columns, learning)
 
 
-def _numbers(columns: list[str], table: Table) -> Factor:
-    return Factor(columns=columns, centres=[table[name].values.mean() for name in columns])
+def _numbers(columns: list[str], learning: Learning) -> Factor:
+    weights = counted.values if (counted := learning.weights) else None
+    centres = [np.average(learning.table[name].values, weights=weights) for name in columns]
+    return Factor(columns=columns, centres=centres)
 
 
 def _positions(text: Variable, table: Table) -> Ints:

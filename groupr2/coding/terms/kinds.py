@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from groupr2.coding.terms import interaction, lags, spline
+from groupr2.coding.terms import interaction, lags, spline, varying
 from groupr2.coding.terms.learning import Learning
-from groupr2.schemas.coding import Interaction, Lags, Spline, Term
-from groupr2.schemas.terms import InteractionSpec, LagsSpec, SplineSpec, TermSpec
+from groupr2.schemas.coding import Interaction, Lags, Spline, Term, VaryingTerm
+from groupr2.schemas.terms import InteractionSpec, LagsSpec, SplineSpec, TermSpec, VaryingSpec
 from groupr2.stats.arrays import Ints
 from groupr2.tables.table import Column, Table, row_count
 
@@ -26,6 +26,7 @@ _KINDS = [
     _Kind(SplineSpec, Spline, spline.learn, spline.build),
     _Kind(LagsSpec, Lags, lags.learn, lags.build),
     _Kind(InteractionSpec, Interaction, interaction.learn, interaction.build),
+    _Kind(VaryingSpec, VaryingTerm, varying.learn, varying.build),
 ]
 
 

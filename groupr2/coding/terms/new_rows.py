@@ -1,11 +1,13 @@
 """New rows, checked as the raw columns that they are and then given their terms' columns."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from groupr2.coding.checks import check_new_rows, check_numeric
 from groupr2.coding.encode import complete
+from groupr2.coding.gaps import as_if_whole, filled
 from groupr2.coding.terms import kinds
 from groupr2.coding.terms.expand import TermPlace
 from groupr2.coding.terms.history import Sent, new_lags, require_history
@@ -39,17 +41,20 @@ def row_variables(coding: Coding, to_build: Collection[Lags] = ()) -> list[Varia
         for name in term.columns:
             like = fitted.get(name, term.sources[0])
             variables[name] = like.model_copy(update={"name": name, "extent": extent, "term": None})
+    if coding.imputation:
+        variables |= {v.name: v for v in coding.imputation.variables if v.name not in variables}
     return list(variables.values())
 
 
 def _is_open(earlier: Variable | None) -> bool:
-    return earlier is None or bool(earlier.origin)
+    return earlier is None or bool(earlier.origin) or earlier.varying
 
 
 def with_terms(coding: Coding, table: Table) -> tuple[Table, Table, Ints]:
     """For rows that have their lags: the table that `encode` takes, and then the rows that have all
     that the terms need, with their positions."""
     inputs = {v.name: table[v.name] for v in row_variables(coding)}
+    inputs = filled(coding.imputation, inputs) if coding.imputation else inputs
     built, rows = complete(inputs)
     built = dict(built)
     for term in coding.derived:
@@ -57,7 +62,11 @@ def with_terms(coding: Coding, table: Table) -> tuple[Table, Table, Ints]:
         built |= kinds.build(term, built) if len(rows) else empty
     whole = kinds.spread(built, rows, inputs)
     names = [v.name for v in coding.variables] + coding.lag_columns
-    outcome = {name: table[name] for name in (coding.response, coding.size) if name in table}
+    names += [name for term in coding.varying for name in term.columns]
+    if coding.imputation:
+        # A row's interval is widened by what it lacked, and by the terms' slopes in that.
+        names += inputs
+    outcome = {name: table[name] for name in coding.row_columns if name in table}
     return outcome | {name: whole[name] for name in names}, built, rows
 
 
@@ -82,14 +91,9 @@ def checked_with_terms(
     notices += history_notices(lagged, place, notices)
 
     variables, table = row_variables(coding, to_build), table | lagged
-    raw = Coding(
-        response=coding.response,
-        variables=variables,
-        family=coding.family,
-        size=coding.size,
-        classes=coding.classes,
-    )
-    names = [coding.response, *(v.name for v in variables), coding.size]
+    own: dict[str, Any] = {"variables": variables, "derived": [], "imputation": None}
+    raw = Coding.model_construct(**dict(coding) | own)
+    names = [*coding.row_columns, *(v.name for v in variables)]
     table = {name: table[name] for name in names if name in table}
     if not scored and coding.response in table and np.isnan(table[coding.response].values).all():
         del table[coding.response]
@@ -99,6 +103,7 @@ def checked_with_terms(
     for spline in (term for term in coding.derived if isinstance(term, Spline)):
         days |= checked_days(spline, table, place)
     checked = table | {name: column for name, column in days.items() if name not in levelled}
+    checked = as_if_whole(coding.imputation, checked, variables) if coding.imputation else checked
     notices += check_new_rows(
         raw, checked, place, scored=scored, drop=drop, unseen=unseen, lagged=list(lagged)
     )

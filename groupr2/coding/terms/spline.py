@@ -9,6 +9,7 @@ from groupr2.coding.checks import check_numeric
 from groupr2.coding.dates import DATE_REMEDY, Misdated, calendar_codes, earliest, read_dates
 from groupr2.coding.suspect_text import looks_like_dates
 from groupr2.coding.terms.learning import Learning
+from groupr2.coding.weights import repeated
 from groupr2.errors import invalid, quoted
 from groupr2.schemas.base import Notice
 from groupr2.schemas.coding import Spline, Variable
@@ -35,7 +36,8 @@ def learn(name: str, spec: SplineSpec, learning: Learning) -> Spline:
     source = learning.source(spec.spline, read=column).model_copy(update={"origin": origin})
     remedy = f"The spline {quoted(name)} needs numbers or dates."
     check_numeric(column, spec.spline, learning.rows, learning.place, remedy)
-    knots = splines.knots_for(column.values, spec.df)
+    values = repeated(column.values, learning.weights)
+    knots = splines.knots_for(values, spec.df)
     df = len(knots) - 1
     if df < spec.df:
         message = (
@@ -49,8 +51,8 @@ def learn(name: str, spec: SplineSpec, learning: Learning) -> Spline:
         columns=[f"{name}[{j + 1}]" for j in range(df)],
         sources=[source],
         knots=knots.tolist(),
-        heights=splines.ordered_basis(column.values, knots).tolist(),
-        centre=column.values.mean(),
+        heights=splines.ordered_basis(values, knots).tolist(),
+        centre=values.mean(),
     )
 
 

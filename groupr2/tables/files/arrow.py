@@ -5,6 +5,7 @@ import struct
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -167,7 +168,10 @@ def _column(cells: Any, missing: list[str], in_order: bool, extent: Extent) -> C
     if pa.types.is_duration(cells.type):
         cells = pa.chunked_array([pa.array(cells.to_numpy() / np.timedelta64(1, "s"))])
     if not (pa.types.is_null(cells.type) or any(is_kind(cells.type) for is_kind in _NUMERIC)):
-        return _text(cells, missing, in_order and pa.types.is_dictionary(cells.type), extent)
+        column = _text(
+            cells, missing, own := in_order and pa.types.is_dictionary(cells.type), extent
+        )
+        return replace(column, ordered=own and cells.type.ordered)
     values = blank_out(cells.cast(pa.float64(), safe=False).to_numpy(), missing)
     if np.isinf(values).any():
         # As in a CSV file, it is a stray word, which only a fit that uses the column is told of.
