@@ -69,7 +69,7 @@ def test_stan_gives_way_to_gibbs_under_tiny_concentrations(family):
     plan = Plan(4, 250, 1000, 1, runtime="stanli")
     last = run_until_converged("stan", regression, plan, 0.95, Budget())
     assert last.engine == "gibbs" and last.diagnostics.converged
-    assert "on and off" in last.retries[0].message
+    assert "on and off" in last.retries[-1].message
 
 
 @pytest.mark.parametrize("family", ["gaussian", "student_t"])

@@ -44,12 +44,12 @@ def remedy_for(
         return Remedy("gibbs", on_gibbs, 3.0, "suits learnt concentrations better")
     prior, switched = regression.prior, replace(on_gibbs, thin=regression.thin_after_stan)
     failed = verdict.failures(found, tried)
-    if regression.has_walls and retried:
-        # With more columns than rows, a longer run may only begin to diverge.
-        return Remedy("gibbs", switched, 5.0, "cannot diverge")
     shapes = np.append(prior.a if len(prior.a) > 1 else 1.0, prior.c[prior.sizes > 1])
     if shapes.min() < _LEAST_STAN_SHAPE and failed.keys() - {"divergences"}:
         return Remedy("gibbs", switched, 5.0, "can switch variances on and off")
+    if regression.has_walls and retried:
+        # With more columns than rows, a longer run may only begin to diverge.
+        return Remedy("gibbs", switched, 5.0, "cannot diverge")
     plan, cost = replace(tried, warmup=2 * tried.warmup), 1.2
     if "divergences" in failed:
         plan, cost = replace(plan, target_accept=round(1 - (1 - plan.target_accept) / 5, 4)), 2.5
