@@ -30,6 +30,12 @@ MEANINGS = {
     "LOO Brier": "the mean squared error of the probabilities; lower is better",
     "odds ratio": "the factor by which one more unit of a column multiplies the odds of the event",
     "rate ratio": "the factor by which one more unit of a column multiplies the expected count",
+    "hazard ratio": "the factor by which one more unit of a column multiplies the hazard",
+    "Concordance": "how often two rows are ranked in the order of their responses when both are "
+    "left out of the fit; 0.5 is chance",
+    "sd": "how far the levels of a varying term differ: in the intercept, or in a slope per unit",
+    "cutpoints": "the log odds of a class or a lower one, where every column is zero",
+    "baseline hazard": "the events for each unit of time, where every column is zero",
     "r2": "the prior's R² parameter, which sets how far coefficients are shrunk",
     "share": "a group's fraction of r2",
     "m_eff": "the prior's count of unshrunk coefficients, whatever the number of rows",
@@ -50,12 +56,24 @@ MEANINGS = {
 }
 
 
-_LINKS = {"odds ratio": "log odds", "rate ratio": "log rate"}
+_LINKS = {"odds ratio": "log odds", "rate ratio": "log rate", "hazard ratio": "log hazard"}
+_RATIOS = {
+    "gaussian": None,
+    "student_t": None,
+    "binomial": "odds ratio",
+    "ordinal": "odds ratio",
+    "survival": "hazard ratio",
+}
 
 
 def ratio_name(result: Mapping[str, Any]) -> str | None:
     """What the exponential of a fit's coefficient is called, if it means anything."""
-    return next((name for name in _LINKS if ratio_of(result["coefficients"][0], name)), None)
+    return _RATIOS.get(result.get("family", "gaussian"), "rate ratio")
+
+
+def time_label(time: float) -> str:
+    """As it stands in the name of a column."""
+    return repr(float(time)).removesuffix(".0")
 
 
 def ratio_of(coefficient: Mapping[str, Any], name: str) -> Any:
@@ -82,6 +100,14 @@ def meanings_in(result: Mapping[str, Any]) -> dict[str, str]:
         meanings["column[level]"] = (
             "set against the average level, or the reference if there is one"
         )
+    if result.get("family") == "gamma":
+        meanings["rate ratio"] = "the factor by which one more unit of a column multiplies the mean"
+        meanings["intercept"] = "the log of the mean where every column is zero"
+        meanings["shape"] = "how little the amounts vary; a mean μ has variance μ²/shape"
+    if result.get("classes"):
+        meanings["odds ratio"] = meanings["odds ratio"].replace("the event", "a higher class")
+    if result.get("classes") or result.get("baseline_hazard"):
+        meanings["bayes_r2"] = "the share of variance that the fit explains, on the latent scale"
     if result.get("nu"):
         meanings["sigma"] = "the scale of the noise, which is less than its standard deviation"
     return meanings
@@ -89,7 +115,11 @@ def meanings_in(result: Mapping[str, Any]) -> dict[str, str]:
 
 def family_in_words(result: Mapping[str, Any]) -> str:
     """The first release fitted only the Gaussian, and did not say so."""
-    named = [(field, result.get(field)) for field in ("event", "trials", "exposure")]
+    named = [
+        (field, result.get(field)) for field in ("status", "event", "trials", "exposure", "offset")
+    ]
+    if weights := result.get("weights"):
+        named.append((f"{weights['kind']} weights", weights["column"]))
     given = "".join(f', with {field} "{name}"' for field, name in named if name is not None)
     return f"Family {result.get('family', 'gaussian')}{given}"
 
@@ -104,7 +134,18 @@ def loo_scores(result: Mapping[str, Any]) -> dict[str, float]:
     fields = {"LOO R²": "r2", "LOO RMSE": "rmse"}
     if loo.get("brier") is not None:
         fields = {"LOO AUC": "auc", "LOO Brier": "brier"}
+    if result.get("concordance") is not None:
+        return {"Concordance": result["concordance"]}
     return {name: loo[field] for name, field in fields.items() if loo.get(field) is not None}
+
+
+def baseline_rows(result: Mapping[str, Any]) -> tuple[str, dict[str, Mapping[str, Any]]]:
+    """What takes a fit's intercept's place, if anything does, and its parts by name."""
+    if cutpoints := result.get("cutpoints"):
+        names = (f"up to {name}" for name in result["classes"])
+        return "cutpoints", dict(zip(names, cutpoints, strict=False))
+    hazards = result.get("baseline_hazard") or ()
+    return "baseline hazard", {f"from {each['from']:.6g}": each for each in hazards}
 
 
 def why_no_split(result: Mapping[str, Any]) -> str | None:
@@ -125,6 +166,7 @@ def predicts_no_better(result: Mapping[str, Any]) -> str | None:
     if not warned(result, "no_better_than_baseline"):
         return None
     given = {"controls": "explained_by_controls", "trials": "trials", "exposure": "exposure"}
+    given["offset"] = "offset"
     has = " and ".join(name for name, field in given.items() if result.get(field))
     return f"This fit predicts no better than {f'its {has}' if has else 'the mean'} alone."
 
@@ -182,7 +224,9 @@ def ranked_groups(result: Mapping[str, Any]) -> list[Mapping[str, Any]]:
 
 def other_parts(result: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
     """The parts of `bayes_r2` that are no group's, by the name of their row."""
-    sizes = next((field for field in ("trials", "exposure") if result.get(field)), "sizes")
+    sizes = next(
+        (field for field in ("trials", "exposure", "offset") if result.get(field)), "sizes"
+    )
     fields = {"(controls)": "explained_by_controls", f"({sizes})": "explained_by_sizes"}
     return {name: result[field] for name, field in fields.items() if result.get(field)}
 

@@ -5,12 +5,12 @@ from functools import cached_property
 
 from groupr2.coding.rows import Rows
 from groupr2.fitting.model import Model
-from groupr2.fitting.regression import LooScores, Regression, regression_in
+from groupr2.fitting.regression import GaussianRegression, LooScores, Regression, regression_in
 from groupr2.fitting.sampling import Budget, Run, plan_from, run_until_converged
 from groupr2.schemas.fit import FitOrder
 from groupr2.stats.arrays import Floats
 from groupr2.stats.design import Design
-from groupr2.stats.families import FAMILIES, Family
+from groupr2.stats.families import Family
 from groupr2.stats.loo import Loo
 from groupr2.tables.table import Table
 
@@ -25,7 +25,12 @@ class Fit:
 
     @property
     def family(self) -> Family:
-        return FAMILIES[self.order.coding.family]
+        return self.order.coding.likelihood
+
+    @property
+    def plain_gaussian(self) -> bool:
+        """Whether least squares on its design is its likelihood."""
+        return isinstance(self.regression, GaussianRegression) and not self.regression.weighted
 
     @property
     def design(self) -> Design:
@@ -70,4 +75,4 @@ def sample(order: FitOrder, regression: Regression, budget: Budget) -> Run:
 def regression_of(order: FitOrder, rows: Rows) -> Regression:
     coding = order.coding
     priors = order.prior.numeric(coding.sizes, order.y_sd), order.prior.of_family()
-    return regression_in(FAMILIES[coding.family], rows.design, rows.observed, priors, coding)
+    return regression_in(coding.likelihood, rows.design, rows.observed, priors, coding)

@@ -7,6 +7,8 @@ from groupr2.schemas.sampler import Posterior
 from groupr2.stats.arrays import Floats
 from groupr2.stats.loo import total
 from groupr2.stats.summaries import Figures, records
+from groupr2.stats.validation.scores import clustered_total
+from groupr2.stats.weights import Weights
 
 BINS = 40
 
@@ -15,8 +17,9 @@ def summaries(figures: Figures) -> list[Posterior]:
     return [Posterior.model_validate(record) for record in records(figures)]
 
 
-def estimate(pointwise: Floats) -> Estimate:
-    value, error = total(pointwise)
+def estimate(pointwise: Floats, weights: Weights | None = None) -> Estimate:
+    rows = np.arange(len(pointwise))
+    value, error = clustered_total(pointwise, rows, weights) if weights else total(pointwise)
     return Estimate(estimate=value, se=error, n=int((~np.isnan(pointwise)).sum()))
 
 

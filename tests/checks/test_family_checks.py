@@ -31,7 +31,7 @@ def rng():
         ("binomial", "spread", "names the row"),
         ("poisson", "zeros", 'Try family "negative_binomial"'),
         ("binary", "square", "'x4'"),
-        ("binomial", "subjects", "with their trials"),
+        ("binomial", "subjects", '{"varying": '),
         ("student_t", "wave", "neighbouring"),
         ("binary", "empty level", "no events at level 'closed'"),
         ("negative_binomial", "empty level", "no events at level 'closed'"),

@@ -11,6 +11,7 @@ from groupr2.fitting.checks import (
     independence,
     leaks,
     predictors,
+    proportional,
     residuals,
     response,
     separation,
@@ -36,12 +37,18 @@ _ANY_FAMILY: _Checks = (
     independence.repeated_subjects,
     independence.row_order,
 )
-_DISCRETE: _Checks = (
-    events.overdispersion,
-    events.excess_zeros,
-    separation.by_controls,
-    separation.by_groups,
+_COUNTS: _Checks = (events.overdispersion, events.excess_zeros)
+# Those that can tell how much a row counts. The others would read a table of counts as a sample.
+_WEIGHTED: _Checks = (
+    baseline.no_better,
+    groups.cancel,
+    groups.inside_group,
+    leaks.nearly_the_response,
+    groups.inside_controls,
+    concentrations.contradicted,
+    proportional.drift,
 )
+_SEPARATION: _Checks = (separation.by_controls, separation.by_groups)
 _SHAPE: _Checks = (residuals.curve, residuals.fan_out, residuals.heavy_tails)
 
 
@@ -51,8 +58,12 @@ def run_checks(fit: Fit) -> list[Check]:
     def make(*checks: Callable[[Inspection], Check | None]) -> list[Check]:
         return [made for check in checks if (made := check(inspection))]
 
-    if fit.family.discrete:
-        return make(*_DISCRETE, *_ANY_FAMILY, residuals.curve)
+    counts = fit.family.response in ("events", "counts")
+    if fit.design.weights:
+        return make(*(_SEPARATION if counts else ()), *_WEIGHTED)
+    if not fit.family.identity_link:
+        own = _COUNTS + _SEPARATION if counts else (proportional.drift,)
+        return make(*own, *_ANY_FAMILY, residuals.curve)
     kind = response.continuous(inspection)
     # The wrong family misshapes the residuals in every way, and has a single remedy.
     return [kind, *make(*_ANY_FAMILY, *(_SHAPE if kind.passed else ()))]

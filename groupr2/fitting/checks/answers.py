@@ -1,5 +1,7 @@
 """The form of a check's answer."""
 
+import json
+
 from groupr2.errors import quoted
 from groupr2.schemas.checks import Check
 
@@ -18,3 +20,8 @@ def listed(names: list[str]) -> str:
     if len(names) > 3:
         shown.append(f"{len(names) - 3} more")
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def as_varying(column: str) -> str:
+    """The term to add, as a request would have it."""
+    return json.dumps({"varying": column[:80]}, ensure_ascii=False)

@@ -53,7 +53,9 @@ def confounded_control(inspection: Inspection) -> Check | None:
 def _working(inspection: Inspection) -> tuple[Floats, Floats]:
     """The rows' scores and weights at some draws, shaped (draws, rows)."""
     glm = inspection.glm
-    working = [glm.family.working(glm.y, eta, glm.size, at) for eta, at in inspection.some_draws()]
+    working = [
+        glm.family.working(glm.y, eta, inspection.size, at) for eta, at in inspection.some_draws()
+    ]
     scores, weights = np.moveaxis(np.array(working), 1, 0)
     # Overdispersion makes every score large, and is another check's to name.
     dispersion = max(1.0, np.sum(scores**2) / weights.sum())

@@ -23,8 +23,8 @@ def overdispersion(inspection: Inspection) -> Check | None:
     if not found.exceeds(_DISPERSION, LEVEL):
         return passed(code, "The counts vary no more than the family allows.")
     remedy = (
-        "Add what makes a row's trials alike, such as a text column that names the row or its "
-        'batch, in a group of its own; or, if events are rare, set family to "negative_binomial" '
+        "Add what makes a row's trials alike, such as a varying term on a column that names the "
+        'row or its batch; or, if events are rare, set family to "negative_binomial" '
         "with the trials as exposure."
         if fit.family.response == "events"
         else 'Set family to "negative_binomial".'

@@ -3,7 +3,7 @@
 import numpy as np
 
 from groupr2.errors import quoted
-from groupr2.fitting.checks.answers import failed, listed, passed
+from groupr2.fitting.checks.answers import as_varying, failed, listed, passed
 from groupr2.fitting.checks.inspection import Inspection
 from groupr2.schemas.checks import Check
 from groupr2.stats.checks.least_squares import left_by_controls
@@ -62,14 +62,14 @@ def inside_controls(inspection: Inspection) -> Check | None:
 def inside_group(inspection: Inspection) -> Check | None:
     """As where a subject's traits stand beside a column that names the subject."""
     code, fit = "group_inside_group", inspection.fit
-    shrunk = [v for v in fit.order.coding.variables if v.group is not None]
+    shrunk = [v for v in fit.order.coding.variables if v.group is not None and not v.varying]
     factors = [v for v in shrunk if v.levels]
     if not factors or len(fit.order.coding.sizes) < 2:
         return None
     for factor in factors:
         level = fit.table[factor.name].values
         _, first, position = np.unique(level, return_index=True, return_inverse=True)
-        free = {factor.group}
+        free = {factor.group, *(term.group for term in fit.order.coding.varying)}
         for variable in shrunk:
             values = fit.table[variable.name].values
             if variable.group not in free and (values != values[first[position]]).any():
@@ -80,6 +80,7 @@ def inside_group(inspection: Inspection) -> Check | None:
                 f"Column {quoted(factor.name)} determines every column of group {listed(inside)}, "
                 f"so the data cannot tell how much that explains and how much group "
                 f"{quoted(factor.group)} does: the split is the prior's. Read their `explained` as "
-                "a sum, or merge the groups.",
+                "a sum, or merge the groups. If it names subjects or sites, make it a varying term "
+                f"instead: {as_varying(factor.name)}.",
             )
     return passed(code, "No text column determines another group's columns.")

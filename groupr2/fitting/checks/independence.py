@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from groupr2.fitting.checks.answers import failed, listed, passed
+from groupr2.fitting.checks.answers import as_varying, failed, listed, passed
 from groupr2.fitting.checks.inspection import FEWEST_ROWS, LEVEL, Inspection
 from groupr2.schemas.checks import Check
 from groupr2.stats.checks.clusters import Clusters, agreement, candidates, lack_of_fit
@@ -23,21 +23,23 @@ def repeated_subjects(inspection: Inspection) -> Check | None:
     if len(inspection.residual) < FEWEST_ROWS:
         return None
     code, fit = "repeated_subjects", inspection.fit
-    names = [variable.name for variable in fit.order.coding.variables]
-    tried = candidates([fit.table[name].values for name in names])
+    names = [variable.name for variable in fit.order.coding.variables if not variable.varying]
+    tried = candidates([fit.table[name].values for name in names]) if names else []
+    tried = [each for each in tried if not _modelled(inspection, each)]
     found = [(how, c) for c in tried if (how := _likeness(inspection, c, LEVEL / len(tried)))]
     if not found:
         return passed(code, "The rows show no sign of repeated subjects.")
     _, clusters = min(found, key=lambda each: (each[0].p_value, -each[0].size))
-    merge = "Sum" if fit.family.discrete else "Average"
-    merge += " each subject's rows"
-    merge += f", with their {fit.family.size_field}" if fit.family.size_field else ""
+    sharing = [
+        v for v in fit.order.coding.variables if v.name in {names[j] for j in clusters.columns}
+    ]
+    naming = next((v.name for v in sharing if len(v.levels or ()) == clusters.count), "subject")
     return failed(
         code,
         f"The rows may not be independent: they fall into {clusters.count} sets that share "
         f"{listed([names[j] for j in clusters.columns])}, and rows in a set are alike in their "
         "responses too. If these are repeated measures of the same subjects, the intervals are too "
-        f"narrow and LOO is optimistic. {merge}, or add a text column that "
+        f"narrow and LOO is optimistic. Add the term {as_varying(naming)}, with the column that "
         "names the subject, in a group of its own. To judge how it predicts new subjects, use "
         "cross-validation (POST /v1/cross-validations) with cluster. If they are independent "
         "replicates, which such a table cannot always show, this does not apply.",
@@ -57,9 +59,20 @@ def row_order(inspection: Inspection) -> Check | None:
         code,
         f"The rows do not look independent: neighbouring rows' residuals have a correlation of "
         f"{correlation:.2f}, so the intervals and LOO cannot be trusted. Add what the order stands "
-        "for, such as a trend, a spline, the subject or the previous response, and judge the fit "
+        "for, such as a trend, a spline, a varying term for the subject or the previous response, "
+        "and judge the fit "
         "by cross-validation (POST /v1/cross-validations) with time or cluster.",
     )
+
+
+def _modelled(inspection: Inspection, clusters: Clusters) -> bool:
+    """Whether a varying intercept has a level for each cluster, or several."""
+    fit = inspection.fit
+    for term in (term for term in fit.order.coding.varying if not term.columns[1:]):
+        level = fit.table[term.columns[0]].values
+        if len(np.unique(level * clusters.count + clusters.labels)) == len(term.levels):
+            return True
+    return False
 
 
 def _likeness(inspection: Inspection, clusters: Clusters, level: float) -> Departure | None:

@@ -1,7 +1,7 @@
 """What several checks read from a fit, worked out once."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from groupr2.coding.encode import encode
+from groupr2.coding.encode import predictors
 from groupr2.fitting.fitted import Fit
 from groupr2.stats.arrays import Floats
 from groupr2.stats.checks.least_squares import LeastSquares, least_squares
 from groupr2.stats.design import Design
 from groupr2.stats.families import Auxiliary
-from groupr2.stats.glm.model import Glm
+from groupr2.stats.glm.model import Glm, dispersion
 from groupr2.stats.glm.resistant import FAR, far_cells
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.predictive import linear_predictor
@@ -25,7 +25,7 @@ LEVEL = 0.002
 # Patterns in fewer residuals than this are not looked for.
 FEWEST_ROWS = 12
 _SOME_DRAWS = 50
-_LINEAR = "coefficients", "intercept"
+_LINEAR = "coefficients", "intercept", "varying_effects"
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,8 @@ class Inspection:
         """Where the family has no σ, the noise that would leave a row as informative about η."""
         fit = self.fit
         if "sigma" in fit.family.parameters:
-            return float(np.median(fit.run.posterior["sigma"]) / fit.regression.unit)
+            spread = np.sqrt(dispersion(fit.family, self.size))
+            return float(spread * np.median(fit.run.posterior["sigma"]) / fit.regression.unit)
         weights = fit.family.working(fit.y, self.fitted, self.size, self._median_aux)[1]
         return float(max(weights.mean(), 1e-300) ** -0.5)
 
@@ -71,7 +72,8 @@ class Inspection:
     def glm(self) -> Glm:
         """The regression in the form that every family has."""
         fit = self.fit
-        return Glm.of(fit.family, fit.design, fit.y, self.size, fit.order.prior.of_family())
+        prior, offset = fit.order.prior.of_family(), fit.rows.observed.offset
+        return Glm.of(fit.family, fit.design, fit.y, self.size, prior, offset)
 
     @cached_property
     def most(self) -> Floats:
@@ -83,7 +85,7 @@ class Inspection:
         """In sample. A LOO prediction moves against its own row's error, which would make a
         pattern wherever the fitted values have few levels."""
         figures = self.fit.run.figures
-        return self._eta({name: figures[name]["mean"] for name in _LINEAR})[:, 0]
+        return self._eta({name: figures[name]["mean"] for name in _LINEAR if name in figures})[:, 0]
 
     @cached_property
     def known(self) -> NDArray[np.bool_]:
@@ -196,7 +198,7 @@ class Inspection:
         shape = draws["intercept"].shape
         count = shape[0] * shape[1]
         at = np.unravel_index(np.arange(0, count, max(1, count // _SOME_DRAWS)), shape)
-        some = {name: draws[name][at] for name in (*_LINEAR, *names)}
+        some = {name: draws[name][at] for name in (*_LINEAR, *names) if name in draws}
         for each in self.fit.family.auxiliary:
             if each.in_response_units:
                 some[each.name] = some[each.name] / self.fit.regression.unit
@@ -207,7 +209,8 @@ class Inspection:
         """From figures in the caller's units."""
         fit = self.fit
         origin = fit.design.y.mean if fit.family.identity_link else 0.0
-        eta = linear_predictor(draws, encode(fit.order.coding, fit.table))
+        rows = predictors(fit.order.coding, fit.table)
+        eta = linear_predictor(draws, replace(rows, offset=self.glm.offset))
         return (eta - origin) / fit.regression.unit
 
 
@@ -245,4 +248,4 @@ class _OfGaussian(Inspection):
 
 
 def inspection_of(fit: Fit) -> Inspection:
-    return _OfGaussian(fit) if fit.family.conjugate else Inspection(fit)
+    return _OfGaussian(fit) if fit.plain_gaussian else Inspection(fit)

@@ -19,8 +19,9 @@ _FEWEST_IN_CLASS = 20
 def nearly_the_response(inspection: Inspection) -> Check:
     code, fit = "predictor_is_response", inspection.fit
     found = _correlated(fit.design, fit.design.y.values)
-    if not found and np.ptp(inspection.size) and np.ptp(rate := fit.y / inspection.size):
-        found = _correlated(fit.design, standardise(rate).values)
+    sized = fit.family.scales_with_size and np.ptp(inspection.size)
+    if not found and sized and np.ptp(rate := fit.y / inspection.size):
+        found = _correlated(fit.design, standardise(rate, fit.design.weights).values)
     if not found and (inspection.most == 1).all():
         found = _parting(fit.design, fit.y)
     if not found:
@@ -34,10 +35,16 @@ def nearly_the_response(inspection: Inspection) -> Check:
 
 def _correlated(design: Design, y: Floats) -> tuple[int, str] | None:
     columns = [*design.x.values.T, *design.controls.values.T]
-    linear = np.abs(np.append(y @ design.x.values, y @ design.controls.values)) / (design.n - 1)
+    weight = design.weights.values if design.weights else np.ones(design.n)
+    linear = np.abs(
+        np.append((weight * y) @ design.x.values, (weight * y) @ design.controls.values)
+    )
+    linear /= weight.sum() - 1
     closest, ranked = linear.copy(), ranks(y)
     # Ranks find the response on another scale, such as its log. A few rows can agree by chance.
     for j in np.argsort(-linear)[: 3 if design.n >= 20 else 0]:
+        if not columns[j].any():
+            continue
         closest[j] = max(linear[j], abs(np.corrcoef(ranked, ranks(columns[j]))[0, 1]))
     j = int(closest.argmax())
     by_chance = len(columns) * betainc(design.n / 2 - 1, 0.5, max(1 - closest[j] ** 2, 0.0))

@@ -90,9 +90,12 @@ def reference_level(inspection: Inspection) -> Check | None:
     predicted = fit.family.mean(inspection.fitted, inspection.size)[rows].mean()
     if fit.family.identity_link:
         predicted = scaled.mean + scaled.sd * predicted
+    how = f"average {fit.y[rows].mean():.4g} but are fitted as {predicted:.4g}"
+    if fit.family.baseline_sign or fit.order.coding.offset:
+        how = "are fitted poorly"
     return failed(
         code,
         f"The reference level of {quoted(name)} is deciding the answer: the {rows.sum()} row(s) at "
-        f"{quoted(level)} average {fit.y[rows].mean():.4g} but are fitted as {predicted:.4g}, "
+        f"{quoted(level)} {how}, "
         'since a reference has no coefficient of its own. Set level_coding to "symmetric".',
     )

@@ -31,7 +31,7 @@ def curve(inspection: Inspection) -> Check | None:
         )
     if by_fitted:
         remedy = "Transform the response, as by a log, or add splines or interactions."
-        if inspection.fit.family.discrete:
+        if not inspection.fit.family.identity_link:
             remedy = "Add splines or interactions, or take the logs of skewed columns."
         return failed(
             code,
@@ -54,6 +54,8 @@ def fan_out(inspection: Inspection) -> Check | None:
         remedy = "Transform the response" + (", as by a log or a square root" if size > 0 else "")
         if size > 0 and y.min() >= 0 and (y == np.rint(y)).all():
             remedy += '; or, if it is a count, set family to "negative_binomial"'
+        if size > 0 and y.min() > 0:
+            remedy += '; or, for an amount, set family to "gamma"'
         remedy += "."
     else:
         return passed(code, "The residuals have an even spread.")

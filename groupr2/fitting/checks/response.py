@@ -41,8 +41,8 @@ def continuous(inspection: Inspection) -> Check:
         return failed(
             _CODE,
             f"The response {name} has only {len(values)} values, as an ordinal scale does, so the "
-            "intervals of predictions take in values that cannot occur. Split it at a threshold "
-            'and set family to "binomial"; or, if it is a count, set family to "poisson".',
+            "intervals of predictions take in values that cannot occur. Set family to "
+            '"ordinal"; or, if it is a count, to "poisson".',
         )
     return passed(_CODE, "The response can be treated as continuous.")
 

@@ -17,6 +17,7 @@ from groupr2.schemas.folds import FoldsOrder
 from groupr2.schemas.terms import LagsSpec
 from groupr2.stats.arrays import Ints
 from groupr2.stats.validation.splits import trained_on
+from groupr2.stats.weights import Weights
 from groupr2.tables.table import Column, Table, as_text, number_label, take_rows
 
 
@@ -30,6 +31,8 @@ class FoldFit:
     held_out: Rows | None
     # Where the held-out rows are in the job's table.
     positions: Ints
+    # Theirs, on one scale in all the folds.
+    weights: Weights | None = None
 
 
 def fit_fold(
@@ -62,7 +65,17 @@ def fit_fold(
             f"{problem.detail} {more} more rows.",
             code=code,
         ) from problem
-    return FoldFit(learnt, regression, run, training, held_out, positions)
+    return FoldFit(
+        learnt, regression, run, training, held_out, positions, _weights(order, held_out)
+    )
+
+
+def _weights(order: FoldsOrder, rows: Rows | None) -> Weights | None:
+    if not (rows and order.fit.weights and (own := rows.observed.weights)):
+        return None
+    # The copies of a row are no more independent than the rows of its cluster.
+    copies = np.ones(len(rows)) if order.cluster or order.time else own.copies
+    return Weights(rows.table[order.fit.weights.column].values * order.weight_scale, copies)
 
 
 def _identifiers_blanked(fit: FitRequest, rows: Table) -> Table:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from groupr2.coding.effects import unseen_effects
 from groupr2.fitting.folds import FoldFit
 from groupr2.fitting.model import Model
 from groupr2.schemas.base import Reply
@@ -32,7 +33,7 @@ def score_fold(fold: FoldFit, cores: int) -> FoldScores:
     assert rows is not None
     model = Model.of(coding, fold.run.posterior, fold.order.seed)
     expected, predictive = model.predict(rows.table, fold.order.interval, cores)
-    unknowns = model.unknowns(rows.table)
+    unknowns = unseen_effects(model.coding, model.draws, rows.table)
     facts = FoldFacts(
         training_rows=len(fold.training),
         converged=fold.run.diagnostics.converged,
@@ -49,4 +50,7 @@ def score_fold(fold: FoldFit, cores: int) -> FoldScores:
         "predictive_upper": predictive["upper"],
         "elpd": model.log_densities(rows, cores),
     }
+    figures |= (
+        {"weight": fold.weights.values, "copies": fold.weights.copies} if fold.weights else {}
+    )
     return FoldScores(facts, figures)

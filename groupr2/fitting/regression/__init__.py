@@ -1,5 +1,5 @@
 """What is to be fitted. The Gaussian's coefficients can be integrated out, so it has its own
-samplers and its own LOO. This is where it is told from the other families."""
+samplers and its own LOO, unless it has varying terms. This is where it is told from the rest."""
 
 from groupr2.fitting.regression.base import LooScores, Regression
 from groupr2.fitting.regression.gaussian import GaussianRegression
@@ -27,7 +27,10 @@ def regression_in(
     priors: tuple[Prior, FamilyPrior],
     coding: Coding | None = None,
 ) -> Regression:
-    if family.conjugate:
+    exact = family.conjugate and not design.varying
+    if exact and not (design.weights or family.precise):
         return GaussianRegression(design, priors[0], coding)
-    glm = Glm.of(family, design, observed.y, observed.size, priors[1])
+    glm = Glm.of(family, design, observed.y, observed.size, priors[1], observed.offset)
+    if exact:
+        return GaussianRegression(design, priors[0], coding, weighted=glm)
     return GeneralisedRegression(design, priors[0], coding, glm=glm)

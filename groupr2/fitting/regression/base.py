@@ -15,6 +15,7 @@ from groupr2.stats.design import Design
 from groupr2.stats.evidence import Evidence, evidence
 from groupr2.stats.evidence.likelihoods import Likelihood
 from groupr2.stats.evidence.ratios import Ratios
+from groupr2.stats.evidence.rescaled import Rescaled
 from groupr2.stats.loo import Loo
 from groupr2.stats.posterior import NamedDraws
 from groupr2.stats.prior import Prior
@@ -76,6 +77,9 @@ class Regression(ABC):
     @abstractmethod
     def _likelihood(self, draws: Draws, seed: int) -> Likelihood: ...
 
+    def _rescaled(self, draws: Draws, seed: int) -> dict[int, Rescaled]:
+        return {}
+
     @abstractmethod
     def _cost(self, draws: Draws, iterations: int) -> float:
         """In about nanoseconds, of so many iterations on Gibbs, the faster engine, and of LOO."""
@@ -85,7 +89,13 @@ class Regression(ABC):
         prior, count, groups = self.prior, draws.sigma.size, len(self.prior.sizes)
         a = prior.concentrations(draws.between, draws.within)[0].reshape(-1, groups)
         likelihood, logs = self._likelihood(draws, plan.seed), every(1, draws.log_variances)
-        ratios = Ratios(likelihood, prior, logs, np.broadcast_to(a, (count, groups)))
+        ratios = Ratios(
+            likelihood,
+            prior,
+            logs,
+            np.broadcast_to(a, (count, groups)),
+            self._rescaled(draws, plan.seed),
+        )
         job = self._cost(draws, plan.chains * plan.warmup + count * plan.thin)
         job += _ANY_JOB + _SUMMARY * count * (prior.p + 5 * groups)
         return evidence(ratios, every(1, draws.b), _EVIDENCE_SHARE * job, cores)
@@ -99,7 +109,13 @@ class Regression(ABC):
             named["group_concentration"] = between[..., 0]
         if draws.within is not None and not pooled:
             named["within_concentration"] = draws.within
-        return against_baselines(self.coding, named) if self.coding else named
+        if not self.coding:
+            return named
+        named, family = against_baselines(self.coding, named), self.coding.likelihood
+        if family.baseline_sign:
+            at_zero = family.stacked(named) + family.baseline_sign * named["intercept"]
+            named |= family.reported_baseline(np.moveaxis(at_zero, 0, -1).copy())
+        return named
 
 
 def every(step: int, values: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""A regression in a family whose coefficients cannot be integrated out."""
+"""A regression whose coefficients cannot be integrated out: for its family or varying terms."""
 
 from dataclasses import dataclass, field
 
@@ -12,6 +12,7 @@ from groupr2.fitting.regression.base import LooScores, Regression, every
 from groupr2.schemas.sampler import EngineName
 from groupr2.stats.arrays import Floats
 from groupr2.stats.evidence.likelihoods import Corrected, GlmDraws, Likelihood, StudentT
+from groupr2.stats.evidence.rescaled import Rescaled
 from groupr2.stats.glm import loo
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.glm.posterior import posterior
@@ -35,7 +36,10 @@ class GeneralisedRegression(Regression):
     @property
     def iteration_cost(self) -> float:
         """On Gibbs, in about nanoseconds."""
-        return float(3e4 + self.glm.x.shape[1] * (3000 + 6 * len(self.glm.merged().y)))
+        glm = self.glm
+        # As so many more columns.
+        more = 2 * len(glm.baseline[0]) + (8 * len(glm.varying.columns) if glm.varying else 0)
+        return float(3e4 + (glm.x.shape[1] + more) * (3000 + 6 * len(glm.merged().y)))
 
     def sample(self, engine: EngineName, plan: Plan, cores: int, progress: Progress) -> Draws:
         return ENGINES[engine](self.glm, self.prior.as_sampled(), plan, cores, progress)
@@ -49,15 +53,23 @@ class GeneralisedRegression(Regression):
         return posterior(self.glm, self.design, self.prior.sizes, *sampled)
 
     def _likelihood(self, draws: Draws, seed: int) -> Likelihood:
-        b, flat, _, aux = _thinned(draws, 1)
-        sampled = GlmDraws(b, flat, every(1, draws.sigma), aux)
-        if "nu" in aux:
-            return StudentT(self.glm, self.prior, sampled, seed)
-        return Corrected(self.glm.merged(), sampled)
+        glm = self.glm
+        if "nu" in draws.aux and not (glm.weights or glm.varying or glm.family.precise):
+            return StudentT(glm, self.prior, _sampled(draws), seed)
+        return Corrected(glm.merged(), _sampled(draws))
+
+    def _rescaled(self, draws: Draws, seed: int) -> dict[int, Rescaled]:
+        if not (varying := self.glm.varying):
+            return {}
+        columns, sampled = np.split(np.arange(self.prior.p), self.prior.starts[1:]), _sampled(draws)
+        groups = np.searchsorted(self.prior.starts, varying.columns, side="right") - 1
+        return {g: Rescaled(self.glm, sampled, columns[g], seed) for g in groups.tolist()}
 
     def _cost(self, draws: Draws, iterations: int) -> float:
         scored = draws.sigma.size / loo.loo_thinning(self.glm, draws.sigma.size)
-        return iterations * self.iteration_cost + 150 * len(self.glm.y) * scored
+        # Levels are summarised, integrated out of LOO and counted in `m_eff_design`.
+        levels = 1e9 + 1000 * draws.sigma.size * self.glm.level_count if self.glm.varying else 0
+        return iterations * self.iteration_cost + 150 * len(self.glm.y) * scored + levels
 
     def leave_one_out(self, draws: Draws, seed: int, cores: int) -> LooScores:
         glm, starts, count = self.glm, self.prior.starts, draws.sigma.size
@@ -73,3 +85,8 @@ def _thinned(draws: Draws, step: int) -> tuple[Floats, Floats, Floats, dict[str,
     assert draws.flat is not None
     b, flat, logs = (every(step, each) for each in (draws.b, draws.flat, draws.log_variances))
     return b, flat, logs, {name: every(step, values) for name, values in draws.aux.items()}
+
+
+def _sampled(draws: Draws) -> GlmDraws:
+    b, flat, _, aux = _thinned(draws, 1)
+    return GlmDraws(b, flat, every(1, draws.sigma), aux)

@@ -9,6 +9,7 @@ from groupr2.coding.rows import Rows
 from groupr2.fitting.checks import run_checks
 from groupr2.fitting.fitted import Fit
 from groupr2.fitting.replies import estimate, histogram, summaries
+from groupr2.fitting.result.baselines import baseline_fields
 from groupr2.fitting.result.classification import classification_of
 from groupr2.fitting.result.coefficients import coefficients_of
 from groupr2.fitting.result.effects import effects_of
@@ -16,6 +17,7 @@ from groupr2.fitting.result.groups import evidence_warnings, groups_of
 from groupr2.fitting.result.learnt import learnt_in_words
 from groupr2.fitting.result.loo import loo_estimate, loo_warnings
 from groupr2.fitting.result.readings import readings_warnings
+from groupr2.fitting.result.varying import varying_of
 from groupr2.schemas.base import Notice
 from groupr2.schemas.fit import (
     Dropped,
@@ -62,6 +64,9 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         event=order.coding.event,
         trials=order.coding.size if fit.family.size_field == "trials" else None,
         exposure=order.coding.size if fit.family.size_field == "exposure" else None,
+        status=order.coding.status,
+        weights=order.coding.weights,
+        offset=order.coding.offset,
         interval=order.interval,
         dropped_rows=Dropped(data=fit.rows.dropped, test_data=test.rows.dropped if test else 0),
         rows_without_history=order.rows_without_history,
@@ -70,7 +75,9 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         prior=order.prior,
         sampler=_sampler(fit),
         coefficients=coefficients_of(fit),
-        intercept=summaries(run.figures["intercept"])[0],
+        varying=varying_of(fit),
+        imputed=order.coding.imputation.missing if order.coding.imputation else None,
+        intercept=None if fit.family.baseline_sign else summaries(run.figures["intercept"])[0],
         sigma=aux.get("sigma"),
         nu=aux.get("nu"),
         shape=aux.get("shape"),
@@ -85,7 +92,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         effects=effects_of(fit),
         explained_by_controls=_explained_by_controls(fit),
         explained_by_sizes=next(iter(summaries(run.figures.get("explained_by_sizes", {}))), None),
-        elpd=Elpd(loo=loo, test=estimate(test.elpd) if test else None),
+        elpd=Elpd(loo=loo, test=estimate(test.elpd, test.rows.observed.weights) if test else None),
         classification=classified,
         histograms=_histograms(fit.regression.prior, run.posterior, order.seed),
         diagnostics=run.diagnostics,
@@ -94,6 +101,7 @@ def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> Fi
         timing=timing,
         request=order.request,
         inputs=inputs_of(order.coding),
+        **baseline_fields(fit, cores),
     )
 
 

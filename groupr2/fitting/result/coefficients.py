@@ -1,4 +1,4 @@
-"""A fit's coefficients as its caller reads them, with their odds or rate ratios."""
+"""A fit's coefficients as its caller reads them, with their odds, rate or hazard ratios."""
 
 import numpy as np
 
@@ -17,6 +17,8 @@ def coefficients_of(fit: Fit) -> list[Coefficient]:
     names = [name for name, _ in in_parts.terms]
     spreads = dict(zip(names, np.append(fit.design.x.sd, fit.design.controls.sd), strict=True))
     coding, draws = summed(in_parts, fit.run.posterior)
+    if not coding.variables:
+        return []
     parts: dict[str, dict[str | None, object]] = {name: {} for name in names}
     if coding is not in_parts:
         for (name, group), part in zip(in_parts.terms, records(figures), strict=True):

@@ -19,7 +19,7 @@ def effects_of(fit: Fit) -> list[Effect]:
     if not fit.order.coding.derived:
         return []
     coding, posterior = summed(fit.order.coding, fit.run.posterior)
-    flat = posterior["coefficients"].reshape(-1, len(coding.terms))
+    flat = posterior["coefficients"].reshape(posterior["intercept"].size, len(coding.terms))
     draws = {v.name: flat[:, span.start] for v, span in coding.spans if v.levels is None}
     found = []
     # Text lags have no one profile, and a term that only serves an interaction has no coefficient.

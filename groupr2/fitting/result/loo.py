@@ -15,25 +15,33 @@ _PARETO_POINTS = 500
 
 
 def loo_estimate(fit: Fit, classified: Classification | None) -> LooEstimate:
-    unit = fit.regression.unit
-    loo, total = fit.loo, estimate(fit.loo.elpd - np.log(unit))
+    unit, weights = fit.regression.unit, fit.rows.observed.weights
+    loo, total = fit.loo, estimate(fit.loo.elpd - np.log(unit), weights)
     starts = np.unique(np.arange(_PARETO_POINTS) * len(fit.rows.positions) // _PARETO_POINTS)
     peaks = [k if k == k else None for k in np.fmax.reduceat(loo.pareto_k, starts).tolist()]
     known = ~np.isnan(loo.residual)
-    squares, spread = np.mean(loo.residual[known] ** 2), fit.y[known].var() / unit**2
+    counted, y = fit.rows.observed.counted.take(known), fit.y[known]
+    if fit.family.identity_link:
+        y = unit * fit.design.y.values[known]
+    squares, spread = (
+        counted.mean(loo.residual[known] ** 2),
+        counted.mean((y - counted.mean(y)) ** 2),
+    )
+    # A censored time has no error.
+    measured = fit.family.response != "times"
     return LooEstimate(
         estimate=total.estimate,
         se=total.se,
         n=total.n,
-        p_loo=float(np.nansum(loo.in_sample - loo.elpd)),
+        p_loo=float(np.nansum((loo.in_sample - loo.elpd) * fit.rows.observed.counted.values)),
         max_pareto_k=max((k for k in peaks if k is not None), default=None),
         unreliable_rows=fit.rows.positions[
             (loo.pareto_k > RELIABLE_K) | np.isnan(loo.elpd)
         ].tolist(),
         pareto_k=peaks,
         draws=fit.scores.draws,
-        r2=1 - squares / spread if spread else None,
-        rmse=float(unit * np.sqrt(squares)),
+        r2=float(1 - squares * unit**2 / spread) if spread and measured else None,
+        rmse=float(unit * np.sqrt(squares)) if measured else None,
         auc=classified.auc if classified else None,
         brier=classified.brier if classified else None,
     )
