@@ -1,9 +1,10 @@
 """Whether the parts of a model file make one fit. Checksums show only that they are as written."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
@@ -16,14 +17,17 @@ from groupr2.limits import Limits, enforce_design, enforce_draws, enforce_names
 from groupr2.preparation.given import Given
 from groupr2.preparation.new_rows import read_new_rows
 from groupr2.report import render
+from groupr2.saving.levels import level_outputs
 from groupr2.schemas.base import Reply, Seed
-from groupr2.schemas.coding import Coding, Interaction, Lags, Spline, Variable
+from groupr2.schemas.coding import Coding, Interaction, Lags, Spline, Variable, VaryingTerm
+from groupr2.schemas.family import MOST_CLASSES
 from groupr2.schemas.fit import FitResult
 from groupr2.schemas.prediction import PredictionOrder
 from groupr2.schemas.table import TableSpec
 from groupr2.settings import Settings
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families import FAMILIES
+from groupr2.stats.new_rows import needed
 from groupr2.store.fits import SAMPLE_STATS, Scores, StoredDraws, StoredRows
 from groupr2.tables.place import Place
 
@@ -69,13 +73,21 @@ def checked_outputs(contents: Contents, settings: Settings) -> dict[str, bytes]:
     rows = StoredRows(**contents.rows) if contents.rows else None
     with _trial("it cannot predict a row"):
         _predict_a_row(Model.of(coding, contents.posterior, about.seed), settings)
+    with _trial("its levels cannot be summarised"):
+        levels = level_outputs(coding, contents.posterior, result.interval)
     with _trial("its report cannot be drawn"):
         render("fit", "", text, rows)
-    return {
-        "result": text,
-        "draws": StoredDraws(coding, about.seed, contents.posterior, contents.sample_stats).pack(),
-        "scores": Scores(contents.scores, about.response_digests).pack(),
-    } | ({"rows": rows.pack()} if rows else {})
+    return (
+        {
+            "result": text,
+            "draws": StoredDraws(
+                coding, about.seed, contents.posterior, contents.sample_stats
+            ).pack(),
+            "scores": Scores(contents.scores, about.response_digests).pack(),
+        }
+        | ({"rows": rows.pack()} if rows else {})
+        | levels
+    )
 
 
 def _parsed(model: type[_Document], text: bytes) -> _Document:
@@ -97,7 +109,9 @@ def _check_limits(coding: Coding, result: FitResult, settings: Settings) -> None
     enforce_names(settings, (v.name for v in coding.variables if not v.term))
     columns = sum(len(v.coded_levels) or 1 for v in coding.variables)
     enforce_design(settings, 0, max(columns, sum(len(term.columns) for term in coding.derived)))
-    enforce_draws(settings, result.sampler.chains * result.sampler.draws, columns)
+    enforce_draws(
+        settings, result.sampler.chains * result.sampler.draws, columns + coding.level_count
+    )
 
 
 def _check_coding(coding: Coding, result: FitResult) -> None:
@@ -114,12 +128,42 @@ def _check_coding(coding: Coding, result: FitResult) -> None:
     )
     family = FAMILIES[coding.family]
     binary = family.response == "events" and coding.size is None
+    counts = (
+        (1, 2)
+        if coding.status
+        else (len(coding.points) if family.response == "classes" else 2 * binary,)
+    )
     _require(
-        len(set(coding.classes or ())) == len(coding.classes or ()) == 2 * binary
-        and (coding.size is None or family.size_field),
+        len(set(coding.classes or ())) == len(coding.classes or ()) in counts
+        and (coding.size is None or family.scales_with_size)
+        and (coding.status is None or family.response == "times")
+        and (coding.precision is None or family.takes_precision),
         "its classes or its sizes do not suit its family",
     )
+    points = np.array([0.0] * (family.response == "times") + coding.points)
+    _require(
+        (coding.last_time is not None) == (family.response == "times")
+        and (
+            len(points) > 1
+            if family.response == "classes"
+            else family.baseline_sign or not coding.points
+        )
+        and len(points) <= MOST_CLASSES
+        and (np.diff(points) > 0).all(),
+        "its scores or its knots do not suit its family",
+    )
+    if gaps := coding.imputation:
+        width = sum(variable.width for variable in gaps.variables)
+        lengths = {len(each) for each in (gaps.means, gaps.sds, gaps.loadings, gaps.uniques)}
+        _require(
+            lengths == {width}
+            and len({len(each) for each in gaps.loadings}) <= 1
+            and max(map(len, gaps.loadings), default=0) <= width
+            and min(gaps.sds + gaps.uniques, default=1) > 0,
+            "what fills its missing cells is not whole",
+        )
     variables = [*coding.variables, *(v for term in coding.derived for v in term.sources)]
+    variables += gaps.variables if gaps else []
     for term in coding.derived:
         _require(_is_whole(term), f"the term {quoted(term.name)} is not whole")
         if isinstance(term, Interaction):
@@ -128,7 +172,9 @@ def _check_coding(coding: Coding, result: FitResult) -> None:
         _require(_is_sound(variable), f"the column {quoted(variable.name)} is not sound")
 
 
-def _is_whole(term: Spline | Lags | Interaction) -> bool:
+def _is_whole(term: Spline | Lags | Interaction | VaryingTerm) -> bool:
+    if isinstance(term, VaryingTerm):
+        return 0 < len(term.sources) == len(term.columns) <= 2 and bool(term.sources[0].counts)
     if isinstance(term, Lags):
         read = [each.name for each in term.sources] == [term.spec.lags]
         return read and term.columns == term.spec.columns(term.name)
@@ -152,28 +198,39 @@ def _is_sound(variable: Variable) -> bool:
 
 
 def _check_draws(contents: Contents, coding: Coding, result: FitResult) -> None:
-    family, posterior = FAMILIES[coding.family], contents.posterior
+    family, posterior = coding.likelihood, contents.posterior
     each = result.sampler.chains, result.sampler.draws
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys([*_SINGLE, *family.parameters], each)
     shapes |= dict.fromkeys(_BY_GROUP, (*each, len(result.groups)))
     shapes["coefficients"] = *each, len(coding.terms)
+    shapes |= dict.fromkeys(("cutpoints", "baseline_hazard"), (*each, len(family.parameters)))
+    shapes |= {
+        "varying_sd": (*each, len(coding.varying)),
+        "varying_effects": (*each, coding.level_count),
+    }
     for arrays, known in (
         (posterior, shapes),
         (contents.sample_stats, dict.fromkeys(SAMPLE_STATS, each)),
     ):
         for name, values in arrays.items():
-            fits = values.size and values.shape == known.get(name)
+            fits = math.prod(each) and values.shape == known.get(name)
             _require(fits, f"the draws of {quoted(name)} do not have the shape of its fit's")
-    for name in ("coefficients", "intercept", *family.parameters):
+    for name in needed(family, bool(coding.varying)):
         _require(name in posterior, f"it lacks the draws of {quoted(name)}")
         _require(np.isfinite(posterior[name]).all(), f"a draw of {quoted(name)} is not finite")
     for aux in family.auxiliary:
         _require(posterior[aux.name].min() >= aux.least, f"a draw of {aux.name} is out of bounds")
     reported = {each.name: each for each in result.coefficients}
-    pairs = [
-        (posterior[name], [getattr(result, name)]) for name in ("intercept", *family.parameters)
-    ]
-    pairs.append((posterior["coefficients"], [reported[name] for name, _ in coding.terms]))
+    own = () if family.baseline_sign else ("intercept", *family.parameters)
+    pairs: list[tuple[Floats, Any]] = [(posterior[name], [getattr(result, name)]) for name in own]
+    if family.baseline_sign:
+        at_zero = family.stacked(posterior) + family.baseline_sign * posterior["intercept"]
+        baseline = family.reported_baseline(np.moveaxis(at_zero, 0, -1))
+        pairs += [(values, getattr(result, name)) for name, values in baseline.items()]
+    if coding.varying:
+        pairs.append((posterior["varying_sd"], [each.sd for each in result.varying]))
+    if coding.terms:
+        pairs.append((posterior["coefficients"], [reported[name] for name, _ in coding.terms]))
     for values, summaries in pairs:
         with _trial("its result does not summarise its draws"):
             means, sds = np.transpose([(each.mean, each.sd) for each in summaries])
@@ -193,8 +250,11 @@ def _check_rows(contents: Contents, about: About, result: FitResult) -> None:
         "its rows are not its result's",
     )
     lengths = {"loo": (result.n,)} | ({"test": (elpd.test.n,)} if elpd.test else {})
+    weights = {f"{name}_weights": (2, *shape) for name, shape in lengths.items()}
+    weights = {name: shape for name, shape in weights.items() if name in scores}
     _require(
-        {name: values.shape for name, values in scores.items()} == lengths
+        {name: values.shape for name, values in scores.items()} == lengths | weights
+        and all((scores[name] > 0).all() for name in weights)
         and about.response_digests.keys() == lengths.keys()
         and not any(np.isinf(values).any() for values in scores.values()),
         "its scores are not its result's",
@@ -208,12 +268,14 @@ def _predict_a_row(model: Model, settings: Settings) -> None:
         return variable.origin or (variable.extent.median if variable.extent else 0.0)
 
     coding = model.coding
-    row = {v.name: cell(v) for v in row_variables(coding)} | (
-        {coding.size: 1} if coding.size else {}
-    )
+    row = {v.name: cell(v) for v in row_variables(coding)}
+    row |= dict.fromkeys(filter(None, (coding.size, coding.offset)), 1)
     for term in coding.lags:
         row = {name: "1" for name in (term.spec.time, term.spec.panel) if name} | row
-    given = Given(Place("data", TableSpec(rows=[row])))
+    # A second row with nothing to go by tries what fills its cells.
+    filled = [v.name for v in coding.imputation.variables] if coding.imputation else []
+    rows = [row] + [row | dict.fromkeys(filled)] * bool(filled)
+    given = Given(Place("data", TableSpec(rows=rows)))
     table, _ = read_new_rows(Limits(settings), given, coding, scored=False)
     predict_table(model, table, PredictionOrder(fit="", interval=0.9, warnings=[]), 1).json()
 

@@ -25,7 +25,7 @@ FORMAT = 1
 _ABOUT, _CODING, _RESULT, _CHECKSUMS = "groupr2.json", "coding.json", "result.json", "sha256.json"
 _FOLDERS = "posterior", "sample_stats", "rows", "scores"
 _DTYPE = np.dtype("<f8")
-_MOST_MEMBERS, _SMALL_BYTES = 100, 2**16
+_MOST_MEMBERS, _SMALL_BYTES = 200, 2**16
 # What ends a ZIP, and how far from the end it may stand.
 _END, _END_BYTES = b"PK\5\6", 2**16 + 22
 _COPY_AGAIN = "Copy or export it again."

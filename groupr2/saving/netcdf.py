@@ -7,10 +7,9 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from groupr2.coding.encode import encode
+from groupr2.coding.encode import predictors
 from groupr2.saving.quantities import labels, pieces
 from groupr2.stats.arrays import blocks
-from groupr2.stats.families import FAMILIES
 from groupr2.stats.predictive import linear_predictor
 from groupr2.store.archive import StoredArray
 from groupr2.store.open_draws import OpenData, OpenDraws
@@ -41,6 +40,8 @@ def _write_quantities(
     left = sum(values.nbytes for values in named.values())
     group = _group_of_draws(file, title, draws)
     for name, values in named.items():
+        if not values.nbytes:
+            continue
         axis = labels(draws, name)
         if axis and axis[0] not in group.dimensions:
             texts = [_text(label) for label in axis[1]]
@@ -61,7 +62,7 @@ def _write_quantities(
 def _write_rows(file: Any, draws: OpenDraws, data: OpenData) -> Iterator[int]:
     """The variable is always `y`: a caller's name could hold a slash, or be that of an axis."""
     y, posterior = data.table[draws.coding.response or ""].values[:], draws.posterior
-    family, intercept = FAMILIES[draws.coding.family], posterior["intercept"][:][..., None]
+    family, intercept = draws.coding.likelihood, posterior["intercept"][:][..., None]
     own = {name: posterior[name][:][..., None] for name in family.parameters}
     parts = blocks(len(y), max(intercept.size, len(draws.coding.terms)))
 
@@ -72,33 +73,41 @@ def _write_rows(file: Any, draws: OpenDraws, data: OpenData) -> Iterator[int]:
         return group.create_variable("y", ("chain", "draw", "row"), dtype, chunks=chunks)
 
     def given(title: str, name: str, values: np.ndarray) -> Any:
-        _coordinate(group := file.create_group(title), "row", data.rows[:])
-        return group.create_variable(name, ("row",), data=values)
+        if title not in file.groups:
+            _coordinate(file.create_group(title), "row", data.rows[:])
+        return file[title].create_variable(name, ("row",), data=values)
 
     # ArviZ's plots tell whole numbers by their type.
-    y_type = "i8" if family.discrete else "f8"
+    y_type = "i8" if (whole := family.response in ("events", "counts")) else "f8"
     observed, size = given("observed_data", "y", y.astype(y_type)), np.ones(len(y))
-    if draws.coding.classes:
-        observed.attrs["event"] = _text(draws.coding.classes[1])
-    if draws.coding.size is not None:
-        size = data.table[draws.coding.size].values[:]
-        given("constant_data", str(family.size_field), size)
+    coding = draws.coding
+    if coding.event is not None:
+        observed.attrs["event"] = _text(coding.event)
+    beside = {str(family.size_field): coding.size_column, "offset": coding.offset}
+    beside |= {"weights": coding.weights.column} if coding.weights else {}
+    for field, name in ((field, name) for field, name in beside.items() if name):
+        values = given("constant_data", field, data.table[name].values[:])
+        size = values[:] if field == family.size_field else size
+    effects = (
+        posterior["varying_effects"][:] if coding.varying else np.empty((*intercept.shape[:2], 0))
+    )
     likelihood = variable("log_likelihood", "f8")
     predictive = variable("posterior_predictive", y_type)
     # A stream apart from those that made the draws.
     rng = np.random.default_rng(np.random.SeedSequence(draws.seed, spawn_key=[2]))
     for rows in parts:
         yield _row_bytes(draws) * (len(y) - rows.start)
-        x = encode(
+        x = predictors(
             draws.coding, {n: Column(c.values[rows], c.levels) for n, c in data.table.items()}
         )
         eta = np.empty((*intercept.shape[:2], len(x)))
         for place, coefficients in pieces(posterior["coefficients"]):
             some = {"coefficients": coefficients, "intercept": intercept[place]}
+            some["varying_effects"] = effects[place]
             eta[place] = linear_predictor(some, x).T
         likelihood[:, :, rows] = family.log_density(y[rows], eta, size[rows], own)
         new = family.draw(rng, eta, size[rows], own)
-        predictive[:, :, rows] = np.minimum(new, 2**62).astype(y_type) if family.discrete else new
+        predictive[:, :, rows] = np.minimum(new, 2**62).astype(y_type) if whole else new
 
 
 def _text(label: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from groupr2.presentation import time_label
 from groupr2.stats.arrays import blocks
 from groupr2.store.archive import StoredArray
 from groupr2.store.open_draws import OpenDraws
@@ -14,6 +15,17 @@ def labels(draws: OpenDraws, name: str) -> tuple[str, list[str]] | None:
     """The name and the labels of a quantity's third axis."""
     if name == "coefficients":
         return "term", [term for term, _ in draws.coding.terms]
+    coding = draws.coding
+    if name == "varying_sd":
+        return "varying", [term.name for term in coding.varying]
+    if name == "varying_effects":
+        return "level", [
+            f"{term.name}: {level}" for term in coding.varying for level in term.levels
+        ]
+    if name == "cutpoints":
+        return "up_to", (coding.classes or [])[:-1]
+    if name == "baseline_hazard":
+        return "from", [time_label(time) for time in (0.0, *coding.points)]
     return (
         ("group", draws.coding.groups or list(draws.coding.sizes))
         if name in draws.posterior and len(draws.posterior[name].shape) == 3

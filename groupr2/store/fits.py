@@ -67,7 +67,10 @@ class StoredRows:
 
 @dataclass(frozen=True)
 class Scores:
-    """By criterion (`loo`, `test`): each row's log density, and a digest of the responses."""
+    """By criterion (`loo`, `test`): each row's log density, and a digest of the responses.
+
+    Rows that have weights have their values and copies beside that, as in `loo_weights`.
+    """
 
     pointwise: dict[str, Floats]
     digests: dict[str, str]
@@ -84,8 +87,13 @@ class Scores:
 def output_bytes(order: FitOrder, rows: int) -> int:
     """At least what a fit's result and other outputs will take. `rows` counts test rows too."""
     quantities = len(order.coding.terms) + 5 * len(order.coding.sizes) + 10
+    quantities += order.coding.level_count + 2 * len(order.coding.points)
     names = 3 * len(order.model_dump_json())
-    # Six numbers of LOO and a score, and then a kept row's cells, size and position.
-    by_row = 7 + (len(order.coding.variables) + 3 if order.keep_data else 0)
+    # Six numbers of LOO, a score and its weights, and then a kept row's cells, size and position.
+    by_row = 9 + (
+        len(order.coding.variables) + len(order.coding.varying) + 5 if order.keep_data else 0
+    )
     by_draw = (8 * order.sampler.total_draws + 500) * quantities
-    return by_draw + 8 * by_row * rows + names * (1 + order.keep_data) + 2**16
+    # What the report draws of classes or risks, and of levels.
+    drawn = 2000 * len(order.coding.points) + 20_000 * len(order.coding.varying)
+    return by_draw + 8 * by_row * rows + names * (1 + order.keep_data) + 2**16 + drawn

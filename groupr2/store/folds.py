@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from groupr2.stats.arrays import Floats, Ints
+from groupr2.stats.weights import Weights
 from groupr2.store.packing import pack, unpack
 
 
@@ -39,16 +42,26 @@ class HeldOutScores:
     # Forward in time, each row's period. Earlier releases kept none, and gave each row a cluster
     # of its own. So does this one, so that their `clusters` still match.
     periods: Ints | None = None
+    weights: Weights | None = None
 
     def pack(self) -> bytes:
         digests = {"folds": self.folds, "responses": self.responses, "mirrored": self.mirrored}
         arrays = {"elpd": self.elpd, "clusters": self.clusters.astype(float)}
         if self.periods is not None:
             arrays["periods"] = self.periods.astype(float)
+        if self.weights:
+            arrays["weights"] = np.array([self.weights.values, self.weights.copies])
         return pack(digests, arrays)
 
     @classmethod
     def unpack(cls, blob: bytes) -> "HeldOutScores":
         digests, arrays = unpack(blob)
         periods = arrays["periods"].astype(int) if "periods" in arrays else None
-        return cls(arrays["elpd"], arrays["clusters"].astype(int), **digests, periods=periods)
+        weights = Weights(*arrays["weights"]) if "weights" in arrays else None
+        return cls(
+            arrays["elpd"],
+            arrays["clusters"].astype(int),
+            **digests,
+            periods=periods,
+            weights=weights,
+        )

@@ -16,11 +16,13 @@ def pack_table(table: Table) -> bytes:
     spelt = {name: column.spelt for name, column in table.items() if column.spelt}
     dated = {name: column.dated for name, column in table.items() if column.dated}
     parts = {"columns": table, "spelt": spelt} | ({"dated": dated} if dated else {})
+    ordered = [name for name, column in table.items() if column.ordered]
     return pack(
         {
             key: [[name, column.levels] for name, column in part.items()]
             for key, part in parts.items()
-        },
+        }
+        | ({"ordered": ordered} if ordered else {}),
         {key: np.array([column.values for column in part.values()]) for key, part in parts.items()},
     )
 
@@ -46,5 +48,7 @@ def _table(
         }
 
     table = columns("columns", columns("spelt", {}))
+    for name in table.keys() & document.get("ordered", ()):
+        table[name] = replace(table[name], ordered=True)
     dated = columns("dated", {}) if "dated" in document else {}
     return table | {name: replace(table[name], dated=text) for name, text in dated.items()}

@@ -17,6 +17,7 @@ TERMS = {
     "past": {"lags": "a", "orders": [1, 2], "time": "day", "step": "day"},
 }
 PLAIN = {"groups": {"numbers": ["a", "b"], "place": "site"}, "controls": ["w"]}
+GRADES = ["low", "<i>middle</i>", "high"]
 FITS = {
     "gaussian": {
         "response": "y",
@@ -30,6 +31,21 @@ FITS = {
     "binomial": PLAIN | {"response": "class", "event": "yes"},
     "poisson": PLAIN | {"response": "count", "exposure": "size"},
     "negative_binomial": PLAIN | {"response": "count", "engine": "stan"},
+    "gamma": PLAIN | {"response": "amount", "weights": {"column": "size", "kind": "precision"}},
+    "ordinal": {
+        "response": "grade",
+        "classes": GRADES,
+        "groups": {"all": "gappy,b,site"},
+        "impute": True,
+    },
+    "survival": {
+        "response": "amount",
+        "status": "class",
+        "groups": {"numbers": ["a", "b"], "ward": ["wards", "slopes"]},
+        "terms": {"wards": {"varying": "ward"}, "slopes": {"varying": "ward", "slope": "a"}},
+        "offset": "w",
+        "weights": {"column": "size", "kind": "sampling"},
+    },
 }
 
 
@@ -44,6 +60,9 @@ def frame(rows=70):
         rng.poisson(table["size"] * np.exp(eta)),
     )
     table["class"] = np.where(rng.random(rows) < expit(2 * eta), "yes", "no")
+    table["amount"], table["ward"] = rng.gamma(2, np.exp(-eta)), np.arange(rows) // 8
+    table["grade"] = np.array(GRADES)[np.searchsorted([-1, 1], eta + rng.logistic(size=rows))]
+    table["gappy"] = table["a"].where(rng.random(rows) < 0.8)
     return table.set_axis([f"r{i}" for i in range(rows)])
 
 
