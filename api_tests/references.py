@@ -5,8 +5,11 @@ from scipy.stats import norm
 
 
 def pairs(result, reference, own):
-    for name in ("intercept", "r2", "m_eff", *own):
+    for name in ("r2", "m_eff", *own, *["intercept"] * bool(result["intercept"])):
         yield result[name], reference[name]
+    yield from zip(result["cutpoints"] or (), reference.get("cutpoints", ()), strict=True)
+    for term in result["varying"]:
+        yield term["sd"], reference["varying"][term["name"]]
     assert len(result["coefficients"]) == len(reference["coefficients"])
     for coefficient in result["coefficients"]:
         yield coefficient, reference["coefficients"][coefficient["name"]]

@@ -15,9 +15,14 @@ from api_tests.requests import fit_request
 BIN = Path(sys.executable).parent
 RELEASED = sorted((ROOT / "api_tests" / "released").glob("*/openapi.json"))
 _PROSE = {"description", "summary", "title", "example", "examples", "info", "tags"}
-# Null only in reply to a request that no older client sends: for a family without σ, or `adaptive`.
+# Null only in reply to a request that no older client sends: for a family without σ, without an
+# intercept or with censoring, or for `adaptive`.
 _NULL_IN_NEW_MODELS = {
-    "/components/schemas/FitResult/properties/sigma",
+    *(f"/components/schemas/FitResult/properties/{field}" for field in ("sigma", "intercept")),
+    *(
+        f"/components/schemas/CrossValidationResult/properties/{field}"
+        for field in ("rmse", "mae", "coverage")
+    ),
     *(
         f"/components/schemas/ResolvedPrior/properties/{field}"
         for field in ("sigma", "group_concentration", "within_concentration")

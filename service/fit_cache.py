@@ -11,8 +11,8 @@ from functools import partial
 from groupr2.fitting.model import Model
 from groupr2.fitting.prediction import NOT_CONVERGED
 from groupr2.schemas.base import Notice
+from groupr2.schemas.coding import Coding
 from groupr2.stats import new_rows
-from groupr2.stats.families import FAMILIES
 from groupr2.store import fit_outputs, jobs
 from groupr2.store.archive import Read
 from groupr2.store.blobs import Blob
@@ -22,6 +22,8 @@ from service.caller import TooHeavy, up_to
 
 # About what a coding's objects take for each coded column, and an entry's for themselves.
 _TERM_BYTES, _ENTRY_BYTES = 2000, 4000
+# And for a level's name, or a number in a list.
+_ITEM_BYTES = 80
 # The API's process opens no longer coding or result, and predicts from no more draws of a row.
 _MOST_CODING_BYTES, _MOST_RESULT_BYTES, _MOST_DRAWS = 2**23, 2**26, 2**17
 # However small the cache, so much may be on its way in.
@@ -108,9 +110,9 @@ def _bytes_to_load(read: Read) -> int:
     stored = open_draws(up_to(_MOST_CODING_BYTES, read))
     if math.prod(stored.posterior["intercept"].shape) > _MOST_DRAWS:
         raise TooHeavy
-    needed = new_rows.needed(FAMILIES[stored.coding.family])
+    needed = new_rows.needed(stored.coding.likelihood, bool(stored.coding.varying))
     arrays = sum(stored.posterior[name].nbytes for name in needed)
-    return arrays + _TERM_BYTES * len(stored.coding.terms)
+    return arrays + _coding_bytes(stored.coding)
 
 
 def _served(result: bytes, read: Read) -> ServedFit:
@@ -118,5 +120,10 @@ def _served(result: bytes, read: Read) -> ServedFit:
     found, stored = _CONVERGED.search(result), open_draws(read)
     converged = found[1] == b"true" if found else json.loads(result)["diagnostics"]["converged"]
     model = Model.of(stored.coding, stored.posterior, stored.seed)
-    nbytes = model.nbytes + _TERM_BYTES * len(model.coding.terms) + _ENTRY_BYTES
+    nbytes = model.nbytes + _coding_bytes(model.coding) + _ENTRY_BYTES
     return ServedFit(model, [] if converged else [NOT_CONVERGED], nbytes)
+
+
+def _coding_bytes(coding: Coding) -> int:
+    loadings = sum(map(len, coding.imputation.loadings)) if coding.imputation else 0
+    return _TERM_BYTES * len(coding.terms) + _ITEM_BYTES * (coding.level_count + loadings)

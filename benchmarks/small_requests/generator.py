@@ -88,7 +88,8 @@ def _prior(rng, family, groups=(), twin=False):
     if family in ("gaussian", "student_t"):
         prior |= some(rng, sigma={"df": 4, "scale": 2})
     else:
-        prior |= some(rng, intercept={"mean": 0, "sd": 2}, control_sd=1, residual_scale=1)
+        prior |= some(rng, control_sd=1, residual_scale=1)
+        prior |= some(rng, 0.3 * (family not in _WITH_A_BASELINE), intercept={"mean": 0, "sd": 2})
     own = {
         "student_t": {"nu": {"shape": 2, "rate": 0.1}},
         "negative_binomial": {"shape": {"shape": 1, "scale": 1}},
@@ -113,6 +114,14 @@ def _on_table(rng, stock):
         fields |= rng.choice([{"trials": "n"}, {"event": 1}])
     elif family in ("poisson", "negative_binomial"):
         fields |= some(rng, 0.5, exposure="n")
+    elif family == "ordinal":
+        fields |= some(rng, 0.5, classes=list(range(1, 10 + size(rng, 1, 41))))
+    elif family == "survival":
+        fields |= some(rng, 0.7, status="died")
+    if rng.random() < 0.2:
+        kinds = ["frequency", "sampling"] + ["precision"] * (family in ("gaussian", "gamma"))
+        fields["weights"] = {"column": "w", "kind": rng.choice(kinds)}
+    fields |= some(rng, 0.2, offset="shift", impute=True)
     prior = _prior(rng, family, fields["groups"])
     return shape, fields | {"data": data, "response": "y", "family": family, "prior": prior}
 
@@ -129,7 +138,7 @@ def _fit(rng, stock, tested=True):
 def _folds(rng, stock):
     body = {"fit": _fit(rng, stock, tested=False)[1]} | some(rng, 0.3, folds=size(rng, 2, 1000))
     body |= rng.choice([{}, {"cluster": "t"}, {"time": "when"}])
-    if rng.random() < 0.5 or body["fit"]["family"] == "student_t":
+    if rng.random() < 0.5 or body["fit"]["family"] in ("student_t", *_WITH_A_BASELINE):
         return "cross-validations", body
     return "selections", body | some(rng, max_groups=size(rng, 1, 10**9))
 
@@ -149,7 +158,17 @@ def _theory(rng, stock, keep):
     return {name: value for name, value in body.items() if name not in foreign}
 
 
-_OF_A_RESPONSE = {"response", "family", "trials", "exposure", "event"}
+_OF_A_RESPONSE = {
+    "response",
+    "family",
+    "trials",
+    "exposure",
+    "event",
+    "classes",
+    "status",
+    "offset",
+}
+_WITH_A_BASELINE = ("ordinal", "survival")
 
 
 def _prior_check(rng, stock):
@@ -168,13 +187,14 @@ def _calibration(rng, stock):
 
 
 def _study(rng, stock):
-    family, group_size = rng.choice(get_args(FamilyName)), size(rng, 1, 20)
     baseline = {
+        "gaussian": {},
         "binomial": {"event_rate": 0.1, "trials": 10**6},
         "student_t": {"nu": 2},
         "poisson": {"mean_count": 1e6},
         "negative_binomial": {"shape": 3},
     }
+    family, group_size = rng.choice(list(baseline)), size(rng, 1, 20)
     sampler = {
         "engine": "gibbs",
         "chains": size(rng, 1, 4),
@@ -183,7 +203,7 @@ def _study(rng, stock):
     }
     body = {
         "family": family,
-        "baseline": baseline.get(family, {}),
+        "baseline": baseline[family],
         "priors": [_prior(rng, family, twin=True) for _ in range(size(rng, 1, 50))],
         "group_size": group_size,
         "p": group_size * size(rng, 1, 20_000 // group_size),
@@ -199,11 +219,14 @@ def _new_rows(rng, stock):
     shape = stock.fits[fit]
     rows, unseen = size(rng, 1, min(1000, 100_000 // shape.get("width", 3))), rng.random() < 0.3
     levels = {"levels": shape.get("levels", 3) + 5 * unseen}
+    levels |= some(rng, 0.5 * (shape.get("family") == "survival"), gaps=0.3)
     cells = columns(rng, **shape | levels | {"rows": rows, "start": 400_000 * ("times" in shape)})
     if rng.random() < 0.5:
         cells["n"] = [size(rng, 10, 4 * 10**15)] * rows
     body = {"data": inline(rng, cells)} | some(rng, interval=1 - 1 / size(rng, 2, 10**15))
     body |= {"unseen_levels": "average"} if unseen else {}
+    if shape.get("family") == "survival":
+        body["times"] = list(range(1, 1 + size(rng, 1, 100)))
     if "times" in shape:
         length = size(rng, 4, 10_000)
         past = inline(rng, columns(rng, **shape | {"rows": length, "start": 400_000 - length}))
@@ -272,6 +295,15 @@ STOCKED = (
             "exposure": "n",
             "terms": {"i": {"interaction": ["t", "x0"]}, "s": {"spline": "x1", "df": 20}},
             "groups": {"g": ["t", "i"], "h": ["s"]},
+        },
+    ),
+    (
+        {"rows": 400, "width": 200, "levels": 100, "family": "survival"},
+        {
+            "status": "died",
+            "impute": True,
+            "terms": {"v": {"varying": "t"}},
+            "groups": {"g": [f"x{j}" for j in range(200)], "v": ["v"]},
         },
     ),
     (

@@ -39,21 +39,26 @@ def some(rng, chance=0.3, **fields):
     return {name: value for name, value in fields.items() if rng.random() < chance}
 
 
-def columns(rng, rows, width=3, levels=3, times=TIMES[0], family="gaussian", start=0, padding=0):
+def columns(
+    rng, rows, width=3, levels=3, times=TIMES[0], family="gaussian", start=0, padding=0, gaps=0
+):
     """The numbers x0, x1…, a text `t`, a code, a size `n`, and two series `unit` over `when`."""
     span = range(start, start + rows)
-    most = 1 if family == "binomial" else 9
+    least, most = int(family in ("gamma", "ordinal", "survival")), 1 if family == "binomial" else 9
 
-    def numbers():
-        return [round(rng.gauss(0, 9), 1) for _ in span]
+    def numbers(gaps=0):
+        return [None if gaps and rng.random() < gaps else round(rng.gauss(0, 9), 1) for _ in span]
 
     whole = family not in ("gaussian", "student_t")
     return {
-        "y": [rng.randint(0, most) for _ in span] if whole else numbers(),
-        **{f"x{j}": numbers() for j in range(width)},
+        "y": [rng.randint(least, most) for _ in span] if whole else numbers(),
+        **{f"x{j}": numbers(gaps) for j in range(width)},
         "t": [f"{'v' * padding}v{i % levels}" for i in span],
         "code": [rng.randrange(levels) for _ in span],
         "n": [rng.randint(1, 9) for _ in span],
+        "w": [1 + i % 3 for i in span],
+        "shift": [i % 2 for i in span],
+        "died": [int(i % 3 > 0) for i in span],
         "unit": ["ab"[i % 2] for i in span],
         "when": [times[0](i // 2) for i in span],
     }
@@ -86,6 +91,14 @@ def model(rng, family):
             shape["rows"] = 2 * shape["levels"]
             terms = {"i": {"interaction": ["t", "code"]}} if rng.random() < 0.5 else {}
             fields["categorical"] = ["code"] * bool(terms)
+        case "varying":
+            shape["levels"] = size(rng, 3, 5000)
+            shape["rows"] = 2 * shape["levels"]
+            varying = {"varying": "t"} | some(rng, 0.5, slope="x0")
+            terms, members = {f"v{i}": varying for i in range(size(rng, 1, 5000))}, members[:2]
+        case "gaps":
+            shape |= {"rows": size(rng, 7, 100), "width": size(rng, 10, 2000), "gaps": 0.2}
+            members, fields["impute"] = [f"x{j}" for j in range(shape["width"])], True
         case "splines":
             spline = {"spline": rng.choice(["x0", "when"]), "df": size(rng, 1, 50)}
             terms = {f"s{i}": spline for i in range(size(rng, 2, 10_000))}
@@ -124,5 +137,5 @@ def model(rng, family):
 
 _VAST = (
     *("nothing", "rows", "columns", "clusters", "levels"),
-    *("splines", "products", "names", "orders", "lags"),
+    *("splines", "products", "names", "orders", "lags", "varying", "gaps"),
 )

@@ -60,7 +60,9 @@ def page(kind: str, open_rows: Opener, start: int, limit: int, read: Read) -> st
 
 
 def _stored(names: list[str], read: Read, start: int, stop: int) -> Sheet:
-    return _of_arrays(names, open_archive(read)[1], start, stop)
+    about, arrays = open_archive(read)
+    more = {name: arrays[str(k)] for k, name in enumerate(about.get("more", ()))}
+    return _of_arrays([*names, *more], arrays | more, start, stop)
 
 
 def _in_scores(dropped: bool, read: Read, start: int, stop: int) -> Sheet:

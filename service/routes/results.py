@@ -9,16 +9,18 @@ from fastapi import Query, Request, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
+from groupr2.errors import Gone
 from groupr2.report import PAGES, render
 from groupr2.report.residuals import drawn_columns
 from groupr2.saving import model_file, netcdf
 from groupr2.schemas.cross_validation import HeldOutPage
 from groupr2.schemas.rows import RowPage
+from groupr2.schemas.varying import LevelPage
 from groupr2.store import fit_outputs, jobs
 from groupr2.store.blobs import Blob
 from groupr2.store.open_draws import open_draws
 from service.caller import Caller
-from service.exports import draws, files, rows, tabular
+from service.exports import draws, files, levels, rows, tabular
 from service.intake.dispatch import dispatch
 from service.intake.lanes import REPORTING
 from service.openapi import BINARY, errors, new_router
@@ -106,6 +108,29 @@ async def get_rows(
         read = await files.local(source, cleanup)
         sheet = await on(EXPORTS, open_rows, read, start, start + (listing.limit or _ALL_ROWS))
         return await _table(request, f"{job_id}-rows", listing.format, sheet, cleanup)
+
+
+@router.get(
+    "/v1/jobs/{job_id}/levels",
+    summary="Read each level's effect in a fit's varying terms",
+    response_model=LevelPage,
+    responses={200: {"content": _TABULAR}} | errors(401, 404, 409, 410, 422, 503),
+)
+async def get_levels(
+    request: Request, job_id: JobId, listing: Annotated[RowListing, Query()]
+) -> Response:
+    await _succeeded(request, job_id, ["fit"])
+    blob, start = await jobs.output(request.state.store, job_id, "levels"), int(listing.cursor or 0)
+    if not blob and await jobs.made(request.state.store, job_id, "levels"):
+        raise Gone("This fit was restored without its levels, which were damaged. Fit it again.")
+    if listing.format == "json":
+        page = partial(levels.page, start, listing.limit or _PAGE_ROWS)
+        text = await fit_outputs.reading(blob, page) if blob else page(None)
+        return Response(text, media_type="application/json")
+    with ExitStack() as cleanup:
+        read, stop = blob and await files.local(blob, cleanup), start + (listing.limit or _ALL_ROWS)
+        sheet = await on(EXPORTS, levels.as_sheet, read, start, stop, listing.format == "csv")
+        return await _table(request, f"{job_id}-levels", listing.format, sheet, cleanup)
 
 
 @router.get(

@@ -8,7 +8,7 @@ from fastapi import Request, Response
 from groupr2.errors import Problem, TooLarge
 from groupr2.fitting.prediction import predict_table, summary_effort
 from groupr2.preparation.given import Given
-from groupr2.preparation.new_rows import read_new_rows
+from groupr2.preparation.new_rows import check_times, read_new_rows
 from groupr2.schemas.prediction import PredictionOrder, PredictionResult, PredictRequest
 from groupr2.tables.place import Place
 from groupr2.tables.table import Table, row_count
@@ -108,11 +108,14 @@ class _Steps:
     ) -> tuple[Table, PredictionOrder] | bytes:
         """Stops at the rows if they are not light to predict."""
         coding, unseen = self.fit.model.coding, asked.unseen_levels
+        check_times(coding, asked.times)
         table, notices = read_new_rows(
             self.caller.limits, data, coding, scored=False, unseen=unseen, history=history
         )
         warnings = notices + self.fit.warnings
-        order = PredictionOrder(fit=self.fit_id, interval=asked.interval, warnings=warnings)
+        order = PredictionOrder(
+            fit=self.fit_id, interval=asked.interval, warnings=warnings, times=asked.times
+        )
         light = self._work(asked, row_count(table)) <= _LIGHT_WORK
         return self.from_rows(table, order) if light else (table, order)
 
@@ -131,5 +134,6 @@ class _Steps:
         # However few the draws, each cell must be read and each row written.
         draws = max(1000, model.draws["intercept"].size)
         # A row with an unseen level is summarised again, on twice the draws.
-        summaries = summary_effort(model.coding) * (3 if asked.unseen_levels == "average" else 1)
+        unsure = asked.unseen_levels == "average" or model.coding.varying or model.coding.imputation
+        summaries = summary_effort(model.coding, len(asked.times)) * (3 if unsure else 1)
         return rows * draws * (len(model.coding.terms) + _SUMMARY_COLUMNS * summaries)

@@ -6,6 +6,7 @@ from groupr2.schemas.base import Notice
 from groupr2.schemas.comparison import ComparisonOrder, ComparisonResult, Ranked
 from groupr2.stats.arrays import Floats, Ints
 from groupr2.stats.validation.scores import clustered_total, errors_to_be_clear
+from groupr2.stats.weights import Weights
 from groupr2.store.packing import unpack
 from worker.handlers.base import Outputs, Task, outputs
 
@@ -21,19 +22,20 @@ _FEWEST_FOLDS = 5
 def run(task: Task) -> Outputs:
     order = ComparisonOrder.model_validate_json(task.inputs["order"])
     given = unpack(task.inputs["scores"])[1]
-    known = ~np.isnan(given["pointwise"]).any(axis=0)
+    known = np.asarray(~np.isnan(given["pointwise"]).any(axis=0))
     scores = given["pointwise"][:, known]
     clusters = (
         given["clusters"][known].astype(int) if "clusters" in given else np.flatnonzero(known)
     )
-    margin = _STANDARD_ERRORS
+    weights = Weights(*given["weights"]).take(known) if "weights" in given else None
+    weighted, margin = scores * weights.values if weights else scores, _STANDARD_ERRORS
     if "clusters" in given:
         margin = _margin(clusters)
-    best, *others = np.argsort(-scores.sum(axis=1), kind="stable")
+    best, *others = np.argsort(-weighted.sum(axis=1), kind="stable")
     ranking = []
     for i in (best, *others):
-        elpd, se = clustered_total(scores[i], clusters)
-        difference, error = clustered_total(scores[i] - scores[best], clusters)
+        elpd, se = clustered_total(scores[i], clusters, weights)
+        difference, error = clustered_total(scores[i] - scores[best], clusters, weights)
         clear = error is not None and -difference > max(_SMALL, margin * error)
         ranking.append(
             Ranked(
@@ -45,8 +47,11 @@ def run(task: Task) -> Outputs:
                 verdict="best" if i == best else "worse" if clear else "indistinguishable",
             )
         )
-    ranked = scores[[best, *others]]
-    warnings = order.warnings + _few_rows(order, ranked, ranking)
+    ranked = weighted[[best, *others]]
+    warnings = list(order.warnings)
+    # A row that stands for many is no handful.
+    if not weights or weights.copies.max() == 1:
+        warnings += _few_rows(order, ranked, ranking)
     if "folds" in given:
         warnings += _uneven_lead(ranked, given["folds"][known].astype(int), ranking)
     return outputs(

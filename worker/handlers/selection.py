@@ -58,7 +58,7 @@ def selection_result(
         family=coding.family,
         response=order.fit.response,
         event=coding.event,
-        n=full.reference.rows,
+        n=len(whole.training),
         folds=order.folds,
         cluster=order.cluster,
         time=order.time,

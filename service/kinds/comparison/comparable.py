@@ -19,8 +19,8 @@ def check_families(families: dict[str, FamilyName], noun: str) -> None:
                 i,
                 f"{noun.capitalize()} {job_id} is {family} and {noun} {first_id} is {first}. One "
                 "scores rows by probabilities and the other by densities, so their ELPDs do not "
-                "compare. Compare gaussian with student_t, or binomial, poisson and "
-                "negative_binomial with each other.",
+                "compare. Compare gaussian, student_t, gamma and survival with each other, or "
+                "binomial, poisson, negative_binomial and ordinal.",
             )
 
 

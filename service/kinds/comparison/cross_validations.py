@@ -35,6 +35,8 @@ async def prepare_cross_validations(caller: Caller, request: ComparisonRequest) 
     ]
     pairing, notices = await _pairing(caller, results, scores)
     warnings += notices
+    if weights := scores[0].weights:
+        pairing["weights"] = np.array([weights.values, weights.copies])
     order = ComparisonOrder(fits=request.fits, criterion="cross_validation", warnings=warnings)
     return await caller.compute(submission, order, [each.elpd for each in scores], pairing)
 
@@ -80,7 +82,7 @@ def _check_same_rows(ids: list[str], scores: list[HeldOutScores]) -> None:
     for i, each in enumerate(scores):
         if scores[base].responses not in (each.responses, each.mirrored):
             other = "holds out other rows or another response"
-            remedy = "Give both the same responses, in the same order and units, and the same"
+            remedy = "Give both the same responses and weights, in the same order, and the same"
         elif each.folds != scores[base].folds or (each.clusters != scores[base].clusters).any():
             other, remedy = "has other folds", "Give both the same"
         else:

@@ -46,14 +46,16 @@ async def prepare_fits(caller: Caller, request: ComparisonRequest) -> Submission
                     i,
                     f"Fit {fit_id} has other rows or another response in {field} than fit "
                     f"{request.fits[base]}, so their ELPDs do not compare. Fit both to the same "
-                    "responses, in the same order and units. If their lags cost them different "
-                    "rows, compare cross-validations by time.",
+                    "responses and weights, in the same order and units. If their lags cost them "
+                    "different rows, compare cross-validations by time.",
                 )
     order = ComparisonOrder(
         fits=request.fits, criterion=criterion, warnings=_warnings(fits, criterion)
     )
     pointwise = [each.pointwise[criterion] for each in scores]
-    return await caller.compute(submission, order, pointwise, {})
+    weights = scores[base].pointwise.get(f"{criterion}_weights")
+    pairing = {} if weights is None else {"weights": weights}
+    return await caller.compute(submission, order, pointwise, pairing)
 
 
 def _has_event(fit: FitResult) -> bool:

@@ -14,8 +14,10 @@ from groupr2.schemas.prior_warnings import prior_warnings
 from groupr2.stats.arrays import Floats
 from groupr2.stats.calibration import Scope, beta_for_interval, calibrate
 from groupr2.stats.common_draws import CommonDraws, affordable_draws
-from groupr2.stats.design import Design
 from groupr2.stats.design_calibration import OutOfReach, calibrate_on_design
+from groupr2.stats.glm.hat import hat_parts
+from groupr2.stats.glm.model import FamilyPrior
+from groupr2.stats.glm.prior_draws import unobserved
 from groupr2.stats.prior import Prior
 from groupr2.stats.prior_predictive import draw_groups, draw_log_total, effective_sizes_on
 from groupr2.stats.summaries import describe, records
@@ -24,7 +26,7 @@ from groupr2.store.tables import unpack_table
 from worker.handlers.base import Outputs, Task, outputs
 from worker.handlers.calibration.conflicts import design_clash, interval_clash, m_eff_clash
 
-_DRAWS = 20_000
+_DRAWS, _DRAWS_WITH_LEVELS = 20_000, 200
 
 
 def run(task: Task) -> Outputs:
@@ -56,8 +58,8 @@ def run(task: Task) -> Outputs:
     on_design = None
     if order.coding is not None:
         task.report("simulating on the design", 0.3)
-        design = Rows.of(order.coding, unpack_table(task.inputs["data"])).design
-        on_design = _simulator(design, len(sizes), order.seed or 0)
+        rows = Rows.of(order.coding, unpack_table(task.inputs["data"]))
+        design, on_design = rows.design, _simulator(rows, len(sizes), order.seed or 0)
         if order.m_eff_design:
             reached = calibrate_on_design(
                 prior,
@@ -88,9 +90,19 @@ def run(task: Task) -> Outputs:
     )
 
 
-def _simulator(design: Design, groups: int, seed: int) -> Callable[[Prior], Floats]:
+def _simulator(rows: Rows, groups: int, seed: int) -> Callable[[Prior], Floats]:
     """Draws of `m_eff_design` under any prior, always from the same random numbers."""
-    common = CommonDraws(np.random.default_rng(seed), affordable_draws(design), groups, design.p)
+    glm = unobserved(rows.coding.likelihood, rows.design, rows.size, 0.0, FamilyPrior())
+    design, rng = rows.design.whitened(glm.size), np.random.default_rng(seed)
+    if design.varying:
+        few, root = (
+            CommonDraws(rng, _DRAWS_WITH_LEVELS, groups, design.p),
+            np.sqrt(glm.size * glm.counted.values),
+        )
+        return lambda prior: np.array(
+            [hat_parts(glm, root, 1.0, logs).sum() for logs in few.log_variances(prior)]
+        )
+    common = CommonDraws(rng, affordable_draws(design), groups, design.p)
     sizes_of = effective_sizes_on(design)
     return lambda prior: sizes_of(common.log_variances(prior), prior.starts).sum(axis=1)
 

@@ -63,6 +63,7 @@ def interval_clash(lower: float, upper: float, probability: float) -> Clash:
 
 def design_clash(beliefs: Beliefs, value: float, reach: OutOfReach, design: Design) -> Clash:
     rank = np.linalg.matrix_rank(design.reduced.x, rtol=1e-7)
+    rank = min(rank + design.varying.count, design.dof) if design.varying else rank
     if value >= rank:
         reason = (
             f"m_eff_design is always below the rank of the centred columns, which is {rank}: "

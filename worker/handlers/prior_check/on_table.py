@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from groupr2.coding.encode import offsets
 from groupr2.coding.rows import Rows
 from groupr2.fitting.replies import BINS, histogram
 from groupr2.schemas.base import Histogram
 from groupr2.schemas.coding import Coding
 from groupr2.schemas.prior_check import Outcomes, PriorCheckOrder, Simulated
 from groupr2.stats.arrays import Floats
-from groupr2.stats.families import FAMILIES
 from groupr2.stats.glm.outcomes import affordable_tables, implied
 from groupr2.stats.glm.prior_draws import unobserved
 from groupr2.stats.loo import thinning
@@ -33,17 +33,22 @@ class OnTable:
 def on_table(
     order: PriorCheckOrder, coding: Coding, table: Table, rng: np.random.Generator
 ) -> OnTable:
-    family, rows = FAMILIES[order.family], Rows.of(coding, table)
+    family, rows = coding.likelihood, Rows.of(coding, table)
     design, prior = rows.design, order.prior.numeric(order.sizes)
-    glm = unobserved(family, design, rows.size, order.y_mean, order.prior.of_family())
+    given = offsets(coding, rows.table), rows.observed.y if family.baseline_sign else None
+    glm = unobserved(family, design, rows.size, order.y_mean, order.prior.of_family(), *given)
     tables, factorised = affordable_tables(design.n, design.p, order.draws)
     exact = None
-    if family.conjugate:
+    if family.conjugate and not (design.varying or coding.weights):
         # Its weights are all alike and its table reduces, which affords many more draws.
         draws = order.draws // thinning(design, order.draws)
         exact, factorised = draw_on_design(design, prior, rng, draws), 0
     found = implied(glm, replace(prior, sigma_scale=1.0), rng, tables, factorised)
-    centre, unit = (order.y_mean, prior.sigma_scale) if family.identity_link else (0.0, 1.0)
+    centre, unit = (
+        (order.y_mean, prior.sigma_scale * glm.dispersion**0.5)
+        if family.identity_link
+        else (0.0, 1.0)
+    )
 
     def summary(name: str, values: Floats) -> Simulated:
         if name.endswith("_share"):
