@@ -70,7 +70,7 @@ def prior_check(file: IO[bytes] | None, **flags: Any) -> None:
     """
     if not flags["groups"]:
         raise click.UsageError("Give --group NAME=SIZE, or with FILE --group NAME=COLUMNS.")
-    if file is None and given(flags, "spline", "lags", "interaction", "terms"):
+    if file is None and given(flags, "spline", "lags", "interaction", "varying", "terms"):
         raise click.UsageError("Terms are made from columns. Give FILE.")
     if file is None and not all(size.isdecimal() for _, size in flags["groups"]):
         raise click.UsageError("Without FILE, give each --group as NAME=SIZE.")

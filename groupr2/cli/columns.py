@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from groupr2.client.errors import invalid
-from groupr2.client.patterns import matching, with_columns
+from groupr2.client.patterns import ONE_COLUMN, matching, with_columns
 from groupr2.errors import quoted
 
 _MOST_ORDERS = 10_000
@@ -19,9 +19,8 @@ def roles(flags: dict[str, Any], columns: list[str]) -> dict[str, Any]:
     fields = {"groups": groups, "controls": flags.get("controls", ()), "terms": terms}
     if automatic := flags.get("auto_groups"):
         fields["auto_groups"] = {"columns": automatic, "by": flags["auto_groups_by"] or "column"}
-    others = {
-        name: flags.get(name) for name in ("response", "trials", "exposure", "cluster", "time")
-    }
+    others = {name: flags.get(name) for name in ONE_COLUMN}
+    others["weights"] = {"column": flags.get("weights")}
     found = with_columns(fields | others, columns)
     return {name: found[name] for name in fields if found[name]}
 
@@ -30,7 +29,7 @@ def _terms(flags: dict[str, Any], columns: list[str]) -> dict[str, dict[str, Any
     terms: dict[str, dict[str, Any]] = dict(flags.get("terms") or {})
     given = [
         (name, kind, value)
-        for kind in ("spline", "lags", "interaction")
+        for kind in ("spline", "lags", "interaction", "varying")
         for name, value in flags.get(kind, ())
     ]
     names = [*columns, *terms, *(name for name, _, _ in given)]
@@ -43,6 +42,8 @@ def _terms(flags: dict[str, Any], columns: list[str]) -> dict[str, dict[str, Any
         )
         if kind == "interaction":
             terms[name] = {kind: matching(value, names, [name, flags["response"]])}
+        elif kind == "varying":
+            terms[name] = {kind: column} | ({"slope": suffix} if suffix else {})
         elif kind == "lags":
             terms[name] = {kind: column, "orders": _orders("1" if suffix is None else suffix)}
         elif suffix is None:

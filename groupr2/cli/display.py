@@ -4,7 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from groupr2 import presentation
-from groupr2.cli.display_terms import show_auto_groups, show_effects, show_reference_levels
+from groupr2.cli.display_terms import (
+    show_auto_groups,
+    show_effects,
+    show_reference_levels,
+    show_varying,
+)
 from groupr2.cli.terminal import (
     console,
     define,
@@ -46,6 +51,7 @@ def show_fit(result: _Result) -> None:
     show_auto_groups(result)
     _findings(result)
     show_effects(result)
+    show_varying(result)
     heading("Coefficients, in your units")
     rows = [
         [c["name"], c["group"] or "(control)", *figures(c), f"{c['prob_positive']:.2f}"]
@@ -58,6 +64,17 @@ def show_fit(result: _Result) -> None:
         define(["column[level]"], meanings)
     show_reference_levels(result)
     _overall(result, presentation.own_parameters(result), meanings)
+    name, parts = presentation.baseline_rows(result)
+    if parts:
+        print_table(
+            [name, "median", *heads(result)[2:]],
+            [[part, *_median_and_ends(s)] for part, s in parts.items()],
+        )
+        define([name])
+    if filled := [
+        f"{count} in {column}" for column, count in (result.get("imputed") or {}).items()
+    ]:
+        console().print(f"Missing cells that were filled: {printable(', '.join(filled))}")
     heading("The prior's parameters, which do not say what the data explain")
     _overall(result, ["r2", "m_eff"])
     _groups(ranked_groups(result), ["r2", "share", "m_eff"])
@@ -139,7 +156,7 @@ def _ranking(result: _Result) -> None:
 
 
 def _scores(result: _Result) -> None:
-    _overall(result, ["bayes_r2", "m_eff_design"])
+    _overall(result, ["bayes_r2", "m_eff_design"], presentation.meanings_in(result))
     for name, value in presentation.loo_scores(result).items():
         console().print(f"{name} {number(value)}: {MEANINGS[name]}")
 
@@ -170,7 +187,7 @@ def _ratios(result: _Result) -> None:
         ends = (presentation.ratio_text(ratio[end]) for end in ("lower", "upper"))
         rows.append([c["name"], median, *ends])
     print_table([name, "median", *heads(result)[2:]], rows)
-    define([name])
+    define([name], presentation.meanings_in(result))
 
 
 def _groups(groups: Sequence[_Result], wanted: list[str]) -> None:
@@ -182,6 +199,7 @@ def _groups(groups: Sequence[_Result], wanted: list[str]) -> None:
 
 
 def _overall(result: _Result, wanted: list[str], meanings: Mapping[str, str] = MEANINGS) -> None:
-    names = [name for name in wanted if result[name]]
+    if not (names := [name for name in wanted if result[name]]):
+        return
     print_table(["", *heads(result)], [[name, *figures(result[name])] for name in names])
     define(names, meanings)

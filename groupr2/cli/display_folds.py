@@ -22,6 +22,7 @@ _SCORES = {
     "rmse": ("RMSE", "the root mean squared error, in the response's units"),
     "mae": ("MAE", "the mean absolute error"),
     "auc": ("AUC", "how often an event is ranked above a non-event of its fold; 0.5 is chance"),
+    "concordance": ("Concordance", "how often two rows of a fold are ranked right; 0.5 is chance"),
     "brier": ("Brier", "the mean squared error of the probabilities; lower is better"),
     "accuracy": ("Accuracy", "the share of outcomes that were given a probability above a half"),
     "deviance": ("Deviance", "the mean Poisson deviance of the predicted means; lower is better"),
@@ -35,12 +36,13 @@ _COLUMNS = {
 def show_cross_validation(result: _Result) -> None:
     _held_out(result, "Held-out")
     for field, (name, meaning) in _SCORES.items():
-        if result[field] is not None:
+        if result.get(field) is not None:
             console().print(f"{name} {number(result[field])}: {meaning}")
-    console().print(
-        f"Coverage {result['coverage']:.3f}: the share of responses within their "
-        f"{100 * result['interval']:g}% predictive interval"
-    )
+    if result["coverage"] is not None:
+        console().print(
+            f"Coverage {result['coverage']:.3f}: the share of responses within their "
+            f"{100 * result['interval']:g}% predictive interval"
+        )
     rows = [
         [
             *map(str, (fold["fold"], fold["training_rows"], fold["elpd"]["n"])),

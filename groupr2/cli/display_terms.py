@@ -3,7 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-from groupr2.cli.terminal import console, figures, heading, heads, number, print_table, printable
+from groupr2.cli.terminal import (
+    console,
+    define,
+    figures,
+    heading,
+    heads,
+    number,
+    print_table,
+    printable,
+)
 
 _Result = Mapping[str, Any]
 _CURVE_POINTS, _MEMBERS = 9, 12
@@ -32,6 +41,14 @@ def show_effects(result: _Result) -> None:
             if effect["sum"]:
                 rows.append(["sum", *figures(effect["sum"])])
             print_table(["lag", *heads(result)], rows)
+
+
+def show_varying(result: _Result) -> None:
+    if terms := result.get("varying"):
+        heading("Varying terms")
+        rows = [[t["name"], t["group"], str(t["levels"]), *figures(t["sd"])] for t in terms]
+        print_table(["sd of", "group", "levels", *heads(result)], rows, names=2)
+        define(["sd"])
 
 
 def show_auto_groups(result: _Result) -> None:

@@ -22,7 +22,7 @@ def predict_from_file(flags: dict[str, Any]) -> None:
     for table in filter(None, (flags["file"], flags["history"])):
         check_not_overwritten(os.fstat(table.fileno()), flags)
     check_not_overwritten(Path(flags["fit"]).stat(), flags)
-    fields = given(flags, "history", "unseen_levels") | {"interval": flags["interval"]}
+    fields = given(flags, "history", "unseen_levels", "times") | {"interval": flags["interval"]}
     with exit_codes():
         try:
             model = load(flags["fit"])

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, get_args
 
 import click
 
-from groupr2.choices import EngineName, FamilyName, Preset, UnseenLevels
+from groupr2.choices import EngineName, FamilyName, Preset, UnseenLevels, WeightKind
 from groupr2.errors import quoted
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
@@ -85,6 +85,13 @@ FAMILY = [
                  help="Of the response.  [default: gaussian]"),
     click.option("--trials", help="For binomial: the column of each row's number of trials."),
     click.option("--exposure", help="For counts: the column of exposure, not logged."),
+    click.option("--status", help="For survival: the column that tells an event from censoring."),
+    click.option("--event", help="The class that counts as 1, or the status of an event."),
+    click.option("--class", "classes", multiple=True, help="For ordinal: each, lowest first."),
+    click.option("--offset", help="A column that is added to the linear predictor."),
+    click.option("--weights", help="The column of the rows' weights."),
+    click.option("--weights-kind", type=click.Choice(get_args(WeightKind)),
+                 help="Of --weights. There is no default."),
 ]  # fmt: skip
 TERMS = [
     click.option("--spline", multiple=True, callback=_pairs, metavar="NAME=COLUMN[:DF]",
@@ -93,13 +100,14 @@ TERMS = [
                  help="A term: a column's earlier rows, such as 1,2,12 or 1-4."),
     click.option("--interaction", multiple=True, callback=_pairs, metavar="NAME=COLUMNS",
                  help="A term: the product of columns or terms."),
+    click.option("--varying", multiple=True, callback=_pairs, metavar="NAME=COLUMN[:SLOPE]",
+                 help="A term: an intercept, or a column's slope, for each level of a column."),
     click.option("--terms", callback=_terms, metavar="JSON", help="Terms, with all their fields."),
 ]  # fmt: skip
 MODEL = [
     click.argument("file", type=FILE),
     click.option("--response", required=True, help="The column to predict."),
     *FAMILY,
-    click.option("--event", help="For a binary response: the class that counts as 1."),
     click.option("--control", "controls", multiple=True, help="Columns that are not shrunk."),
     *TERMS,
     click.option("--auto-groups", multiple=True, metavar="COLUMNS",
@@ -137,6 +145,7 @@ SHARED = [
     click.option("--categorical", multiple=True, help="A column of numbers that are codes."),
     click.option("--reference", multiple=True, callback=_pairs, metavar="COLUMN=LEVEL"),
     click.option("--drop-incomplete", is_flag=True, help="Drop rows with a missing value."),
+    click.option("--impute", is_flag=True, help="Keep rows that lack predictors."),
     click.option("--drop-constant", is_flag=True, help="Leave out columns that do not vary."),
     click.option("--level-coding", type=click.Choice(["reference", "symmetric"]),
                  help="Symmetric treats a text column's levels alike.  [default: reference]"),

@@ -19,6 +19,9 @@ from groupr2.errors import quoted
 @click.argument("fit")
 @click.argument("file", type=options.FILE)
 @click.option("--history", type=options.FILE, help="For a fit with lags: a file of earlier rows.")
+@click.option(
+    "--time", "times", type=float, multiple=True, help="For survival: a time to give it at."
+)
 @options.apply(options.UNSEEN_LEVELS, options.INTERVAL, options.OUTPUT, *options.READING)
 @options.apply(*options.FOR_THE_JOB, *options.ANY_SERVICE)
 def predict(**flags: Any) -> None:
@@ -35,7 +38,7 @@ def predict(**flags: Any) -> None:
         detail = f"There is no model file {quoted(flags['fit'])}. For a fit's id, give --url."
         raise click.UsageError(detail)
     with connect(flags["url"], flags["api_key"], by_id=True) as client, ExitStack() as uploads:
-        body = given(flags, "fit", "unseen_levels") | {"interval": flags["interval"]}
+        body = given(flags, "fit", "unseen_levels", "times") | {"interval": flags["interval"]}
         for field, flag in (("data", "file"), ("history", "history")):
             if flags[flag]:
                 body[field] = uploads.enter_context(uploaded(client, flags[flag], flags))[0]

@@ -35,7 +35,7 @@ def fit_request(flags: dict[str, Any]) -> Iterator[tuple[Client, dict[str, Any]]
         body["sampler"] |= given(flags, "engine", "target_ess")
         if test := flags.get("test"):
             body["test_data"] = uploads.enter_context(uploaded(client, test, flags))[0]
-        yield client, body | given(flags, "unseen_levels", "keep_data", "event", "overlap")
+        yield client, body | given(flags, "unseen_levels", "keep_data", "overlap")
 
 
 def check_can_keep(flags: dict[str, Any]) -> None:
@@ -44,13 +44,22 @@ def check_can_keep(flags: dict[str, Any]) -> None:
 
 
 def shared_fields(flags: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "prior": flags["prior"] | ({"grouped": False} if flags["ungrouped"] else {}),
-        "categorical": flags["categorical"],
-        "reference_levels": dict(flags["reference"]),
-        "drop_incomplete": flags["drop_incomplete"],
-        "interval": flags["interval"],
-    } | given(flags, "level_coding", "drop_constant", "family", "trials", "exposure", "response")
+    fields = given(flags, "level_coding", "drop_constant", "impute", "family", "event", "classes")
+    if flags["weights"] or flags["weights_kind"]:
+        if not flags["weights"]:
+            raise click.UsageError("--weights-kind needs --weights to name the column.")
+        fields["weights"] = {"column": flags["weights"], "kind": flags["weights_kind"]}
+    return (
+        fields
+        | {
+            "prior": flags["prior"] | ({"grouped": False} if flags["ungrouped"] else {}),
+            "categorical": flags["categorical"],
+            "reference_levels": dict(flags["reference"]),
+            "drop_incomplete": flags["drop_incomplete"],
+            "interval": flags["interval"],
+        }
+        | given(flags, "trials", "exposure", "status", "offset", "response")
+    )
 
 
 def given(flags: dict[str, Any], *names: str) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from groupr2.client.patterns import Columns
 from groupr2.client.requests import with_new_rows, with_sampler, with_table
 from groupr2.client.session import Session
 from groupr2.client.tables import Data, Dataset, content_of, upload
+from groupr2.presentation import time_label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -153,6 +154,9 @@ class Client:
 
         result = job.wait()["result"] if job else result
         warn(result["warnings"])
+        labels = [time_label(time) for time in result.get("times", ())]
+        for row in result["predictions"] if labels else ():
+            row["survival"] = dict(zip(labels, row["survival"], strict=True))
         frame = table_of(result["predictions"], None)
         frame.attrs["elpd"] = result["elpd"]
         return frame if dataset.index is None else frame.set_axis(dataset.index)

@@ -27,6 +27,12 @@ class Fit(Reported[FitResult], Fitted):
         """Each fitted row's leave-one-out prediction and score."""
         return self._rows()
 
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """Each level's effect in the varying terms."""
+        file = io.BytesIO(self._download("levels", format="parquet"))
+        return pd.read_parquet(file).set_index(["term", "level"])
+
     def draws(self) -> pd.DataFrame:
         file = io.BytesIO(self._download("draws", format="parquet"))
         return pd.read_parquet(file).set_index(["chain", "draw"])
@@ -34,7 +40,7 @@ class Fit(Reported[FitResult], Fitted):
     def predict(self, data: Data, **fields: Any) -> pd.DataFrame:
         """For each row, the `expected` response and the `predictive` spread of a new one.
 
-        `fields` are a prediction's: `interval`, `unseen_levels` and `history`.
+        `fields` are a prediction's: `interval`, `unseen_levels`, `times` and `history`.
         """
         return self._client.predict(self, data, wait=True, **fields)
 

@@ -29,7 +29,7 @@ class Fitted(Readable[FitResult], HasReport):
     @cached_property
     def coefficients(self) -> pd.DataFrame:
         """By name, in the units of the columns."""
-        rare = ("parts", "odds_ratio", "rate_ratio")
+        rare = ("parts", "odds_ratio", "rate_ratio", "hazard_ratio")
         records = self._json["coefficients"]
         frame = table_of(
             ({k: v for k, v in r.items() if v or k not in rare} for r in records), "name"
@@ -79,6 +79,11 @@ class Fitted(Readable[FitResult], HasReport):
             # As the clock read them: a curve's dates all have one offset, or none.
             frame["date"] = pd.to_datetime(frame["date"].str[:19], format="ISO8601")
         return frame
+
+    @cached_property
+    def varying(self) -> pd.DataFrame:
+        """Each varying term by name, with the sd of its levels' effects."""
+        return table_of(self._json.get("varying", []), "name")
 
     @cached_property
     def checks(self) -> pd.DataFrame:

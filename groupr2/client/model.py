@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 from collections import deque
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -22,9 +23,10 @@ from groupr2.client.tables import Data, Dataset, content_of, write_whole
 from groupr2.fitting import model as library
 from groupr2.fitting.prediction import NOT_CONVERGED, Predicted, predict_table
 from groupr2.limits import Limits, enforce
-from groupr2.preparation.new_rows import read_new_rows
+from groupr2.preparation.new_rows import check_times, read_new_rows
 from groupr2.report import render
 from groupr2.report.residuals import drawn_columns
+from groupr2.saving.levels import read_levels
 from groupr2.saving.model_file import read_model, write_model
 from groupr2.saving.quantities import column_names
 from groupr2.schemas.prediction import PredictionOrder, PredictRequest
@@ -54,8 +56,8 @@ class Model(Fitted):
     def predict(self, data: Data, **fields: Any) -> pd.DataFrame:
         """For each row, the `expected` response and the `predictive` spread of a new one.
 
-        `fields` are a prediction's: `interval`, `unseen_levels` and `history`. The frame's `attrs`
-        has the `elpd`, if it can be scored.
+        `fields` are a prediction's: `interval`, `unseen_levels`, `times` and `history`. The frame's
+        `attrs` has the `elpd`, if it can be scored.
         """
         predicted, dataset = self.prediction(data, **fields)
         rest = predicted.rest.model_dump()
@@ -108,12 +110,20 @@ class Model(Fitted):
         frame = pd.DataFrame(figures).reindex(columns=[*FitRow.model_fields])
         return by_row(frame.where(np.isfinite(frame)), self._data and self._data.index)
 
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """Each level's effect in the varying terms."""
+        read = self._read("levels") if "levels" in self._outputs else None
+        return pd.DataFrame(read_levels(read)).set_index(["term", "level"])
+
     def draws(self) -> pd.DataFrame:
         stored = self._draws
         chains, length = stored.posterior["intercept"].shape
         quantities = (stored.posterior | stored.sample_stats).values()
         index = pd.MultiIndex.from_product([range(chains), range(length)], names=["chain", "draw"])
-        values = np.hstack([each[:].reshape(chains * length, -1) for each in quantities])
+        values = np.hstack(
+            [each[:].reshape(chains * length, math.prod(each.shape[2:])) for each in quantities]
+        )
         return pd.DataFrame(values, index, column_names(stored)[2:])
 
     @cached_property
@@ -134,6 +144,7 @@ class Model(Fitted):
         tables = Tables(settings := Settings())
         with with_new_rows(tables, data, fields) as (body, dataset):
             asked = validated(PredictRequest, body)
+        check_times(self._predictor.coding, asked.times)
         table, notices = read_new_rows(
             Limits(settings),
             tables.given("data", asked.data),
@@ -143,7 +154,10 @@ class Model(Fitted):
             history=tables.given_if_any("history", asked.history),
         )
         notices += [] if self.result.diagnostics.converged else [NOT_CONVERGED]
-        return table, PredictionOrder(fit="", interval=asked.interval, warnings=notices), dataset
+        order = PredictionOrder(
+            fit="", interval=asked.interval, warnings=notices, times=asked.times
+        )
+        return table, order, dataset
 
     def _render(self) -> str:
         rows = drawn_columns(self._read("rows")) if "rows" in self._outputs else None

@@ -10,15 +10,24 @@ from groupr2.errors import quoted
 
 # One name or pattern, or several. A DataFrame's column may be named by a number.
 Columns = str | int | Iterable[Any]
+# The fields that name a column which is no predictor.
+ONE_COLUMN = ("response", "trials", "exposure", "status", "offset", "cluster", "time")
 
 
 def with_columns(fields: Mapping[str, Any], columns: list[str]) -> dict[str, Any]:
     """A request's fields, with each pattern in its groups and controls replaced by columns."""
     terms, fields = fields.get("terms") or {}, dict(fields)
     names = list(dict.fromkeys([*columns, *terms]))
-    taken = {fields.get(name) for name in ("response", "trials", "exposure", "cluster", "time")}
-    # A spline has its column's straight line in it, and lags' keys are no predictors.
-    taken |= {term.get(field) for term in terms.values() for field in ("spline", "time", "panel")}
+    taken = {fields.get(name) for name in ONE_COLUMN}
+    taken.add(
+        weights.get("column") if isinstance(weights := fields.get("weights"), Mapping) else None
+    )
+    # A spline has its column's straight line in it, and keys are no predictors.
+    taken |= {
+        term.get(field)
+        for term in terms.values()
+        for field in ("spline", "time", "panel", "varying")
+    }
     if "controls" in fields:
         fields["controls"] = matching(fields["controls"], names, taken)
         taken.update(fields["controls"])

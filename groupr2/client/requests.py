@@ -5,12 +5,11 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from groupr2.client.errors import invalid
-from groupr2.client.patterns import with_columns
+from groupr2.client.patterns import ONE_COLUMN, with_columns
 from groupr2.client.tables import Data, Dataset, Reader, as_pandas, is_frame, uploaded
 
 # These are the sampler's, and may be given beside the other fields.
 _SAMPLER = ("engine", "chains", "warmup", "draws", "thin", "seed", "target_ess")
-_ONE_COLUMN = ("response", "trials", "exposure", "cluster", "time")
 
 
 def with_sampler(fields: Mapping[str, Any]) -> dict[str, Any]:
@@ -33,7 +32,9 @@ def with_table(
     if data is None:
         yield fields, None
         return
-    fields |= {name: str(fields[name]) for name in _ONE_COLUMN if name in fields}
+    fields |= {name: str(fields[name]) for name in ONE_COLUMN if name in fields}
+    if isinstance(weights := fields.get("weights"), Mapping) and "column" in weights:
+        fields["weights"] = {**weights, "column": str(weights["column"])}
     if not isinstance(fields.get("groups", {}), Mapping):
         raise invalid('The groups have no names. Give a dict, such as {"genes": ["g_1", "g_2"]}.')
     if "terms" in fields:
@@ -75,7 +76,7 @@ def with_new_rows(
 def _with_text_names(term: Mapping[str, Any]) -> dict[str, Any]:
     named = {
         key: str(term[key])
-        for key in ("spline", "lags", "time", "panel")
+        for key in ("spline", "lags", "time", "panel", "varying", "slope")
         if term.get(key) is not None
     }
     factors = {"interaction": [*map(str, term["interaction"])]} if "interaction" in term else {}
@@ -88,10 +89,15 @@ def _for_frame(fields: dict[str, Any], frame: Any) -> tuple[dict[str, Any], set[
 
     names = column_names(frame)
     fields = with_columns(fields, [str(name) for name in frame.columns])
-    tables = {name: fields.pop(name) for name in ("test_data", "labels") if name in fields}
+    tables = {
+        name: fields.pop(name) for name in ("test_data", "labels", "classes") if name in fields
+    }
     fields = _renamed(fields, {old: new for old, new in names.items() if old != new})
     known = {*names.values(), *fields.get("terms", ())}
-    listed = [fields.get(name) for name in (*_ONE_COLUMN, "groups", "controls")]
+    listed = [fields.get(name) for name in (*ONE_COLUMN, "groups", "controls")]
+    listed += (
+        [weights.get("column")] if isinstance(weights := fields.get("weights"), Mapping) else []
+    )
     # With every column in view, the service can suggest one for a mistyped name.
     only = {*_texts(fields)} if known >= {*_texts(listed)} else None
     return fields | tables, only
