@@ -54,7 +54,9 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         self._columns = columns.names_of(X)
         return columns.as_frame(X, self._columns), y
 
-    def _fit(self, frame: pd.DataFrame, y: Any, name: str, **own: Any) -> tuple[Floats, float]:
+    def _fit(
+        self, frame: pd.DataFrame, y: Any, name: str, weights: Any, **own: Any
+    ) -> tuple[Floats, float]:
         """The posterior means of the coefficients and of the intercept."""
         fields = {field: getattr(self, field) for field in _FIELDS} | own
         terms = self.terms if isinstance(self.terms, Mapping) else {}
@@ -66,6 +68,13 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         response = columns.unused_name(name, {*self._columns, *terms})
         if isinstance(prior := self.prior, Mapping):
             prior = {"preset": "adaptive", **prior}
+        if weights is not None:
+            weights = columns.sample_weights(weights, len(frame))
+            column = columns.unused_name("sample_weight", {*self._columns, *terms, response})
+            frame, fields["weights"] = (
+                frame.assign(**{column: weights}),
+                {"column": column, "kind": "frequency"},
+            )
         try:
             self.model_ = in_process.fit(
                 pd.concat([frame, pd.Series(y, frame.index, name=response)], axis=1),
@@ -85,7 +94,7 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
             raise
         means = columns.coefficients(self.model_, self._columns)
         self.coef_names_ = means.index.to_numpy(dtype=object)
-        return np.array(means, dtype=np.float64), self.model_.result.intercept.mean
+        return np.array(means, dtype=np.float64), self.model_.intercept.mean
 
     def _sampling(self) -> dict[str, Any]:
         sampler, state = {} if self.sampler is None else self.sampler, self.random_state
@@ -111,7 +120,7 @@ class GroupR2Regressor(RegressorMixin, _Estimator):  # type: ignore[misc]
     groups : sequence, dict or None
         A label for each column, or each group's columns and patterns. None is one group a column.
     family : str
-        "gaussian", "student_t", "poisson" or "negative_binomial".
+        "gaussian", "student_t", "poisson", "negative_binomial" or "gamma".
     prior : str or dict
         A preset, or a request's prior. Its preset is "adaptive" unless it names another.
     controls, exposure, terms, categorical, level_coding, reference_levels, auto_groups, overlap
@@ -177,12 +186,19 @@ class GroupR2Regressor(RegressorMixin, _Estimator):  # type: ignore[misc]
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Rows of `X` and `y` are matched by position."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Rows of `X` and `y` are matched by position. Weights are frequencies."""
+        if self.family in ("ordinal", "survival"):
+            raise invalid(f"An estimator cannot fit the family {self.family}. Use groupr2.fit.")
         frame, values = self._training(X, y)
         values = check_array(values, ensure_2d=False, dtype=np.float64, input_name="y")
         self.coef_, self.intercept_ = self._fit(
-            frame, values, columns.name_of(y), family=self.family, exposure=self.exposure
+            frame,
+            values,
+            columns.name_of(y),
+            sample_weight,
+            family=self.family,
+            exposure=self.exposure,
         )
         return self
 
@@ -244,8 +260,8 @@ class GroupR2Classifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
         tags.classifier_tags.multi_class = False
         return tags
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Rows of `X` and `y` are matched by position."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Rows of `X` and `y` are matched by position. Weights are frequencies."""
         frame, labels = self._training(X, y)
         check_classification_targets(labels)
         classes, events = np.unique(labels, return_inverse=True)
@@ -259,7 +275,9 @@ class GroupR2Classifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
             raise invalid(f"y has the one class {quoted(names[0])}. Add rows of the other class.")
         # As 0 and 1, since the library reads labels such as "01" and "1" as one class.
         response = f"{columns.name_of(y)}[{names[1]}]"
-        coefficients, intercept = self._fit(frame, events, response, family="binomial")
+        coefficients, intercept = self._fit(
+            frame, events, response, sample_weight, family="binomial"
+        )
         self.classes_ = classes
         self.coef_, self.intercept_ = coefficients[None], np.array([intercept])
         return self

@@ -128,3 +128,15 @@ def coefficients(model: Model, names: list[str]) -> "pd.Series[float]":
         # A reference level has no coefficient, and comes first.
         order += sorted(own, key=lambda each: position.get(each, -1))
     return means.reindex(list(dict.fromkeys([*order, *means.index])), fill_value=0.0)
+
+
+def sample_weights(given: Any, rows: int) -> Any:
+    weights = np.full(rows, given) if np.isscalar(given) else given
+    weights = check_array(weights, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
+    if weights.shape != (rows,):
+        raise invalid(
+            f"sample_weight has the shape {weights.shape}. Give one for each of {rows} rows."
+        )
+    if not weights.any():
+        raise invalid("Every sample weight is zero. Give some rows a weight.")
+    return weights
