@@ -47,7 +47,8 @@ fuzz: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/pytest -q -n 2 -m slow tests/models/test_model_file.py
 
 sbc: $(VENV)/dev $(VENV)/compiled
-	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_calibration.py tests/engines/test_glm_calibration.py
+	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_calibration.py tests/engines/test_glm_calibration.py \
+		tests/engines/test_rows_calibration.py
 
 modes: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/pytest -q -n 2 -m slow tests/engines/test_modes.py tests/engines/test_glm_modes.py \
@@ -69,7 +70,7 @@ smoke:
 	@$(PYTHON) scripts/smoke.py '$(URL)'
 
 # `make bench-engines` runs benchmarks/engines.py, and so on.
-bench: bench-adaptive bench-evidence bench-coverage bench-engines bench-large bench-start bench-reading bench-convergence bench-scaling bench-service bench-serving bench-small_requests
+bench: bench-adaptive bench-evidence bench-coverage bench-engines bench-large bench-start bench-reading bench-rows bench-convergence bench-scaling bench-service bench-serving bench-small_requests
 bench-engines: $(VENV)/bench
 bench-%: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/python -m benchmarks.$* $(ARGS)

@@ -4,7 +4,6 @@
 tables share the cores.
 """
 
-import csv
 import json
 import sys
 import time
@@ -13,12 +12,10 @@ from multiprocessing import Pool
 import numpy as np
 
 from benchmarks import print_table
-from benchmarks.cases import whole_fit
+from benchmarks.cases import request_of, whole_fit
 from groupr2.stats.families import FAMILIES
-from tests.shared import SHARED, shared_json, shared_path
+from tests.shared import SHARED
 from worker.warm import warm_up_all
-
-_FIELDS = "family", "response", "groups", "controls", "trials", "exposure", "categorical"
 
 
 def tables():
@@ -28,31 +25,6 @@ def tables():
         fits = about.get("family", "gaussian") in FAMILIES
         if fits and about.get("response") and "groups" in about and path.stem != "ames_raw":
             yield path.stem
-
-
-def request_of(name):
-    about = shared_json(f"data/{name}.json")
-    with shared_path(f"data/{name}.csv").open(newline="") as file:
-        header, *rows = csv.reader(file)
-    used = {
-        about["response"],
-        about.get("trials"),
-        about.get("exposure"),
-        *about.get("controls", []),
-    }
-    used |= {column for group in about["groups"].values() for column in group}
-    text = [column for column in about.get("categorical", []) if column in used]
-
-    def cell(column, value):
-        return None if value in ("", "NA") else value if column in text else float(value)
-
-    columns = {
-        column: [cell(column, value) for value in cells]
-        for column, cells in zip(header, zip(*rows, strict=True), strict=True)
-        if column in used
-    }
-    request = {field: about[field] for field in _FIELDS if field in about} | {"categorical": text}
-    return request | {"data": {"columns": columns}, "drop_incomplete": True, "drop_constant": True}
 
 
 def measure(name):

@@ -1,22 +1,24 @@
 """The problems that the benchmarks sample."""
 
+import csv
+from itertools import chain
+
 import numpy as np
 
+from groupr2.coding.rows import Rows
 from groupr2.fitting.fit import fit
-from groupr2.fitting.regression import regression_in
+from groupr2.fitting.fitted import regression_of
 from groupr2.fitting.sampling import Budget
 from groupr2.limits import Limits
+from groupr2.preparation.fit import prepare_fit
 from groupr2.preparation.given import Given
 from groupr2.schemas.fit import FitRequest
 from groupr2.schemas.prior import PriorSpec, resolve
 from groupr2.settings import Settings
 from groupr2.stats.design import Design
-from groupr2.stats.families import FAMILIES
-from groupr2.stats.glm.model import FamilyPrior
-from groupr2.stats.observed import Observed
 from groupr2.stats.simulation import Population, simulate
 from groupr2.tables.place import Place
-from tests.shared import shared_json, shared_request
+from tests.shared import shared_json, shared_path, shared_request
 
 UNIFORM = {"preset": "uniform"}
 
@@ -67,13 +69,45 @@ FAMILY_CASES = {
 }
 
 
+LATER_FAMILY_CASES = {"gbsg2": "survival", "soup": "ordinal", "car_claim_size": "gamma"}
+_FIELDS = "family", "response", "groups", "controls", "trials", "exposure", "categorical"
+
+
+def request_of(name):
+    """For a public table, as its description has it."""
+    about = shared_json(f"data/{name}.json")
+    with shared_path(f"data/{name}.csv").open(newline="") as file:
+        header, *rows = csv.reader(file)
+    request = {field: about[field] for field in _FIELDS if field in about}
+    used = {about.get(role) for role in ("response", "trials", "exposure", "weights")}
+    used |= {*about.get("controls", []), *chain(*about["groups"].values())}
+    text = [column for column in about.get("categorical", []) if column in used]
+    request["categorical"] = list(text)
+    if "weights" in about:
+        kind = "precision" if about["family"] == "gamma" else "frequency"
+        request["weights"] = {"column": about["weights"], "kind": kind}
+    if about.get("family") == "survival":
+        used.add(request.setdefault("status", about["event"]))
+    elif about.get("family") == "ordinal":
+        request["classes"] = about["levels"]
+        text += [about["response"]] * isinstance(about["levels"][0], str)
+
+    def cell(column, value):
+        return None if value in ("", "NA") else value if column in text else float(value)
+
+    columns = {
+        column: [cell(column, value) for value in cells]
+        for column, cells in zip(header, zip(*rows, strict=True), strict=True)
+        if column in used
+    }
+    return request | {"data": {"columns": columns}, "drop_incomplete": True, "drop_constant": True}
+
+
 def family_regression(name, family):
     """A public table in this family, under the default prior."""
-    about, request = shared_json(f"data/{name}.json"), shared_request(name)
-    (design, prior), columns = problem(request), request["data"]["columns"]
-    y = np.array(columns[request["response"]])
-    size = np.array(columns[about["exposure"]]) if "exposure" in about else np.ones(len(y))
-    return regression_in(FAMILIES[family], design, Observed(y, size), (prior, FamilyPrior()))
+    asked = FitRequest.model_validate(request_of(name) | {"family": family})
+    prepared = prepare_fit(asked, Given(Place("data", asked.data)), None, Limits(Settings()))
+    return regression_of(prepared.order, Rows.of(prepared.order.coding, prepared.data))
 
 
 def whole_fit(request, preset, **sampler):

@@ -14,6 +14,8 @@ from groupr2.fitting.checks import run_checks
 from tests.checks.family_tables import KINDS, faults_of_kind, sound_of_kind
 from tests.checks.known_truths import ALL_KINDS, confounded, suiting_the_prior, with_signal
 from tests.checks.tables import faulty, fitted, sound
+from tests.checks.tables import request as request_for
+from tests.rows.fits import response_of
 from tests.shared import shared_request
 
 SHAPES = [(20, 3), (50, 8), (200, 2), (200, 20), (1000, 10), (100, 80), (30, 60), (60, 200)]
@@ -132,6 +134,25 @@ def confounding():
     by_response(["The interval misses", "It covers", "The table suits the prior"], row)
 
 
+def later_families():
+    """Slopes of total sd 1. Survival times are censored, and their hazard is constant or rises."""
+
+    def row(family, power=1):
+        found = []
+        for (n, p), seed in product(SHAPES[1:], range(100, 115)):
+            rng = np.random.default_rng([n, p, seed])
+            x = rng.normal(size=(n, p))
+            eta = x[:, :4] @ rng.normal(size=min(p, 4)) / 2
+            columns, fields = response_of(family, eta, rng)
+            asked = request_for(columns.pop("y") ** power, x) | fields
+            asked["data"]["columns"] |= {name: each.tolist() for name, each in columns.items()}
+            found.append(failures(asked))
+        return family + ", Weibull" * (power != 1), *alarms(found)
+
+    cases = ("gamma",), ("ordinal",), ("survival",), ("survival", 0.5)
+    print_table(["Response", "Fits warned", "By"], (row(*each) for each in cases))
+
+
 def cost():
     def row(name, request):
         started = process_time()
@@ -156,6 +177,7 @@ if __name__ == "__main__":
         power,
         family_false_alarms,
         family_power,
+        later_families,
         baseline,
         confounding,
         cost,

@@ -1,6 +1,7 @@
 """Both engines against PyMC with nutpie: the smallest bulk ESS per CPU second.
 
-`python -m benchmarks.engines [gaussian] [families] [large]` runs those tables, and by default all.
+`python -m benchmarks.engines [gaussian] [families] [responses] [large]` runs those tables,
+and by default all.
 """
 
 import sys
@@ -12,6 +13,7 @@ import numpy as np
 from benchmarks import print_table
 from benchmarks.cases import (
     FAMILY_CASES,
+    LATER_FAMILY_CASES,
     family_regression,
     heavy_tailed,
     problem,
@@ -49,6 +51,8 @@ def measure(regression):
     glm, prior, runs = getattr(regression, "glm", None), regression.prior, []
     peer = compile_glm_peer(glm, prior) if glm else compile_peer(regression.design.reduced, prior)
     parameters = glm.family.parameters if glm else ("sigma",)
+    if glm and glm.family.baseline_sign:
+        parameters = ("baseline",)
     # The three take turns, so that a slow spell of the machine falls on all of them.
     for seed in SEEDS:
         ours = [sample_ours(engine, regression, seed) for engine in ("stan", "gibbs")]
@@ -83,14 +87,17 @@ def large():
         yield f"{n:,} × {p:,}", f"{theirs:.2f} ({peer[1]})", f"{ours:.1f}", f"{ours / theirs:.0f}×"
 
 
+def in_families(cases):
+    for name, family in cases.items():
+        yield f"`{name}`, {family}", family_regression(name, family)
+
+
 TABLES = {
     "gaussian": lambda: (
         (name, GaussianRegression(*problem(request))) for name, request in speed_cases()
     ),
-    "families": lambda: (
-        (f"`{name}`, {family}", family_regression(name, family))
-        for name, family in FAMILY_CASES.items()
-    ),
+    "families": lambda: in_families(FAMILY_CASES),
+    "responses": lambda: in_families(LATER_FAMILY_CASES),
 }
 
 if __name__ == "__main__":

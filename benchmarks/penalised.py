@@ -15,12 +15,15 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge, lars_path
 from sklearn.model_selection import KFold, StratifiedKFold
 
+from benchmarks.cox import partial_loss
+
 FOLDS, PER_DECADE = 5, 8
-MEANS = {"gaussian": lambda eta: eta, "binomial": expit, "poisson": np.exp}
+MEANS = {"gaussian": lambda eta: eta, "binomial": expit, "poisson": np.exp, "cox": np.exp}
 LOSSES = {
     "gaussian": lambda y, eta: (y - eta) ** 2,
     "binomial": lambda y, eta: np.logaddexp(0, eta) - y * eta,
     "poisson": lambda y, eta: np.exp(eta) - y * eta,
+    "cox": partial_loss,
 }
 
 
@@ -34,6 +37,8 @@ def ridge(family, x, y, offset, penalties):
         span = np.linalg.qr(x.T)[0]
         path = ridge(family, x @ span, y, offset, penalties)
         return np.column_stack([path[:, 0], path[:, 1:] @ span.T])
+    if family == "cox":
+        return lasso(np.arange(x.shape[1]), family, x, y, offset, penalties, alpha=0)
     kind = LogisticRegression if family == "binomial" else PoissonRegressor
     model, path = kind(solver="newton-cholesky", warm_start=True, tol=1e-6), []
     for penalty in penalties:
@@ -44,7 +49,7 @@ def ridge(family, x, y, offset, penalties):
     return np.array(path)
 
 
-def lasso(starts, family, x, y, offset, penalties):
+def lasso(starts, family, x, y, offset, penalties, alpha=1):
     """Groups begin at `starts`, and are weighted by the roots of their sizes."""
     groups = np.split(x, starts[1:], axis=1)
     # A wide group's solution lies in the span of its rows, and the solver is cubic in its width.
@@ -53,7 +58,14 @@ def lasso(starts, family, x, y, offset, penalties):
     narrow = np.hstack([g @ span for g, span in zip(groups, spans, strict=True)])
     options = {"lmda_path": penalties, "penalty": np.sqrt([len(span) for span in spans])}
     state = _grpnet(
-        widths.cumsum() - widths, family, narrow, y, offset, early_exit=False, **options
+        widths.cumsum() - widths,
+        family,
+        narrow,
+        y,
+        offset,
+        early_exit=False,
+        alpha=alpha,
+        **options,
     )
     parts = zip(np.split(state.betas.toarray(), widths.cumsum()[:-1], axis=1), spans, strict=True)
     path = np.column_stack([state.intercepts, *(b @ span.T for b, span in parts)])
@@ -71,7 +83,9 @@ def exact_lasso(family, x, y, offset, penalties):
 
 
 def _grpnet(starts, family, x, y, offset, **options):
-    glm, x = getattr(adelie.glm, family)(y), np.asfortranarray(x)
+    given = (np.zeros(len(y)), *y.T.copy()) if family == "cox" else (y,)
+    glm, x = getattr(adelie.glm, family)(*given), np.asfortranarray(x)
+    options["intercept"] = family != "cox"
     return adelie.grpnet(x, glm, groups=starts, offsets=offset, progress_bar=False, **options)
 
 

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import xlogy
 
+from benchmarks.cox import partial_loss
 from groupr2.coding.encode import encode
 from groupr2.coding.order import learn_fit
 from groupr2.coding.response import responses, sizes
@@ -34,16 +35,18 @@ WIDE_TABLES = (
     "alzheimers mirna_cervical mirna_colorectal parkinsons_speech methylation_farkas p53_pathways "
     "tcga_er aquatic_tox solubility mice_hdl mice_alp soy_oil fred_md_production spi_age"
 )
+SURVIVAL_TABLES = "veteran gbsg2 nki70 sorlie"
 RIVALS = "ridge", "lasso", "group lasso"
 # Each is set against `adaptive`.
 OTHERS = ("uniform", *RIVALS)
 MOST_TRAINING, MOST_WIDE_TRAINING, MOST_TEST = 500, 250, 1000
 # The nearest family that the rivals have.
-STAND_INS = {"student_t": "gaussian", "negative_binomial": "poisson"}
+STAND_INS = {"student_t": "gaussian", "negative_binomial": "poisson", "survival": "cox"}
 LOSSES = {
     "gaussian": lambda y, mean: np.sqrt(np.mean((y - mean) ** 2)),
     "binomial": lambda y, mean: -np.mean(xlogy(y, mean) + xlogy(1 - y, 1 - mean)),
     "poisson": lambda y, mean: 2 * np.mean(xlogy(y, y / mean) - y + mean),
+    "cox": lambda y, mean: partial_loss(y, np.log(mean)).sum() / y[:, 1].sum(),
 }
 
 
@@ -54,12 +57,13 @@ def one_split(name, split, rivals):
         **shared_request(name),
         **{key: about[key] for key in ("family", "exposure") if key in about},
         categorical=[column for column in about.get("categorical", []) if column in grouped],
+        status=about["event"] if about.get("family") == "survival" else None,
         level_coding="symmetric",
         drop_constant=True,
         sampler={"engine": "gibbs", "chains": 2, "warmup": 150, "draws": 300, "seed": split},
     )
     used = [request.response, *(column for group in request.groups.values() for column in group)]
-    used += [request.exposure] if request.exposure else []
+    used += filter(None, [request.exposure, request.status])
     table = read_json(Place("data", request.data), used, request.categorical)
     rows = np.random.default_rng([1, split]).permutation(about["n"])
     held = min(len(rows) // 4, MOST_TEST)
@@ -71,10 +75,15 @@ def one_split(name, split, rivals):
     adaptive = request.model_copy(update={"prior": PriorSpec(preset="adaptive")})
     uniform, (order, train) = learn_fit(request, train)[0], learn_fit(adaptive, train)
     coding, family = order.coding, STAND_INS.get(request.family, request.family)
-    problem = {"sizes": list(coding.sizes.values()), "y": train.observed.y.tolist()}
+
+    def observed(part):
+        y = responses(coding, part)
+        return np.column_stack([y, sizes(coding, part)]) if request.status else y
+
+    problem = {"sizes": list(coding.sizes.values()), "y": observed(train.table).tolist()}
     for prefix, part in (("", train.table), ("new_", test)):
         problem[f"{prefix}x"] = encode(coding, part).tolist()
-        problem[f"{prefix}offset"] = np.log(sizes(coding, part)).tolist()
+        problem[f"{prefix}offset"] = np.log(sizes(coding, part) ** (not request.status)).tolist()
     print(json.dumps(problem | {"family": family}), file=rivals.stdin, flush=True)
     theirs = json.loads(rivals.stdout.readline())
     ours, rhat = our_means(order, train, test)
@@ -87,7 +96,7 @@ def one_split(name, split, rivals):
         "overlap": held / (len(rows) - held),
         "rhat": rhat,
         "at_end": [rival for rival in RIVALS if theirs[rival]["at_end"]],
-    } | {who: LOSSES[family](responses(coding, test), mean) for who, mean in means.items()}
+    } | {who: LOSSES[family](observed(test), mean) for who, mean in means.items()}
 
 
 def our_means(order, train, test):
@@ -134,6 +143,7 @@ def main():
     parser.add_argument("--splits", type=int, default=10)
     parser.add_argument("--wide-splits", type=int, default=3)
     parser.add_argument("--log", type=Path, default=Path(os.devnull))
+    parser.add_argument("--survival", action="store_true", help="Take the survival tables instead.")
     arguments = parser.parse_args()
     python = os.environ.get("RIVALS_PYTHON", ".venv-rivals/bin/python")
     command, pipe = [python, "-m", "benchmarks.penalised"], subprocess.PIPE
@@ -145,6 +155,8 @@ def main():
         done = {(record["split"], record["table"]): record for record in map(json.loads, log)}
         wanted = [(split, name) for split in range(arguments.splits) for name in TABLES.split()]
         wanted += product(range(arguments.wide_splits), WIDE_TABLES.split())
+        if arguments.survival:
+            wanted = list(product(range(arguments.splits), SURVIVAL_TABLES.split()))
         for split, name in wanted:
             if (split, name) not in done:
                 done[split, name] = one_split(name, split, rivals)
