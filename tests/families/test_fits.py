@@ -62,7 +62,7 @@ def test_loo_matches_exact_refits(family):
 
 
 @pytest.mark.parametrize("family", ["ordinal", "survival"])
-@pytest.mark.parametrize("columns", [3, 60])
+@pytest.mark.parametrize("columns", [3, pytest.param(60, marks=pytest.mark.extended)])
 def test_concordance_on_noise_is_a_half(family, columns):
     found = []
     for seed in range(6):

@@ -11,7 +11,9 @@ from groupr2.stats.checks.proportional import drifts
 # The least that matters: a change in the log ratio for one sd of a column, from first to last.
 _DRIFT = 0.4
 # Laxer than other checks, since this is the assumption that these families most often fail.
-_LEVEL = 0.03
+_LEVEL = 0.01
+# The columns together are judged by LOO's η, whose p-value errs low on a wide table.
+_LEVEL_TOGETHER = 0.002
 
 
 def drift(inspection: Inspection) -> Check | None:
@@ -28,9 +30,9 @@ def drift(inspection: Inspection) -> Check | None:
     sizes, p_values = drifts(family, fit.rows.observed, eta, fit.loo.eta_sd, baseline, columns)
     p_values[:-1] *= len(inspection.owners)
     p_values[np.abs(sizes) < _DRIFT] = 1.0
-    if p_values.min() >= _LEVEL / 2:
+    if p_values[:-1].min() >= _LEVEL and p_values[-1] >= _LEVEL_TOGETHER:
         return passed(code, f"There is no sign that the {what} are not proportional.")
-    j = int(p_values[:-1].argmin()) if p_values[:-1].min() < _LEVEL / 2 else -1
+    j = int(p_values[:-1].argmin()) if p_values[:-1].min() < _LEVEL else -1
     whose = quoted(inspection.owners[j]) if j >= 0 else "the predictors together"
     along, remedy = (
         "from the lowest cutpoint to the highest",
