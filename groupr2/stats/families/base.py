@@ -24,6 +24,9 @@ Auxiliary = Mapping[str, Floats]
 # classes, or times that may be censored.
 ResponseKind = Literal["continuous", "events", "counts", "amounts", "classes", "times"]
 
+# A precision beside which a row's own is nothing.
+_HELD = 1e6
+
 
 class Family(ABC):
     name: FamilyName
@@ -58,6 +61,11 @@ class Family(ABC):
     def on_points(self, points: Sequence[float]) -> "Family":
         """The same, with a baseline for these classes or knots."""
         return self
+
+    @property
+    def mixes_normals(self) -> bool:
+        """Whether its likelihood in η is a mixture of normal ones, which `as_normal` draws."""
+        return type(self).as_normal is not Family.as_normal
 
     @property
     def precise(self) -> bool:
@@ -113,6 +121,19 @@ class Family(ABC):
     @abstractmethod
     def residual_scale(self, y_mean: float, aux: Auxiliary) -> Floats:
         """s, the residual sd on the scale of η, by which the coefficients' prior is scaled."""
+
+    def as_normal(
+        self,
+        rng: np.random.Generator,
+        y: Floats,
+        eta: Floats,
+        size: Floats,
+        aux: Auxiliary,
+        weight: Floats,
+    ) -> tuple[Floats, Floats]:
+        """The slope at η and the precision of a normal likelihood, drawn given η, that stands for
+        the row's own to the power `weight`. Where no mixture of normals does, it holds η still."""
+        return _HELD**0.5 * rng.standard_normal(eta.shape), np.full(eta.shape, _HELD)
 
     def link(self, rate: float) -> float:
         """The η that gives this mean at a size of 1."""

@@ -5,6 +5,7 @@ from scipy.special import betainc, expit, gammaln, logit, ndtr
 
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families.base import Auxiliary, Family
+from groupr2.stats.families.polya_gamma import logistic_as_normal
 
 # The incomplete beta function slows as the variance grows. Past this one, a normal that is
 # corrected for its skew is within 1e-7 of it.
@@ -46,6 +47,17 @@ class Binomial(Family):
         self, y: Floats, eta: Floats, size: Floats, aux: Auxiliary
     ) -> tuple[Floats, Floats]:
         return y - self.mean(eta, size), self.variance(eta, size, aux)
+
+    def as_normal(
+        self,
+        rng: np.random.Generator,
+        y: Floats,
+        eta: Floats,
+        size: Floats,
+        aux: Auxiliary,
+        weight: Floats,
+    ) -> tuple[Floats, Floats]:
+        return logistic_as_normal(rng, weight * y, weight * size, eta)
 
     def residual_scale(self, y_mean: float, aux: Auxiliary) -> Floats:
         return np.array(np.pi / np.sqrt(3))

@@ -36,6 +36,18 @@ class Gaussian(Family):
         weight = 1 / self.variance(eta, size, aux)
         return weight * (y - eta), weight
 
+    def as_normal(
+        self,
+        rng: np.random.Generator,
+        y: Floats,
+        eta: Floats,
+        size: Floats,
+        aux: Auxiliary,
+        weight: Floats,
+    ) -> tuple[Floats, Floats]:
+        slope, precision = self.working(y, eta, size, aux)
+        return weight * slope, weight * precision * np.ones_like(eta)
+
     def residual_scale(self, y_mean: float, aux: Auxiliary) -> Floats:
         return aux["sigma"]
 

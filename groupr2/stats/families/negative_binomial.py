@@ -7,6 +7,7 @@ from groupr2.stats.arrays import Floats
 from groupr2.stats.families.base import Auxiliary
 from groupr2.stats.families.parameters import SHAPE
 from groupr2.stats.families.poisson import Poisson, draw_counts
+from groupr2.stats.families.polya_gamma import logistic_as_normal
 
 
 class NegativeBinomial(Poisson):
@@ -43,6 +44,18 @@ class NegativeBinomial(Poisson):
         mean = self.mean(eta, size)
         damping = 1 / (1 + mean / aux["shape"])
         return (y - mean) * damping, mean * damping
+
+    def as_normal(
+        self,
+        rng: np.random.Generator,
+        y: Floats,
+        eta: Floats,
+        size: Floats,
+        aux: Auxiliary,
+        weight: Floats,
+    ) -> tuple[Floats, Floats]:
+        log_odds = eta + np.log(size / aux["shape"])
+        return logistic_as_normal(rng, weight * y, weight * (y + aux["shape"]), log_odds)
 
     def residual_scale(self, y_mean: float, aux: Auxiliary) -> Floats:
         return np.sqrt(np.log1p(1 / y_mean + 1 / aux["shape"]))

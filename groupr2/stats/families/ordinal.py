@@ -8,6 +8,7 @@ from scipy.special import expit, log_expit, logit
 from groupr2.stats.arrays import Floats
 from groupr2.stats.families.base import Auxiliary, Family, picked
 from groupr2.stats.families.parameters import of_baseline
+from groupr2.stats.families.polya_gamma import logistic_as_normal
 
 # The cutpoints below the first class and above the last, but for their sign.
 _END = 1e200
@@ -55,6 +56,22 @@ class Ordinal(Family):
         low, high = self._ends(y, aux)
         below, above = expit(low - eta), expit(eta - high)
         return below - above, below * (1 - below) + above * (1 - above)
+
+    def as_normal(
+        self,
+        rng: np.random.Generator,
+        y: Floats,
+        eta: Floats,
+        size: Floats,
+        aux: Auxiliary,
+        weight: Floats,
+    ) -> tuple[Floats, Floats]:
+        # Above its lower cutpoint and below its upper one: two trials, but for the end classes.
+        (low, high), once = self._ends(y, aux), weight * np.ones_like(eta)
+        above, below = once * (low > -_END), once * (high < _END)
+        first = logistic_as_normal(rng, above, above, eta - low)
+        second = logistic_as_normal(rng, 0 * below, below, eta - high)
+        return first[0] + second[0], first[1] + second[1]
 
     def residual_scale(self, y_mean: float, aux: Auxiliary) -> Floats:
         return np.array(np.pi / np.sqrt(3))

@@ -39,6 +39,19 @@ class StudentT(Family):
         weight = (aux["nu"] + 1) / (aux["nu"] * row_sigma(self, size, aux) ** 2 + (y - eta) ** 2)
         return weight * (y - eta), weight
 
+    def as_normal(
+        self,
+        rng: np.random.Generator,
+        y: Floats,
+        eta: Floats,
+        size: Floats,
+        aux: Auxiliary,
+        weight: Floats,
+    ) -> tuple[Floats, Floats]:
+        mean = self.working(y, eta, size, aux)[1]
+        precision = rng.gamma(weight * (aux["nu"] + 1) / 2, 2 * mean / (aux["nu"] + 1))
+        return precision * (y - eta), precision
+
     def residual_scale(self, y_mean: float, aux: Auxiliary) -> Floats:
         return aux["sigma"]
 

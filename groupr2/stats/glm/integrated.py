@@ -11,6 +11,7 @@ import numpy as np
 
 from groupr2.stats.arrays import Floats, Ints, blocks
 from groupr2.stats.families import Auxiliary
+from groupr2.stats.glm.cavities import cavities, cavities_pay
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.glm.surrogate import linearise
 
@@ -46,6 +47,25 @@ def integrated_rows(
         prior = np.vecdot(standard, to_standard), np.vecdot(to_standard, to_standard)
         if found := _along(glm, row, eta, along, prior, aux, _NODES, rng):
             yield int(row), *found
+
+
+def rows_given_the_others(
+    glm: Glm, rows: Ints, b: Floats, flat: Floats, logs: Floats, aux: Auxiliary, seed: int
+) -> Iterator[Integrated]:
+    """The same with all the coefficients integrated out, which leaves each row's η normal."""
+    if not len(rows) or not cavities_pay(glm, len(b)):
+        return
+    eta, rng = glm.eta(b, flat), np.random.default_rng([seed, 1, 7])
+    slopes, precisions = cavities(glm, b, flat, logs, aux, rng)
+    for row in rows:
+        own, line = slice(row, row + 1), np.ones((1, len(b)))
+        prior = slopes[row], precisions[row]
+        for nodes in (_NODES, 3 * _NODES):
+            if found := _along(
+                glm.take(own), 0, eta[own], line, prior, aux, nodes, rng, nodes > _NODES
+            ):
+                yield int(row), *found
+                break
 
 
 def rows_without_their_levels(

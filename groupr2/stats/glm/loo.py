@@ -1,6 +1,7 @@
 """PSIS-LOO from the draws themselves, and `m_eff_design` under each draw's weights."""
 
 import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -8,7 +9,12 @@ from groupr2.stats import ridge
 from groupr2.stats.arrays import Floats, Ints, blocks, parallel_map
 from groupr2.stats.families import Auxiliary
 from groupr2.stats.glm.hat import hat_parts
-from groupr2.stats.glm.integrated import integrated_rows, rows_without_their_levels
+from groupr2.stats.glm.integrated import (
+    Integrated,
+    integrated_rows,
+    rows_given_the_others,
+    rows_without_their_levels,
+)
 from groupr2.stats.glm.model import Glm
 from groupr2.stats.loo import Loo
 from groupr2.stats.psis import RELIABLE_K, smooth, smooth_part
@@ -21,6 +27,8 @@ _OPERATIONS, _SIZE_DRAWS = 1e10, (40, 400)
 _SIZE_DRAWS_WITH_LEVELS, _LEVEL_OPERATIONS = (16, 100), 4000
 # Integrating a row's own levels out is cheap, so it is done from this Pareto k on.
 _SLOW_K = 0.5
+# With more than this share of such rows, all the coefficients are integrated out.
+_MANY_UNRELIABLE = 0.01
 # A distribution function is slow, so a row's PIT takes this many draws, resampled by its weights.
 _PIT_DRAWS = 50
 
@@ -86,15 +94,20 @@ def leave_one_out(
     in_sample, elpd, k, *predictions = scores
     some = slice(None, None, max(1, len(b) // _FEWEST_DRAWS))
     at = {name: values[some] for name, values in aux.items()}
-    for lines, least in ((rows_without_their_levels, _SLOW_K), (integrated_rows, RELIABLE_K)):
-        worst = np.argsort(-k if lines is rows_without_their_levels else elpd - in_sample)
-        found = lines(
-            glm, worst[k[worst] > least], b[some], flat[some], log_variances[some], at, seed
-        )
-        for row, *figures in found:
+
+    def retry(lines: Callable[..., Iterator[Integrated]], rows: Ints, always: bool = False) -> None:
+        for row, *figures in lines(glm, rows, b[some], flat[some], log_variances[some], at, seed):
             again = np.hstack(predict(slice(row, row + 1), some, *(f[None] for f in figures)))
-            if again[1] < k[row]:
+            if always or again[1] < k[row]:
                 scores[1:, row] = again
+
+    retry(rows_without_their_levels, np.argsort(-k)[: np.sum(k > _SLOW_K)])
+    if np.mean(k > RELIABLE_K) > _MANY_UNRELIABLE:
+        # Other rows then have a low k only by chance, unless their levels were integrated out.
+        rows = np.flatnonzero(k > RELIABLE_K) if glm.varying else np.arange(len(k))
+        retry(rows_given_the_others, rows, always=not glm.varying)
+    worst = np.argsort(elpd - in_sample)
+    retry(integrated_rows, worst[k[worst] > RELIABLE_K])
     return Loo(elpd, k, in_sample, *predictions)
 
 
