@@ -1,9 +1,12 @@
 """Fitting in the caller's process, with no service."""
 
+import sys
 import time
 from collections.abc import Mapping
 from threading import Event
 from typing import Any
+
+from numba.core.event import Listener, install_listener
 
 from groupr2.client.errors import invalid, warn
 from groupr2.client.here import Tables, client_errors, validated
@@ -50,6 +53,7 @@ def fit(
         client_errors(),
         with_table(tables, data, fields) as (body, dataset),
         progress_bar(progress, "preparing") as show,
+        install_listener("numba:compile", _CompileNotice(said=progress is False)),
     ):
 
         def report(phase: str, fraction: float) -> None:
@@ -70,6 +74,21 @@ def fit(
             over.set()
     _warn(finished.result.warnings)
     return Model(outputs_of(finished), dataset)
+
+
+class _CompileNotice(Listener):
+    """Without it, the first fit after an install seems to hang."""
+
+    def __init__(self, said: bool) -> None:
+        self.said = said
+
+    def on_start(self, event: object) -> None:
+        if not self.said:
+            self.said = True
+            print("Compiling the samplers, once. It takes a minute or two.", file=sys.stderr)
+
+    def on_end(self, event: object) -> None:
+        pass
 
 
 def _warn(notices: list[Notice]) -> None:

@@ -9,9 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+from numba import njit
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import groupr2
+from groupr2.client import in_process
 from tests.models.tables import FITS, PLAIN, fitted, frame, model_of, quietly
 from tests.problems import Z
 
@@ -170,3 +172,20 @@ def test_terms_that_are_no_dict_of_dicts_are_refused(terms):
 def test_a_bad_seed_is_refused(seed):
     with pytest.raises(groupr2.InvalidRequest, match="whole number"):
         model_of("binomial").draw(frame(), seed)
+
+
+def test_it_says_when_it_compiles_and_only_then(capsys, monkeypatch):
+    fields = {"engine": "gibbs", "chains": 1, "warmup": 10, "draws": 20, "seed": 1}
+    table, library = {"x": [1, 2, 3, 4, 6], "y": [2, 1, 4, 3, 9]}, in_process.library.fit
+
+    def said():
+        quietly(groupr2.fit, pd.DataFrame(table), "y", {"g": "x"}, **fields)
+        return capsys.readouterr().err.count("Compiling")
+
+    def with_a_new_kernel(*given):
+        assert njit(lambda: 1)() + njit(lambda: 2)() == 3
+        return library(*given)
+
+    assert said() == 0
+    monkeypatch.setattr(in_process.library, "fit", with_a_new_kernel)
+    assert said() == 1
