@@ -1,6 +1,7 @@
 """A family with separate modes: a fit must be right, or say that it has not converged."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -111,10 +112,11 @@ def test_two_modes_that_matter_are_not_called_converged():
 @pytest.mark.slow
 @pytest.mark.parametrize("engine", defined.ENGINES)
 @pytest.mark.parametrize("name", defined.NAMES)
-@pytest.mark.parametrize("columns", ["timestamps", "year"])
-@pytest.mark.parametrize("signal", [0.6, 1.5, 3])
-def test_no_wrong_answer_is_called_converged(engine, name, columns, signal):
-    judge(engine, table(name, columns, 60, signal))
+def test_no_wrong_answer_is_called_converged(engine, name):
+    tables = product(["timestamps", "year"], [0.6, 1.5, 3])
+    converged = [judge(engine, table(name, columns, 60, signal)) for columns, signal in tables]
+    # Two modes matter in some of them. If none converged, nothing would have been checked.
+    assert any(converged)
 
 
 @pytest.mark.parametrize("name", ["binomial", "student_t"])
