@@ -51,6 +51,7 @@ def test_a_fit_predicts_alike_everywhere_and_exports(client, family, kind):
     fit = client.fit(table[:150], test_data=table[150:], keep_data=True, **fields | BRIEF)
     assert fit.elpd.test.n == (table["w"][150:] > 0).sum() and fit.imputed.keys() == {"a", "kind"}
     assert "<b>c</b>" not in fit.report() and "&lt;b&gt;c" in fit.report()
+    assert " of 12</td>" in fit.report()
 
     new = table[:8].assign(site=["new", *SITES[:7]], a=[1, np.nan] * 4, w=2)
     asked = {"times": [0.5, 2]} if family == "survival" else {}

@@ -234,3 +234,9 @@ def other_parts(result: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
 def concentration_name(prior: Mapping[str, Any]) -> str:
     """What a result's `group_concentration` is. Ungrouped, it is the only one."""
     return "a_G" if prior["grouped"] else "concentration"
+
+
+def coefficient_count(result: Mapping[str, Any], group: Mapping[str, Any]) -> int:
+    """The most that a group's `m_eff_design` can be. A varying term has one for each level."""
+    terms = [term for term in result.get("varying") or () if term["group"] == group["name"]]
+    return int(group["size"] + sum(term["levels"] - 1 for term in terms))

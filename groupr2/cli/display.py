@@ -141,7 +141,7 @@ def _ranking(result: _Result) -> None:
             g["name"],
             *([g["evidence"] or "n/a", factor_text(g["log10_bayes_factor"])] if judged else []),
             *(part(g["explained"]) if split else []),
-            f"{g['m_eff_design']['mean']:.3g} of {g['size']}",
+            f"{g['m_eff_design']['mean']:.3g} of {presentation.coefficient_count(result, g)}",
         ]
         for g in groups
     ]
