@@ -14,7 +14,7 @@ from groupr2.coding.ordinal import learn_order, scores_of
 from groupr2.coding.response import responses, sizes
 from groupr2.coding.roles import Roles
 from groupr2.coding.room import Room
-from groupr2.coding.status import learn_status
+from groupr2.coding.status import censoring_as_event, learn_status, tied_times
 from groupr2.coding.suspect_text import check_is_text, level_warnings
 from groupr2.coding.weights import check_enough_weight, repeated, weight_columns, weights_in
 from groupr2.errors import InvalidInput, TooLarge, invalid, pointer, quoted
@@ -110,6 +110,7 @@ def _learn_response(
         notices += more
     elif coding.status is not None:
         coding.classes = learn_status(table[coding.status], coding.status, asked.event, rows, place)
+        notices += censoring_as_event(coding.status, coding.classes, asked.event)
     check_observed(coding, table, rows, place)
     if name is None or (family.discrete and coding.classes):
         return
@@ -122,6 +123,9 @@ def _learn_response(
     if family.response == "times":
         times, events = table[name].values, sizes(coding, table) > 0
         weights = weights_in(coding.weights, table)
+        notices += tied_times(
+            times, events.astype(float), (weights or Weights.equal(len(times))).values
+        )
         weights = weights and weights.take(events)
         count = weights.values.sum() + 1e-9 if weights else events.sum()
         knots = knots_for(repeated(times[events], weights), count)

@@ -159,6 +159,9 @@ def test_a_gaussian_fit_names_the_family_that_it_should_have_been():
     ("status", "event", "taken"),
     [
         (["alive", "dead"], None, "dead"),
+        (["censored", "not censored"], None, "not censored"),
+        (["alive", "not alive"], None, "not alive"),
+        (["no event", "event"], None, "event"),
         ([2, 1], 1, "1"),
         ([False, True], None, "1"),
         ([1, 1], None, "1"),
@@ -203,3 +206,26 @@ def test_bad_input_names_the_row_and_the_remedy(family, change, fields, said):
         )
     with pytest.raises(groupr2.InvalidRequest, match=said):
         fit(table, **own | fields)
+
+
+@pytest.mark.parametrize("status", [["success", "failure"], ["survived", "not survived"]])
+def test_a_status_that_may_be_read_both_ways_needs_an_event(status):
+    table, fields = table_of("survival", 60)
+    with pytest.raises(groupr2.InvalidRequest, match="Set event"):
+        fit(table.assign(died=np.array(status)[table["died"]]), **fields)
+
+
+def test_what_would_mislead_in_a_survival_table_is_warned_of():
+    table, fields = table_of("survival", 300)
+    doubts = {"event_guessed", "tied_times", "baseline_out_of_range"}
+    assert not doubts & codes(fit(table.round({"y": 2}).query("y > 0"), draws=50, **fields)).keys()
+    table = table.assign(y=np.ceil(table["y"]), a=table["a"] + 2000, censored=table["died"])
+    assert doubts <= codes(fit(table, draws=50, **fields | {"status": "censored"})).keys()
+
+
+@pytest.mark.parametrize("unit", [1, 20, 1e4])
+def test_weights_that_the_shapes_prior_contradicts_are_warned_of(unit):
+    table, fields = table_of("gamma")
+    model = fit(table.assign(w=unit), weights={"column": "w", "kind": "precision"}, **fields)
+    right = abs(model.shape.mean * unit - 2) < 4 * model.shape.sd * unit
+    assert right == (unit < 1e4) == ("weights_too_large" not in codes(model))

@@ -17,6 +17,7 @@ from groupr2.fitting.result.groups import evidence_warnings, groups_of
 from groupr2.fitting.result.learnt import learnt_in_words
 from groupr2.fitting.result.loo import loo_estimate, loo_warnings
 from groupr2.fitting.result.readings import readings_warnings
+from groupr2.fitting.result.units import units_warnings
 from groupr2.fitting.result.varying import varying_of
 from groupr2.schemas.base import Notice
 from groupr2.schemas.fit import (
@@ -48,7 +49,7 @@ class HeldOut:
 def fit_result(fit: Fit, test: HeldOut | None, timing: Timing, cores: int) -> FitResult:
     order, run, classified = fit.order, fit.run, classification_of(fit, cores)
     loo, checks = loo_estimate(fit, classified), run_checks(fit)
-    warnings = [*run.warnings, *readings_warnings(fit)]
+    warnings = [*run.warnings, *readings_warnings(fit), *units_warnings(fit)]
     warnings += [Notice(code=c.code, message=c.message) for c in checks if not c.passed]
     warnings += loo_warnings(loo, fit.design.n, fit.scores.cut_short)
     groups = groups_of(fit, cores)
