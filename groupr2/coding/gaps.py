@@ -62,6 +62,12 @@ def learn_gaps(
                 place.column(name), f"{detail} can fill it. Leave it out, or set drop_constant."
             )
         if is_constant(column, name, roles):
+            if column.missing and column.levels is None and not roles.options.drop_constant:
+                raise invalid(
+                    place.column(name),
+                    f"Column {quoted(name)} has one value wherever it is not missing, so nothing "
+                    "can fill it. If a blank means 0, write that; or set drop_constant.",
+                )
             continue
         if column.levels is None:
             known = ~np.isnan(column.values)

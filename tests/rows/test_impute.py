@@ -118,3 +118,19 @@ def test_a_missing_response_is_still_refused_and_an_empty_column_named():
     with pytest.raises(groupr2.InvalidRequest, match="'y' is missing 1 of 50"):
         fit(table, groups={"all": COLUMNS}, impute=True)
     assert fit(table, groups={"all": COLUMNS}, impute=True, drop_incomplete=True).n == 49
+
+
+@pytest.mark.parametrize("heavy", [False, True])
+def test_filled_rows_are_not_taken_for_outliers(heavy):
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(size=(2, 300))
+    y = 2 * a + (rng.standard_t(2, 300) if heavy else rng.normal(size=300)) / 2
+    table = {"a": np.where(rng.random(300) < 0.2, np.nan, a), "b": b, "y": y}
+    found = codes(fit(table, groups={"all": ["a", "b"]}, impute=True))
+    assert "heavy_tails" in found if heavy else not found
+
+
+def test_a_column_of_ticks_and_blanks_is_refused_with_its_remedy():
+    table = {"a": [1, None] * 5, "b": range(10), "y": [1, 3, 2, 5, 4, 7, 9, 8, 6, 12]}
+    with pytest.raises(groupr2.InvalidRequest, match="If a blank means 0"):
+        fit(table, groups={"all": ["a", "b"]}, impute=True)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from groupr2.coding.encode import predictors
+from groupr2.coding.gaps import MISSING_LEVEL, indicator
 from groupr2.fitting.fitted import Fit
 from groupr2.stats.arrays import Floats
 from groupr2.stats.checks.least_squares import LeastSquares, least_squares
@@ -92,6 +93,18 @@ class Inspection:
         """The rows that can be left out."""
         known: NDArray[np.bool_] = np.isfinite(self.fit.loo.residual) & (self.fit.loo.sd > 0)
         return known
+
+    @cached_property
+    def filled(self) -> NDArray[np.bool_]:
+        """The rows with an imputed cell, whose errors hold that cell's too."""
+        table, imputation = self.fit.table, self.fit.order.coding.imputation
+        found = np.zeros(self.fit.design.n, bool)
+        for name in imputation.missing if imputation else ():
+            if indicator(name) in table:
+                found |= table[indicator(name)].values > 0
+            elif name in table and MISSING_LEVEL in (levels := table[name].levels or ()):
+                found |= table[name].values == levels.index(MISSING_LEVEL)
+        return found
 
     @cached_property
     def pearson(self) -> Floats:

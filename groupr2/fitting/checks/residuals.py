@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from groupr2.errors import quoted
@@ -42,10 +43,12 @@ def curve(inspection: Inspection) -> Check | None:
 
 
 def fan_out(inspection: Inspection) -> Check | None:
-    if len(inspection.residual) < FEWEST_ROWS:
+    if np.sum(inspection.known & ~inspection.filled) < FEWEST_ROWS:
         return None
     code = "residuals_fan_out"
-    by_fitted, column, by_column = _search(inspection, shape.fanning, np.log(_FAN))
+    by_fitted, column, by_column = _search(
+        inspection, shape.fanning, np.log(_FAN), inspection.filled
+    )
     if column is not None and abs(by_column) > 1.25 * abs(by_fitted):
         size, against = by_column, quoted(column)
         remedy = "Transform the response, or fit the low-noise and the high-noise rows apart."
@@ -68,15 +71,16 @@ def fan_out(inspection: Inspection) -> Check | None:
 
 def heavy_tails(inspection: Inspection) -> Check | None:
     code, fit = "heavy_tails", inspection.fit
-    if len(inspection.residual) < FEWEST_ROWS or "nu" in fit.family.parameters:
+    whole = ~inspection.filled[inspection.known]
+    if whole.sum() < FEWEST_ROWS or "nu" in fit.family.parameters:
         return None
     # From the PIT, since with few rows even a right model's LOO residuals follow a t.
     scores = ndtri(np.clip(fit.loo.pit[inspection.known], 1e-15, 1 - 1e-15))
     # That has no digits left in the far tails.
     scores = np.where(np.abs(scores) > 7.9, inspection.residual, scores)
-    if not shape.heavy_tails(scores).exceeds(_TAILS, LEVEL):
+    if not shape.heavy_tails(scores[whole]).exceeds(_TAILS, LEVEL):
         return passed(code, "The residuals do not have heavy tails.")
-    worst = int(np.abs(inspection.residual).argmax())
+    worst = int(np.abs(whole * inspection.residual).argmax())
     row = fit.rows.positions[inspection.known][worst]
     return failed(
         code,
@@ -87,11 +91,14 @@ def heavy_tails(inspection: Inspection) -> Check | None:
 
 
 def _search(
-    inspection: Inspection, test: Callable[[Floats, Floats], tuple[Floats, Floats]], least: float
+    inspection: Inspection,
+    test: Callable[[Floats, Floats], tuple[Floats, Floats]],
+    least: float,
+    but: NDArray[np.bool_] | bool = False,
 ) -> tuple[float, str | None, float]:
     """A pattern's size against the fitted values, the column that shows it most, and its size
     there. A size is 0 unless the pattern is both clear and at least `least`."""
-    design, used = inspection.fit.design, inspection.known & ~inspection.far_and_aside
+    design, used = inspection.fit.design, inspection.known & ~(inspection.far_and_aside | but)
     rows = slice(None) if used.all() else used
     parts = (inspection.fitted[:, None], design.x.values, design.controls.values)
     sizes, p_values = np.hstack(
