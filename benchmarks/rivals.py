@@ -103,7 +103,8 @@ def our_means(order, train, test):
     coding, plan = order.coding, plan_from(order.sampler, order.seed, "auto")
     run = run_once("gibbs", regression_of(order, train), plan, 0.95, 1, lambda _: None)
     expected, _ = Model.of(coding, run.posterior, order.seed).predict(test, 0.95, 1)
-    return expected["mean"], run.diagnostics.max_rhat
+    # The rivals' is the exponential of a linear predictor, and a ratio's mean is far above that.
+    return expected["median" if coding.status else "mean"], run.diagnostics.max_rhat
 
 
 def summarise(records):

@@ -71,7 +71,8 @@ def _result(
         kind != "times",
     )
     if family.baseline_sign:
-        scores = mean if measured else np.log(mean)
+        # A relative hazard's mean is far in its tail on a wide table, and ranks the rows badly.
+        scores = mean if measured else np.log(rows["expected_median"])
         each = (fold == k for k in range(order.folds))
         tallies = [tally_of_scores(family, seen.take(own), scores[own], order.seed) for own in each]
     inside = (rows["predictive_lower"] <= y) & (y <= rows["predictive_upper"])

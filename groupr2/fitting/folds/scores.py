@@ -50,7 +50,8 @@ def score_fold(fold: FoldFit, cores: int) -> FoldScores:
         "predictive_upper": predictive["upper"],
         "elpd": model.log_densities(rows, cores),
     }
-    figures |= (
-        {"weight": fold.weights.values, "copies": fold.weights.copies} if fold.weights else {}
-    )
+    if fold.weights:
+        figures |= {"weight": fold.weights.values, "copies": fold.weights.copies}
+    if coding.likelihood.response == "times":
+        figures["expected_median"] = expected["median"]
     return FoldScores(facts, figures)
