@@ -59,7 +59,7 @@ lower-bounds: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/numba
 lower-bounds:
 	$(UV) venv --quiet --clear --python $(PYTHON) $(LOWEST)
 	$(UV) pip install --quiet --python $(LOWEST) --resolution lowest-direct -r pyproject.toml --extra sklearn
-	$(UV) pip install --quiet --python $(LOWEST) -c requirements/dev.txt hypothesis openpyxl pytest
+	$(UV) pip install --quiet --python $(LOWEST) -c requirements/dev.txt hypothesis openpyxl pytest pytest-timeout
 	$(UV) pip install --quiet --python $(LOWEST) --no-deps -e .
 	$(LOWEST)/bin/python -m worker.warm
 	$(LOWEST)/bin/pytest -q tests/test_imports.py tests/tables/test_files.py api_tests/test_smoke.py \
@@ -70,7 +70,7 @@ smoke:
 	@$(PYTHON) scripts/smoke.py '$(URL)'
 
 # `make bench-engines` runs benchmarks/engines.py, and so on.
-bench: bench-adaptive bench-evidence bench-coverage bench-engines bench-large bench-start bench-reading bench-rows bench-convergence bench-scaling bench-service bench-serving bench-small_requests
+bench: bench-adaptive bench-evidence bench-coverage bench-engines bench-large bench-start bench-reading bench-rows bench-wide_loo bench-convergence bench-scaling bench-service bench-serving bench-small_requests
 bench-engines: $(VENV)/bench
 bench-%: $(VENV)/dev $(VENV)/compiled
 	$(BIN)/python -m benchmarks.$* $(ARGS)
