@@ -151,3 +151,9 @@ def test_rows_that_cannot_be_left_out_and_columns_with_nothing_left(rng):
     site = np.minimum(np.arange(40), 10)
     table = request(rng.normal(size=40), None, ["site"], site=labels(site), first=1 * (site == 0))
     assert list(warned(table)) == ["group_inside_controls"]
+
+
+def test_a_spread_that_grows_with_a_positive_mean_names_gamma(rng):
+    x = rng.normal(size=(400, 4))
+    y = rng.gamma(8, np.exp(x.sum(axis=1) / 4))
+    assert '"gamma"' in warned(request(y, x))["residuals_fan_out"]
