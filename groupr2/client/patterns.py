@@ -18,10 +18,7 @@ def with_columns(fields: Mapping[str, Any], columns: list[str]) -> dict[str, Any
     """A request's fields, with each pattern in its groups and controls replaced by columns."""
     terms, fields = fields.get("terms") or {}, dict(fields)
     names = list(dict.fromkeys([*columns, *terms]))
-    taken = {fields.get(name) for name in ONE_COLUMN}
-    taken.add(
-        weights.get("column") if isinstance(weights := fields.get("weights"), Mapping) else None
-    )
+    taken = set(single_columns(fields))
     # A spline has its column's straight line in it, and keys are no predictors.
     taken |= {
         term.get(field)
@@ -62,3 +59,10 @@ def matching(given: Columns, names: list[str], taken: Collection[object]) -> lis
 
     several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     return [name for each in several for name in one(str(each))]
+
+
+def single_columns(fields: Mapping[str, Any]) -> list[Any]:
+    """Those that the fields name for a use other than predicting, with None for each absent."""
+    weights = fields.get("weights")
+    column = weights.get("column") if isinstance(weights, Mapping) else None
+    return [*(fields.get(name) for name in ONE_COLUMN), column]

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from groupr2.client.errors import invalid
-from groupr2.client.patterns import ONE_COLUMN, with_columns
+from groupr2.client.patterns import ONE_COLUMN, single_columns, with_columns
 from groupr2.client.tables import Data, Dataset, Reader, as_pandas, is_frame, uploaded
 
 # These are the sampler's, and may be given beside the other fields.
@@ -94,10 +94,7 @@ def _for_frame(fields: dict[str, Any], frame: Any) -> tuple[dict[str, Any], set[
     }
     fields = _renamed(fields, {old: new for old, new in names.items() if old != new})
     known = {*names.values(), *fields.get("terms", ())}
-    listed = [fields.get(name) for name in (*ONE_COLUMN, "groups", "controls")]
-    listed += (
-        [weights.get("column")] if isinstance(weights := fields.get("weights"), Mapping) else []
-    )
+    listed = [*single_columns(fields), fields.get("groups"), fields.get("controls")]
     # With every column in view, the service can suggest one for a mistyped name.
     only = {*_texts(fields)} if known >= {*_texts(listed)} else None
     return fields | tables, only

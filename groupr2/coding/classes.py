@@ -50,7 +50,7 @@ def learn_classes(
             f"{row_name(rows[at])}, where a binary response has 0 or 1. Set event to "
             f"{classes[0]} or {classes[1]} if these are classes, or give trials for counts.",
         )
-    elif (usual := usual_event(classes)) is not None:
+    elif (usual := _usual_event(classes)) is not None:
         chosen = usual
     else:
         chosen = 1
@@ -128,7 +128,7 @@ def _find_event(event: str | float, classes: list[str], name: str) -> int:
     return position
 
 
-def usual_event(classes: list[str]) -> int | None:
+def _usual_event(classes: list[str]) -> int | None:
     first, second = (label.strip().casefold() for label in classes)
     for other, event, position in ((first, second, 1), (second, first, 0)):
         denials = [word + gap + event for word in ("no", "not", "non") for gap in ("", *" _-")]

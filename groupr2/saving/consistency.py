@@ -224,8 +224,7 @@ def _check_draws(contents: Contents, coding: Coding, result: FitResult) -> None:
     own = () if family.baseline_sign else ("intercept", *family.parameters)
     pairs: list[tuple[Floats, Any]] = [(posterior[name], [getattr(result, name)]) for name in own]
     if family.baseline_sign:
-        at_zero = family.stacked(posterior) + family.baseline_sign * posterior["intercept"]
-        baseline = family.reported_baseline(np.moveaxis(at_zero, 0, -1))
+        baseline = family.baseline_at_zero(posterior)
         pairs += [(values, getattr(result, name)) for name, values in baseline.items()]
     if coding.varying:
         pairs.append((posterior["varying_sd"], [each.sd for each in result.varying]))

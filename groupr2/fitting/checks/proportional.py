@@ -4,16 +4,14 @@ import numpy as np
 
 from groupr2.errors import quoted
 from groupr2.fitting.checks.answers import failed, passed
-from groupr2.fitting.checks.inspection import FEWEST_ROWS, Inspection
+from groupr2.fitting.checks.inspection import FEWEST_ROWS, LEVEL, Inspection
 from groupr2.schemas.checks import Check
 from groupr2.stats.checks.proportional import drifts
 
 # The least that matters: a change in the log ratio for one sd of a column, from first to last.
 _DRIFT = 0.4
 # Laxer than other checks, since this is the assumption that these families most often fail.
-_LEVEL = 0.01
-# The columns together are judged by LOO's η, whose p-value errs low on a wide table.
-_LEVEL_TOGETHER = 0.002
+_COLUMN_LEVEL = 0.01
 
 
 def drift(inspection: Inspection) -> Check | None:
@@ -30,9 +28,10 @@ def drift(inspection: Inspection) -> Check | None:
     sizes, p_values = drifts(family, fit.rows.observed, eta, fit.loo.eta_sd, baseline, columns)
     p_values[:-1] *= len(inspection.owners)
     p_values[np.abs(sizes) < _DRIFT] = 1.0
-    if p_values[:-1].min() >= _LEVEL and p_values[-1] >= _LEVEL_TOGETHER:
+    # The columns together get no such laxity: their p-value errs low on a wide table.
+    if p_values[:-1].min() >= _COLUMN_LEVEL and p_values[-1] >= LEVEL:
         return passed(code, f"There is no sign that the {what} are not proportional.")
-    j = int(p_values[:-1].argmin()) if p_values[:-1].min() < _LEVEL else -1
+    j = int(p_values[:-1].argmin()) if p_values[:-1].min() < _COLUMN_LEVEL else -1
     whose = quoted(inspection.owners[j]) if j >= 0 else "the predictors together"
     along, remedy = (
         "from the lowest cutpoint to the highest",

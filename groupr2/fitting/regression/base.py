@@ -113,8 +113,7 @@ class Regression(ABC):
             return named
         named, family = against_baselines(self.coding, named), self.coding.likelihood
         if family.baseline_sign:
-            at_zero = family.stacked(named) + family.baseline_sign * named["intercept"]
-            named |= family.reported_baseline(np.moveaxis(at_zero, 0, -1).copy())
+            named |= family.baseline_at_zero(named)
         return named
 
 

@@ -163,6 +163,11 @@ class Family(ABC):
         """As a result has it, by name."""
         return {}
 
+    def baseline_at_zero(self, draws: Auxiliary) -> dict[str, Floats]:
+        """That of named draws, where every column is zero: with their intercept taken into it."""
+        at_zero = self.stacked(draws) + self.baseline_sign * draws["intercept"]
+        return self.reported_baseline(np.moveaxis(at_zero, 0, -1).copy())
+
     def unconstrained(self, values: Floats) -> Floats:
         """The parameters, along the last axis, as numbers that have no bounds."""
         return np.log(np.maximum(values - [each.least for each in self.auxiliary], 1e-300))

@@ -60,12 +60,8 @@ def rows_given_the_others(
     for row in rows:
         own, line = slice(row, row + 1), np.ones((1, len(b)))
         prior = slopes[row], precisions[row]
-        for nodes in (_NODES, 3 * _NODES):
-            if found := _along(
-                glm.take(own), 0, eta[own], line, prior, aux, nodes, rng, nodes > _NODES
-            ):
-                yield int(row), *found
-                break
+        if found := _along_or_wider(glm.take(own), 0, eta[own], line, prior, aux, _NODES, rng):
+            yield int(row), *found
 
 
 def rows_without_their_levels(
@@ -98,10 +94,23 @@ def rows_without_their_levels(
             (np.vecdot(effects[:, levels] / scales, line), np.ones(len(b))),
             z @ (scales * line).T,
         )
-        for nodes in (_LEVEL_NODES, 3 * _LEVEL_NODES):
-            if found := _along(few, own, eta, along, prior, aux, nodes, rng, nodes > _LEVEL_NODES):
-                yield int(row), *found
-                break
+        if found := _along_or_wider(few, own, eta, along, prior, aux, _LEVEL_NODES, rng):
+            yield int(row), *found
+
+
+def _along_or_wider(
+    glm: Glm,
+    row: int,
+    eta: Floats,
+    along: Floats,
+    prior: tuple[Floats, Floats],
+    aux: Auxiliary,
+    nodes: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats, Floats] | None:
+    """If the nodes miss the density's shape, three times as many cover the whole prior."""
+    line = glm, row, eta, along, prior, aux
+    return _along(*line, nodes, rng) or _along(*line, 3 * nodes, rng, whole_prior=True)
 
 
 def _along(

@@ -27,7 +27,7 @@ _OPERATIONS, _SIZE_DRAWS = 1e10, (40, 400)
 _SIZE_DRAWS_WITH_LEVELS, _LEVEL_OPERATIONS = (16, 100), 4000
 # Integrating a row's own levels out is cheap, so it is done from this Pareto k on.
 _SLOW_K = 0.5
-# With more than this share of such rows, all the coefficients are integrated out.
+# With more than this share of unreliable rows, all the coefficients are integrated out.
 _MANY_UNRELIABLE = 0.01
 # A distribution function is slow, so a row's PIT takes this many draws, resampled by its weights.
 _PIT_DRAWS = 50
